@@ -1,0 +1,439 @@
+"""The public methods of ``df.syssamp``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.estimation import estimate, replication
+from pdsyssamp.estimation.request import read_request
+from pdsyssamp.sample.design import Design
+from pdsyssamp.sample.read import read_sample
+from pdsyssamp.segments import Array
+from pdsyssamp.selection.draw import Draw
+
+_T = TypeVar("_T")
+Labels: TypeAlias = Hashable | Sequence[Hashable]
+ByStratum: TypeAlias = "_T | Mapping[Any, _T] | Sequence[_T | None] | pd.Series"
+Allocation: TypeAlias = Literal["proportional"] | tuple[Literal["neyman"], Hashable] | None
+Condition: TypeAlias = "str | pd.Series | Array | Sequence[bool] | Callable[[pd.DataFrame], Any]"
+RandomState: TypeAlias = (
+    "int | Array | np.random.Generator | np.random.BitGenerator | np.random.RandomState | None"
+)
+
+
+@pd.api.extensions.register_dataframe_accessor("syssamp")
+class SyssampAccessor:
+    """Systematic sampling and estimation, as ``df.syssamp``.
+
+    Editors and type checkers cannot see a registered accessor. For them, write
+    ``SyssampAccessor(df)`` in place of ``df.syssamp``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"y": range(50)})
+    >>> SyssampAccessor(frame).linear(10, start=2)["y"].tolist()
+    [2, 12, 22, 32, 42]
+    """
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def linear(
+        self,
+        k: ByStratum[float] | None = None,
+        *,
+        n: ByStratum[int] | None = None,
+        frac: ByStratum[float] | None = None,
+        start: ByStratum[float] | None = None,
+        remainder: Literal["fractional", "round", "drop", "trim"] = "fractional",
+        eligible: Condition | None = None,
+        refill: bool = False,
+        by: Labels | None = None,
+        allocation: Allocation = None,
+        order_by: Labels | None = None,
+        serpentine: bool = False,
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Draw every k-th row from a random start.
+
+        Parameters
+        ----------
+        k, n, frac : number, or mapping by stratum
+            Exactly one of: the interval, which need not be whole; the number of rows; the share
+            of rows. With ``by``, ``n`` is per stratum, and a smaller stratum is taken whole.
+        start : number, optional
+            The 0-based start, below the interval. Random by default.
+        remainder : {"fractional", "round", "drop", "trim"}
+            What to do if ``n`` does not divide the frame's size: step by the exact fraction,
+            round the interval, drop surplus drawn rows, or first trim the frame at random.
+        eligible : column label, query, mask or callable, optional
+            Keep only the drawn rows for which this holds.
+        refill : bool
+            Replace ineligible drawn rows by random eligible ones.
+        by : label or list, optional
+            Strata, each with its own start. A missing key is a stratum.
+        allocation : "proportional" or ("neyman", column), optional
+            Treat ``n`` as the total, and split it over the strata with at least 2 each.
+        order_by : label or list, optional
+            Sort stably by these first, missing values last.
+        serpentine : bool
+            Alternate the direction of the inner ``order_by`` keys.
+        random_state : optional
+            As in ``DataFrame.sample``.
+
+        Returns
+        -------
+        DataFrame
+            A copy of the drawn rows, with the ``syssamp_`` columns that carry the design.
+
+        Examples
+        --------
+        >>> pd.DataFrame({"y": range(77)}).syssamp.linear(n=4, start=0)["y"].tolist()
+        [0, 19, 38, 57]
+        """
+        draw = Draw(self._frame, random_state, by, order_by, serpentine, allocation)
+        return draw.linear(eligible, refill, k=k, n=n, frac=frac, start=start, remainder=remainder)
+
+    def circular(
+        self,
+        n: ByStratum[int],
+        *,
+        k: ByStratum[float] | None = None,
+        start: ByStratum[int] | None = None,
+        by: Labels | None = None,
+        allocation: Allocation = None,
+        order_by: Labels | None = None,
+        serpentine: bool = False,
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Draw n rows by whole steps from any row, wrapping around the end.
+
+        Parameters
+        ----------
+        n : int, or mapping by stratum
+        k : int, optional
+            The interval. By default the nearest to N / n, or that very fraction where a whole
+            one would repeat rows.
+        start : int, optional
+            The position of the first row. Random by default.
+        by, allocation, order_by, serpentine, random_state
+            As in `linear`.
+
+        Examples
+        --------
+        >>> pd.DataFrame({"y": range(14)}).syssamp.circular(5, start=6)["y"].tolist()
+        [1, 4, 6, 9, 12]
+        """
+        draw = Draw(self._frame, random_state, by, order_by, serpentine, allocation)
+        return draw.circular(n=n, k=k, start=start)
+
+    def mrss(
+        self,
+        m: ByStratum[int],
+        *,
+        k: ByStratum[float] | None = None,
+        anchor: ByStratum[int] | None = None,
+        start: ByStratum[int] | None = None,
+        by: Labels | None = None,
+        order_by: Labels | None = None,
+        serpentine: bool = False,
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Draw one row at random, and a circular sample of m from the others.
+
+        Parameters
+        ----------
+        m : int, or mapping by stratum
+            At least 2. The sample has m + 1 rows.
+        k : int, optional
+            The interval, as in `circular`.
+        anchor : int, optional
+            The position of the random row in its (sorted) stratum.
+        start : int, optional
+            The first systematic row, counted among the other rows.
+        by, order_by, serpentine, random_state
+            As in `linear`.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"y": range(7)}).syssamp.mrss(2, anchor=2, start=0)
+        >>> sample["syssamp_random"].to_dict()
+        {0: False, 2: True, 4: False}
+        """
+        draw = Draw(self._frame, random_state, by, order_by, serpentine)
+        return draw.mrss(m=m, k=k, anchor=anchor, start=start)
+
+    def repeated(
+        self,
+        n: ByStratum[int],
+        replicates: int = 5,
+        *,
+        starts: Sequence[Any] | Mapping[Any, Sequence[float]] | None = None,
+        by: Labels | None = None,
+        order_by: Labels | None = None,
+        serpentine: bool = False,
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Draw several systematic samples, whose spread shows the variance in any order.
+
+        Parameters
+        ----------
+        n : int, or mapping by stratum
+            Rows in all; a multiple of ``replicates``.
+        replicates : int
+            The number of starts.
+        starts : list, optional
+            One start a replicate, each below N * replicates / n. Random by default.
+        by, order_by, serpentine, random_state
+            As in `linear`.
+
+        Examples
+        --------
+        >>> pd.DataFrame({"y": range(20)}).syssamp.repeated(4, 2, starts=[1, 7])["y"].tolist()
+        [1, 7, 11, 17]
+        """
+        draw = Draw(self._frame, random_state, by, order_by, serpentine)
+        return draw.repeated(n=n, replicates=replicates, starts=starts)
+
+    def pps(
+        self,
+        size: Hashable,
+        n: ByStratum[int] | None = None,
+        *,
+        k: ByStratum[float] | None = None,
+        start: ByStratum[float] | None = None,
+        by: Labels | None = None,
+        allocation: Allocation = None,
+        order_by: Labels | None = None,
+        serpentine: bool = False,
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Draw with probability proportional to size; the largest rows are taken for certain.
+
+        Parameters
+        ----------
+        size : label
+            A column of finite sizes from 0. Rows of size 0 are never drawn.
+        n, k : number, or mapping by stratum
+            Exactly one of: the number of rows; the interval in size units.
+        start : number, optional
+            The start in size units, below the interval. Random by default.
+        by, allocation, order_by, serpentine, random_state
+            As in `linear`.
+
+        Examples
+        --------
+        >>> invoices = pd.DataFrame({"amount": [10, 30, 500, 20, 40]})
+        >>> invoices.syssamp.pps("amount", 3, start=15)["syssamp_weight"].round(2).to_dict()
+        {1: 1.67, 2: 1.0, 4: 1.25}
+        """
+        draw = Draw(self._frame, random_state, by, order_by, serpentine, allocation)
+        return draw.pps(size, n=n, k=k, start=start)
+
+    def grid(
+        self,
+        row: Hashable,
+        column: Hashable,
+        k: int | Sequence[int],
+        *,
+        aligned: bool = True,
+        start: Sequence[Any] | None = None,
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Draw one cell from each block of a two-dimensional lattice.
+
+        Parameters
+        ----------
+        row, column : label
+            The coordinate columns. Rows may come in any order, and cells may be absent.
+        k : int or pair
+            The block's side in lattice lines, or its height and width.
+        aligned : bool
+            Take the same cell of every block. Otherwise each band of blocks has its own offset.
+        start : pair, optional
+            The row and column offset in the first block. Unaligned, it may be two lists: a row
+            offset for each band of columns, and a column offset for each band of rows.
+        random_state : optional
+            As in ``DataFrame.sample``.
+
+        Examples
+        --------
+        >>> field = pd.DataFrame([(r, c) for r in range(4) for c in range(4)], columns=["r", "c"])
+        >>> field.syssamp.grid("r", "c", 2, start=(0, 1))[["r", "c"]].to_numpy().tolist()
+        [[0, 1], [0, 3], [2, 1], [2, 3]]
+        """
+        return Draw(self._frame, random_state).grid(row, column, k=k, aligned=aligned, start=start)
+
+    def declare(
+        self,
+        N: ByStratum[int] | None = None,
+        *,
+        k: ByStratum[float] | None = None,
+        start: ByStratum[float] | None = None,
+        weight: Hashable | None = None,
+        by: Labels | None = None,
+        replicate: Hashable | None = None,
+        anchor: ByStratum[int] | str | None = None,
+    ) -> pd.DataFrame:
+        """Mark rows collected elsewhere, in their present order, as a systematic sample.
+
+        Parameters
+        ----------
+        N : int, or mapping by stratum, optional
+            The frame's size. Alone it gives the weight N / n.
+        k : number, or mapping by stratum, optional
+            The interval (of each replicate). It sets the weight, and serves if N is unknown.
+        start : number, optional
+            The 0-based start, which ``estimator="yates"`` needs.
+        weight : label, optional
+            A column of weights, for unequal probabilities.
+        by : label or list, optional
+            Strata.
+        replicate : label, optional
+            A column that tells the starts of a repeated sample apart.
+        anchor : int or label, optional
+            The random row of an mrss sample: its position among these rows (of its stratum),
+            or a boolean column that marks it.
+
+        Examples
+        --------
+        >>> pd.DataFrame({"spent": [12, 30, 18]}).syssamp.declare(k=10).syssamp.design
+        Design(kind='declared', sample_size=3, interval=10)
+        """
+        return Draw(self._frame, by=by).declare(
+            N=N, k=k, start=start, weight=weight, replicate=replicate, anchor=anchor
+        )
+
+    @property
+    def design(self) -> Design:
+        """How this sample was drawn.
+
+        Examples
+        --------
+        >>> pd.DataFrame({"y": range(50)}).syssamp.linear(10, start=2).syssamp.design
+        Design(kind='linear', frame_size=50, sample_size=5, interval=10, start=2)
+        """
+        return Design._of(read_sample(self._frame).record)
+
+    def validate(self) -> pd.DataFrame:
+        """Check that this frame is a sound sample, and return it unchanged.
+
+        Examples
+        --------
+        >>> pd.DataFrame({"y": range(50)}).syssamp.linear(10).syssamp.validate().shape
+        (5, 5)
+        """
+        read_sample(self._frame)
+        return self._frame
+
+    def estimate(
+        self,
+        col: Labels,
+        variance: str = "auto",
+        *,
+        stat: Literal[
+            "mean", "total", "proportion", "ratio", "quantile", "median", "count"
+        ] = "mean",
+        by: Labels | None = None,
+        where: Condition | None = None,
+        level: float = 0.95,
+        estimator: Literal["ht", "hajek", "yates"] | None = None,
+        missing: Literal["domain", "reweight", "raise"] | None = None,
+        denominator: Hashable | None = None,
+        q: float | Sequence[float] | None = None,
+        groups: int | None = None,
+        fpc: bool = True,
+    ) -> pd.DataFrame:
+        """Estimate a statistic of the frame, with its standard error and interval.
+
+        Parameters
+        ----------
+        col : label or list
+        variance : str
+            ``auto``, ``srs``, ``diff``, ``balanced``, ``balanced5``, ``balanced9``, ``pairs``,
+            ``sd2``, ``cochran``, ``interpenetrating``, ``rs``, ``replicate`` or ``matern``.
+        stat : str
+            ``mean``, ``total``, ``proportion``, ``ratio``, ``quantile``, ``median`` or ``count``.
+        by : label or list, optional
+            Estimate for each group.
+        where : query, mask or callable, optional
+            Estimate for the rows where this holds.
+        level : float
+            The confidence level.
+        estimator : {"ht", "hajek", "yates"}, optional
+            The mean Σwy / N, the total N·Σwy / Σw, or end corrections; for the whole frame only.
+        missing : {"domain", "reweight", "raise"}, optional
+            Treat missing values and absent rows as outside the domain, as nonresponse, or as an
+            error. The default is ``"domain"``, with a warning if a total or count falls short.
+        denominator : label
+            For ``stat="ratio"``.
+        q : float or list
+            For ``stat="quantile"``: the smallest value whose weighted share reaches ``q``.
+        groups : int, optional
+            For ``variance="interpenetrating"``; 5 by default.
+        fpc : bool
+            Apply the finite population correction.
+
+        Returns
+        -------
+        DataFrame
+            One row an estimate, with ``estimate, se, ci_low, ci_high, variance, dof, deff, n,
+            n_missing, stat, method``.
+
+        Examples
+        --------
+        >>> marks = pd.DataFrame({"mark": [21, 54, 66, 70, 80]}).syssamp.declare(40)
+        >>> marks.syssamp.estimate("mark", "diff")[["estimate", "variance"]].round(2)
+                  estimate  variance
+        variable
+        mark          58.2     29.51
+        """
+        request = read_request(
+            stat=stat,
+            level=level,
+            estimator=estimator,
+            missing=missing,
+            denominator=denominator,
+            q=q,
+            fpc=fpc,
+        )
+        return estimate.estimate(self._frame, col, variance, groups, by, where, request)
+
+    def variances(self, col: Hashable) -> pd.DataFrame:
+        """Show the variance of a column's mean by every formula that fits.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``method``, with ``variance, se, dof, element_variance, icc``.
+
+        Examples
+        --------
+        >>> marks = pd.DataFrame({"mark": [21, 54, 66, 70, 80]}).syssamp.declare(40)
+        >>> marks.syssamp.variances("mark")["variance"].round(2)[["srs", "diff"]].to_dict()
+        {'srs': 90.86, 'diff': 29.51}
+        """
+        return estimate.variances(self._frame, col)
+
+    def replicate_weights(self, replicates: int = 80) -> pd.DataFrame:
+        """Make successive-difference replicate weights, for analysis in other software.
+
+        The variance of any statistic is 4 / replicates times the sum of the squared differences
+        between its replicate values and its full-sample value.
+
+        Returns
+        -------
+        DataFrame
+            Indexed like the sample, with columns ``repweight_1``, ``repweight_2``, ...
+
+        Examples
+        --------
+        >>> pd.DataFrame({"y": range(50)}).syssamp.linear(10).syssamp.replicate_weights(8).shape
+        (5, 8)
+        """
+        return replication.replicate_weights(self._frame, replicates)

@@ -1,0 +1,1 @@
+"""From a sample to estimates: domains, scores, variance formulas and intervals."""

@@ -1,0 +1,68 @@
+"""Which rows each estimate speaks for: ``by`` and ``where``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.columns import column, condition, group_codes, labels
+from pdsyssamp.errors import SyssampError, show
+from pdsyssamp.sample.rows import Sample
+from pdsyssamp.segments import Array, group_order
+
+
+@dataclass(frozen=True)
+class Domains:
+    """Sorted domain keys, and the domain of each row of the user's frame."""
+
+    keys: list[pd.Index]
+    codes: Array | None  # -1 outside every domain; None if all rows form one
+
+    def __len__(self) -> int:
+        return len(self.keys[0]) if self.keys else 1
+
+    def count(self, mask: Array) -> Array:
+        """Count the rows of a mask over the user's frame in each domain."""
+        if self.codes is None:
+            return np.array([np.count_nonzero(mask)])
+        return np.bincount(self.codes[mask] + 1, minlength=len(self) + 1)[1:]
+
+    def select(self, sample: Sample, usable: Array | None) -> tuple[Array | None, Array]:
+        """The sample's usable rows, domain after domain, and how many each domain has."""
+        keep = None if usable is None else sample.arrange(usable)
+        if self.codes is None:
+            rows = None if keep is None or keep.all() else np.flatnonzero(keep)
+            return rows, np.array([sample.strata.total if rows is None else len(rows)])
+        codes = sample.arrange(self.codes) + 1
+        codes = codes if keep is None else codes * keep
+        counts = np.bincount(codes, minlength=len(self) + 1)
+        return group_order(codes, len(self) + 1)[counts[0] :], counts[1:]
+
+
+def read_domains(frame: pd.DataFrame, sample: Sample, by: Any, where: Any) -> Domains:
+    """Read ``by`` and ``where``. A missing key is a domain; a missing condition is False."""
+    inside = None
+    if sample.source is not None and len(sample.source) < len(frame):  # it has blank rows
+        inside = np.zeros(len(frame), dtype=bool)
+        inside[sample.source] = True
+    if where is not None:
+        chosen = condition(frame, "where", where).to_numpy() == 1
+        inside = chosen if inside is None else inside & chosen
+        if not inside.any():
+            named = f"={show(where)}" if isinstance(where, str) else ""
+            raise SyssampError(f"where{named} holds for no row of the sample. Check the condition.")
+    if by is None:
+        return Domains([], None if inside is None else inside - 1)
+    keys = [column(frame, "by", label) for label in labels("by", by)]
+    if inside is not None:
+        keys = [key[inside] for key in keys]
+    codes, count = group_codes(keys, sort=True)
+    one_each = np.empty(count, dtype=np.int64)
+    one_each[codes] = np.arange(len(codes))
+    if inside is not None:
+        codes, found = np.full(len(frame), -1), codes
+        codes[inside] = found
+    return Domains([pd.Index(key.iloc[one_each], tupleize_cols=False) for key in keys], codes)

@@ -1,0 +1,130 @@
+"""The table of variance formulas: what each computes, needs and fits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from pdsyssamp.arguments import option, whole
+from pdsyssamp.errors import SyssampError
+from pdsyssamp.estimation import auto, grids, lines
+from pdsyssamp.estimation.layout import Layout
+from pdsyssamp.estimation.pattern import Pattern
+from pdsyssamp.sample.record import Record
+from pdsyssamp.segments import Array
+
+DEFAULT_GROUPS = 5
+Kernel = Callable[[Layout, Array], Array]
+
+
+@dataclass(frozen=True)
+class Formula:
+    name: str
+    variance: Kernel  # of each cell
+    dof: Callable[[Array], Array]  # of a number of rows
+    designs: frozenset[str]  # the traits of which a design needs one
+    rows: int = 2
+    groups: Callable[[Pattern], Array] | None = None  # bounds the dof, where totals are compared
+    adaptive: bool = False  # whether it allows for a sample size that varies
+
+
+def _corrected(kernel: Kernel) -> Kernel:
+    return lambda layout, z: (1 - layout.pattern.fraction) * kernel(layout, z)
+
+
+def _less_one(rows: Array) -> Array:
+    return rows - 1.0
+
+
+LINE, GRID = frozenset({"line"}), frozenset({"grid"})
+
+
+def _banded(name: str, coefficients: tuple[float, ...]) -> Formula:
+    kernel = _corrected(partial(lines.banded, coefficients))
+    return Formula(name, kernel, partial(lines.banded_dof, coefficients), LINE, len(coefficients))
+
+
+def _interpenetrating(count: int) -> Formula:
+    def groups(pattern: Pattern) -> Array:
+        return np.asarray(np.minimum(pattern.length, count))
+
+    def kernel(layout: Layout, z: Array) -> Array:
+        return lines.between_groups(layout, z, layout.slot % count, groups(layout.pattern))
+
+    return Formula("interpenetrating", _corrected(kernel), _less_one, LINE, groups=groups)
+
+
+def _replicate(layout: Layout, z: Array) -> Array:
+    return lines.between_groups(layout, z, layout.replicate, layout.pattern.replicates)
+
+
+_ALL = (
+    Formula("auto", auto.variance, lambda n: 2 * (n - 1) / 3, LINE, adaptive=True),
+    Formula("srs", _corrected(lines.srs), _less_one, LINE | GRID),
+    _banded("diff", lines.DIFFERENCE),
+    _banded("balanced", lines.balanced_coefficients(3)),
+    _banded("balanced5", lines.balanced_coefficients(5)),
+    _banded("balanced9", lines.balanced_coefficients(9)),
+    Formula("pairs", _corrected(lines.pairs), lambda n: n // 2 * 1.0, LINE),
+    Formula("sd2", _corrected(lines.sd2), lambda n: np.where(n > 2, 2 * n / 3, 1), LINE),
+    Formula("cochran", _corrected(lines.cochran), _less_one, LINE),
+    _interpenetrating(DEFAULT_GROUPS),
+    Formula("rs", _corrected(lines.rs), lambda n: 4 * (n - 1) / (n + 2), frozenset({"anchor"})),
+    Formula(
+        "replicate",
+        _corrected(_replicate),
+        _less_one,
+        frozenset({"replicates"}),
+        groups=lambda pattern: pattern.replicates,
+    ),
+    Formula("matern", _corrected(grids.matern), lambda n: 4 * n / 9, GRID),
+)
+FORMULAS = {formula.name: formula for formula in _ALL}
+_GRID_AUTO = Formula(
+    "auto", _corrected(grids.neighbours), lambda n: 0.8 * (n - 1), GRID, adaptive=True
+)
+_NEEDS = {
+    "line": "a sample along one line",
+    "grid": "a grid sample",
+    "anchor": "an mrss sample",
+    "replicates": "a repeated sample",
+}
+
+
+def _shortest(pattern: Pattern, fpc: bool) -> float:
+    """The shortest series that a formula has to serve. One-row strata have their own rule."""
+    served = (pattern.length > 1) & ~(fpc & (pattern.fraction >= 1))
+    return float(pattern.length[served].min()) if served.any() else np.inf
+
+
+def fitting(record: Record, pattern: Pattern, fpc: bool = True) -> dict[str, Formula]:
+    """The formulas that suit a design and its sample sizes."""
+    traits = {"grid" if record.kind == "grid" else "line", *record.fields}
+    shortest = _shortest(pattern, fpc)
+    default = FORMULAS["replicate" if "replicates" in record else "auto"]
+    found = {f.name: f for f in _ALL[1:] if f.designs & traits and f.rows <= shortest}
+    return {"auto": _GRID_AUTO if record.kind == "grid" else default, **found}
+
+
+def choose(name: object, groups: object, record: Record, pattern: Pattern, fpc: bool) -> Formula:
+    """Look up the ``variance`` argument, and refuse a formula that does not fit."""
+    name, fits = option("variance", name, FORMULAS), fitting(record, pattern, fpc)
+    wanted = fits.get(name, FORMULAS[name])
+    if groups is not None:
+        if name != "interpenetrating":
+            raise SyssampError("groups goes with variance='interpenetrating' only.")
+        count = whole("groups", groups, least=2)
+        wanted = replace(_interpenetrating(count), rows=count)
+    shortest = _shortest(pattern, fpc)
+    if name in fits and wanted.rows <= shortest:
+        return wanted
+    if wanted.rows > shortest:
+        place = "a stratum" if "stratum" in record else "this sample"
+        why = f"needs {wanted.rows} rows, and {place} has {shortest:.0f}"
+    else:
+        why = f"needs {_NEEDS[min(wanted.designs)]}, and this one is {record.kind}"
+    others = [other for other in fits if other != name]
+    raise SyssampError(f"variance={name!r} {why}. These fit: {', '.join(others)}.")

@@ -1,0 +1,102 @@
+"""Each statistic for all domains at once: estimate, variance and interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pdsyssamp.errors import plural, warn
+from pdsyssamp.estimation import intervals, scores
+from pdsyssamp.estimation.formulas import Formula
+from pdsyssamp.estimation.layout import Layout
+from pdsyssamp.estimation.scores import Scores
+from pdsyssamp.estimation.variance import Uncertainty, uncertainty
+from pdsyssamp.segments import Array, divide, group_order
+
+
+class Figures(NamedTuple):
+    """The numbers of one result row, for each domain."""
+
+    estimate: Array
+    ci_low: Array
+    ci_high: Array
+    variance: Array
+    dof: Array
+    deff: Array
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A layout, with the formula and level to apply to it."""
+
+    layout: Layout
+    formula: Formula
+    level: float
+    population: float = np.inf
+
+    def _uncertainty(self, scored: Scores) -> Uncertainty:
+        return uncertainty(self.layout, scored, self.formula, self.population)
+
+    def _figures(self, scored: Scores, found: Uncertainty, ends: tuple[Array, Array]) -> Figures:
+        deff = divide(found.variance, scores.srs_variance(self.layout, scored), np.nan)
+        return Figures(scored.estimate, *ends, found.variance, found.dof, deff)
+
+    def linear(self, scored: Scores) -> Figures:
+        """A statistic with Student's interval."""
+        found = self._uncertainty(scored)
+        return self._figures(scored, found, intervals.student(scored.estimate, found, self.level))
+
+    def share(self, y: Array) -> Figures:
+        """The mean of zeros and ones."""
+        scored = scores.mean(self.layout, y)
+        found = self._uncertainty(scored)
+        ends = intervals.wilson(self.layout, scored.estimate, found, self.level)
+        return self._figures(scored, found, ends)
+
+    def mean(self, y: Array, is_share: bool) -> Figures:
+        return self.share(y) if is_share else self.linear(scores.mean(self.layout, y))
+
+    def total(self, y: Array, is_share: bool) -> Figures:
+        """A total. One that counts rows is never negative, nor sure to be 0."""
+        figures = self.linear(scores.total(self.layout, y))
+        if not is_share:
+            return figures
+        high = figures.ci_high
+        if (unseen := figures.estimate == 0).any():
+            high = np.where(unseen, self.share(y).ci_high * self.layout.domain_weight, high)
+        return figures._replace(ci_low=np.maximum(figures.ci_low, 0), ci_high=high)
+
+    def quantiles(self, y: Array, levels: list[float]) -> list[Figures]:
+        """The smallest value whose weighted share reaches q, with Woodruff's interval."""
+        layout, domains = self.layout, self.layout.domains
+        order = np.argsort(y)
+        order = order[group_order(domains.ids[order], len(domains))]
+        ranked = y[order]
+        reached = np.cumsum(layout.weight[order] / domains.spread(layout.domain_weight))
+        before, last = np.append(0, reached[domains.ends[:-1] - 1]), domains.ends - 1
+
+        def invert(share: Array | float) -> Array:
+            # The allowance covers rounding, and weights that a file cut to 10 digits.
+            places = np.searchsorted(reached, before + share - 1e-9)
+            return np.where(np.isnan(share), np.nan, ranked[np.clip(places, domains.starts, last)])
+
+        results = []
+        for q in levels:
+            estimate = invert(q)
+            # At the largest value "at most" holds for every row and would show no variance.
+            at, at_top = domains.spread(estimate), domains.spread(estimate == ranked[last])
+            scored = scores.mean(layout, np.where(at_top, y < at, y <= at).astype(float))
+            found = self._uncertainty(scored)
+            t = intervals.critical(found.dof, self.level)
+            margin = t * np.sqrt(found.variance)
+            low, high = invert(q - margin), invert(q + margin)
+            if (cut := margin > min(q, 1 - q)).any():
+                warn(
+                    f"Too few rows to bound the {q:g} quantile in {plural(cut.sum(), 'estimate')}: "
+                    "the interval stops at the most extreme value seen, and may be too short."
+                )
+            figures = self._figures(replace(scored, estimate=estimate), found, (low, high))
+            results.append(figures._replace(variance=((high - low) / (2 * t)) ** 2))
+        return results

@@ -1,0 +1,67 @@
+"""The result table of ``estimate``."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.estimation.domains import Domains
+from pdsyssamp.estimation.statistics import Figures
+from pdsyssamp.segments import Array
+
+
+class Line(NamedTuple):
+    """One variable, and one of its categories or quantiles, over all domains."""
+
+    variable: Hashable
+    detail: Hashable
+    figures: Figures | None  # of the domains with n > 0
+    n: Array
+    n_missing: Array
+
+
+def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
+    inner = [pd.Index([line.variable for line in lines], name="variable", tupleize_cols=False)]
+    if detail is not None:
+        inner.append(pd.Index([line.detail for line in lines], name=detail, tupleize_cols=False))
+    if not domains.keys and detail is None:
+        return inner[0]
+    levels: list[Any] = []
+    codes: list[Any] = []
+    for place, key in enumerate([*domains.keys, *inner]):
+        outer = place < len(domains.keys)
+        found, level = key.factorize(sort=outer)
+        levels.append(level)
+        codes.append(np.repeat(found, len(lines)) if outer else np.tile(found, len(domains)))
+    names = [key.name for key in (*domains.keys, *inner)]
+    return pd.MultiIndex(levels=levels, codes=codes, names=names, verify_integrity=False)
+
+
+def result_table(domains: Domains, lines: list[Line], stat: str, method: str) -> pd.DataFrame:
+    """Lay out the lines, domain after domain."""
+    numbers = np.full((len(Figures._fields), len(domains), len(lines)), np.nan)
+    numbers[Figures._fields.index("dof")] = 0
+    if stat == "count":
+        numbers[Figures._fields.index("estimate")] = 0
+    for place, line in enumerate(lines):
+        if line.figures is not None:
+            numbers[:, line.n > 0, place] = line.figures
+    figures = Figures(*numbers.reshape(len(numbers), -1))
+    columns = {
+        "estimate": figures.estimate,
+        "se": np.sqrt(figures.variance),
+        "ci_low": figures.ci_low,
+        "ci_high": figures.ci_high,
+        "variance": figures.variance,
+        "dof": figures.dof,
+        "deff": figures.deff,
+        "n": np.column_stack([line.n for line in lines]).ravel().astype(np.int64),
+        "n_missing": np.column_stack([line.n_missing for line in lines]).ravel().astype(np.int64),
+        "stat": stat,
+        "method": method,
+    }
+    detail = {"proportion": "category", "quantile": "q"}.get(stat)
+    return pd.DataFrame(columns, index=_index(domains, lines, detail))

@@ -1,0 +1,92 @@
+"""Arithmetic over consecutive runs of an array: strata, domains and their crossings."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+class Segments:
+    """Consecutive runs of given lengths, some of which may be empty."""
+
+    def __init__(self, counts: Array | list[int]) -> None:
+        self.counts: Array = np.asarray(counts, dtype=np.int64)
+        self.ends: Array = np.cumsum(self.counts)
+        self.starts: Array = self.ends - self.counts
+        self.total = int(self.ends[-1]) if len(self.ends) else 0
+
+    @classmethod
+    def of_runs(cls, *keys: Array) -> Segments:
+        """Start a run wherever any key changes."""
+        size = len(keys[0])
+        change = np.ones(size, dtype=bool)
+        change[1:] = keys[0][1:] != keys[0][:-1]
+        for key in keys[1:]:
+            change[1:] |= key[1:] != key[:-1]
+        return cls(np.diff(np.flatnonzero(change), append=size))
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @cached_property
+    def ids(self) -> Array:
+        """Each element's run."""
+        return np.repeat(np.arange(len(self)), self.counts)
+
+    def within(self) -> Array:
+        """Each element's 0-based place in its run."""
+        places = np.arange(self.total)
+        if len(self) > 1:
+            places -= self.spread(self.starts)
+        return places
+
+    def spread(self, values: Array) -> Array:
+        """Give each element its run's value; that of a lone run is left to broadcasting."""
+        return values if len(self) == 1 else np.repeat(values, self.counts, axis=0)
+
+    def reduce(self, operation: np.ufunc, values: Array) -> Array:
+        """Reduce each run; an empty one gives 0."""
+        if self.counts.all():
+            return operation.reduceat(values, self.starts)
+        filled = self.counts > 0
+        partial = operation.reduceat(values, self.starts[filled])
+        result = np.zeros(len(self), dtype=partial.dtype)
+        result[filled] = partial
+        return result
+
+    def sum(self, values: Array) -> Array:
+        """Sum each run; booleans are counted."""
+        return self.reduce(np.add, values)
+
+    def dot(self, left: Array, right: Array) -> Array:
+        """Sum the products in each run."""
+        if len(self) == 1:
+            return np.atleast_1d(np.einsum("i,i", left, right))
+        return self.sum(left * right)
+
+    def keep(self, mask: Array) -> Segments:
+        """The runs that remain of the elements in a mask."""
+        return Segments(self.sum(mask))
+
+
+def group_order(codes: Array, groups: int) -> Array:
+    """Sort codes in 0..groups-1 stably, in linear time.
+
+    NumPy uses a radix sort for 16-bit keys only, so wider ones go 16 bits at a time.
+    """
+    order = np.argsort(codes.astype(np.uint8 if groups <= 256 else np.uint16), kind="stable")
+    for shift in range(16, (groups - 1).bit_length(), 16):
+        order = order[np.argsort((codes >> shift).astype(np.uint16)[order], kind="stable")]
+    return order
+
+
+def divide(top: Array | float, bottom: Array | float, otherwise: float = 0.0) -> Array:
+    """Divide where the divisor is positive."""
+    result = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
+    np.divide(top, bottom, out=result, where=np.greater(bottom, 0))
+    return result

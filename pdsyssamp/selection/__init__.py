@@ -1,0 +1,1 @@
+"""Which rows a design draws, and at which weight."""
