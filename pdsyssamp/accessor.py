@@ -10,6 +10,8 @@ import pandas as pd
 
 from pdsyssamp.estimation import estimate, replication
 from pdsyssamp.estimation.request import read_request
+from pdsyssamp.planning import compare, exact, sample_size, scan
+from pdsyssamp.plotting import Plots
 from pdsyssamp.sample.design import Design
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.segments import Array
@@ -437,3 +439,139 @@ class SyssampAccessor:
         (5, 8)
         """
         return replication.replicate_weights(self._frame, replicates)
+
+    def all_samples(self, col: Hashable, k: int, *, order_by: Labels | None = None) -> pd.DataFrame:
+        """On a whole frame, show what each start of the interval k would give.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``start``, with ``n, mean, mean_ht, element_variance`` and the variance
+            of the mean by each formula that fits.
+
+        Examples
+        --------
+        >>> pd.DataFrame({"y": range(12)}).syssamp.all_samples("y", 3)["mean"].tolist()
+        [4.5, 5.5, 6.5]
+        """
+        return exact.all_samples(self._frame, col, k, order_by)
+
+    def diagnose(
+        self,
+        col: Hashable,
+        k: int | Sequence[int],
+        *,
+        eligible: Condition | None = None,
+        order_by: Labels | None = None,
+    ) -> pd.DataFrame:
+        """On a whole frame, give the exact bias and variance of the mean at each interval.
+
+        Parameters
+        ----------
+        col : label
+        k : int or list
+        eligible : column label, query, mask or callable, optional
+            Speak for these rows only, and add the figures for a refilled sample.
+        order_by : label or list, optional
+
+        Examples
+        --------
+        >>> pd.DataFrame({"y": range(100)}).syssamp.diagnose("y", 10)[["mse", "variance_srs"]]
+             mse  variance_srs
+        k
+        10  8.25         75.75
+        """
+        return exact.diagnose(self._frame, col, k, eligible, order_by)
+
+    def scan(
+        self, col: Hashable, max_k: int | None = None, *, order_by: Labels | None = None
+    ) -> pd.DataFrame:
+        """On a whole frame, rate every interval from 2 to ``max_k`` (by default N / 2).
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``k``, with ``n, variance, deff`` and ``periodic``, which flags an interval
+            that does clearly worse than a random sample, and by more than chance.
+
+        Examples
+        --------
+        >>> week = pd.DataFrame({"sales": [5, 5, 6, 5, 7, 12, 1] * 52})
+        >>> week.syssamp.scan("sales", 25).query("periodic").index.tolist()
+        [7, 14, 21]
+        """
+        return scan.scan(self._frame, col, max_k, order_by)
+
+    def compare(
+        self,
+        col: Hashable,
+        n: int,
+        *,
+        designs: str | Sequence[str] | None = None,
+        variances: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        random_state: RandomState = None,
+        order_by: Labels | None = None,
+    ) -> pd.DataFrame:
+        """On a whole frame, compare designs of n rows, and their variance formulas.
+
+        Parameters
+        ----------
+        col : label
+        n : int
+        designs : list, optional
+            Some of ``linear``, ``circular``, ``mrss``, ``repeated``, and the baselines ``srs``
+            and ``stratified`` (one row a block).
+        variances : list, optional
+            The formulas to try; by default all that fit.
+        level : float
+        random_state : optional
+            For designs with over 10,000 possible samples, which are simulated.
+        order_by : label or list, optional
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``design, method``, with ``true_variance, mean_variance, relative_bias,
+            cv, coverage, width, exact``.
+
+        Examples
+        --------
+        >>> table = pd.DataFrame({"y": range(100)}).syssamp.compare("y", 10, designs="linear")
+        >>> table["relative_bias"].round(2)["linear"][["srs", "diff"]].to_dict()
+        {'srs': 9.0, 'diff': -0.45}
+        """
+        return compare.compare(
+            self._frame,
+            col,
+            n,
+            designs=designs,
+            variances=variances,
+            level=level,
+            random_state=random_state,
+            order_by=order_by,
+        )
+
+    def sample_size(
+        self, col: Hashable, margin: float, *, level: float = 0.95, order_by: Labels | None = None
+    ) -> pd.DataFrame:
+        """On a whole frame, find an n at which ``linear(n=)`` estimates the mean to ± margin.
+
+        Returns
+        -------
+        DataFrame
+            One row: ``n``, the ``n_srs`` that a simple random sample needs, and the ``margin``
+            reached, which is the larger of the true one and the typical reported one.
+
+        Examples
+        --------
+        >>> size = pd.DataFrame({"y": range(1000)}).syssamp.sample_size("y", 20)
+        >>> bool(size["n"].item() < size["n_srs"].item() / 5)
+        True
+        """
+        return sample_size.sample_size(self._frame, col, margin, level, order_by)
+
+    @property
+    def plot(self) -> Plots:
+        """``scan`` and ``samples`` plot a frame; ``selection`` and ``estimates``, a sample."""
+        return Plots(self, self._frame)

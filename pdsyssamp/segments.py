@@ -69,6 +69,12 @@ class Segments:
             return np.atleast_1d(np.einsum("i,i", left, right))
         return self.sum(left * right)
 
+    def moments(self, values: Array) -> tuple[Array, Array]:
+        """Each run's mean, and its sum of squares about that."""
+        means = self.sum(values) / self.counts
+        centred = values - self.spread(means)
+        return means, self.dot(centred, centred)
+
     def keep(self, mask: Array) -> Segments:
         """The runs that remain of the elements in a mask."""
         return Segments(self.sum(mask))

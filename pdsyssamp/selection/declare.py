@@ -97,7 +97,7 @@ def _interval(
         strata.refuse_beyond("start", given, limit, (given < 0) | (given >= limit))
         fields["start"] = steps.to_units(given, np.ceil(limit * per).astype(np.int64), per)
         if single and sizes is not None:
-            drawn = steps.Steps(top, per, fields["start"]).count(sizes)
+            drawn = steps.Steps(top, per, fields["start"]).drawn(sizes)
             if (bad := drawn != counts).any():
                 raise SyssampError(
                     f"start={show(start)} gives {plural(drawn[bad][0], 'row')}, but "

@@ -65,8 +65,7 @@ class Draw:
     def _deviations(self, label: Any) -> Array:
         listed = Segments(self.strata.sizes)
         values = self.listing.arrange(neyman_values(self.frame, label))
-        values = values - listed.spread(listed.sum(values) / listed.counts)
-        return np.sqrt(divide(listed.dot(values, values), listed.counts - 1))
+        return np.sqrt(divide(listed.moments(values)[1], listed.counts - 1))
 
     def _sample(self, selection: Selection) -> pd.DataFrame:
         listing = self.listing

@@ -82,3 +82,12 @@ def grid(lattice: Lattice, rng: Source, *, k: Any, aligned: Any, start: Any) -> 
     weights = np.full(len(ranks), float(steps.prod()))
     selection = Selection(record.plus(n=np.array([len(ranks)])), ranks, weights)
     return selection.with_slots(band_row[ranks] * blocks[1] + band_column[ranks])
+
+
+def lattice_places(record: Record, slots: Array) -> tuple[Array, Array]:
+    """The lattice row and column that a draw took from each block."""
+    (k_rows, k_columns), (row, column) = record["k"][0], np.divmod(slots, record["blocks"][0, 1])
+    if "unaligned" in record:
+        row_offsets, column_offsets = band_offsets(record)
+        return row * k_rows + row_offsets[column], column * k_columns + column_offsets[row]
+    return row * k_rows + record["start"][0, 0], column * k_columns + record["start"][0, 1]

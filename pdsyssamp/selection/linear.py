@@ -34,7 +34,7 @@ def choose_starts(
         raise SyssampError(f"start must be whole when k is, got {show(given[split][0])}.")
     # None is what a design reports for a stratum that drew nothing: the last start does that.
     chosen = Steps(k, per, np.where(unknown, k - 1, steps.to_units(np.nan_to_num(given), k, per)))
-    if (drawing := unknown & (chosen.count(strata.sizes) > 0)).any():
+    if (drawing := unknown & (chosen.drawn(strata.sizes) > 0)).any():
         raise SyssampError(f"start is None for {strata.name(drawing)}. Give each a number.")
     return chosen
 
@@ -50,7 +50,7 @@ def refuse_long_interval(name: str, value: Any, k: Array, per: Array, rows: int)
 
 def linear_record(sizes: Array, chosen: Steps) -> Record:
     """Record a plain linear draw."""
-    fields = {"N": sizes, "n": chosen.count(sizes), "k": chosen.k, "per": chosen.per}
+    fields = {"N": sizes, "n": chosen.drawn(sizes), "k": chosen.k, "per": chosen.per}
     return Record("linear", {**fields, "start": chosen.start})
 
 

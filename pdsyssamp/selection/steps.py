@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,15 +64,14 @@ def refuse_overflow(sizes: Array, per: Array) -> None:
         raise SyssampError("The interval is too fine for a frame this long. Pass a rounder k.")
 
 
-@dataclass(frozen=True)
-class Steps:
+class Steps(NamedTuple):
     """An interval ``k / per`` and a start ``start / per`` for each stratum."""
 
     k: Array
     per: Array
     start: Array
 
-    def count(self, sizes: Array) -> Array:
+    def drawn(self, sizes: Array) -> Array:
         """How many rows are drawn among each stratum's first ``sizes``."""
         refuse_overflow(sizes, self.per)
         return np.asarray(-((self.start - sizes * self.per) // self.k))

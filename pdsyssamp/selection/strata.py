@@ -33,6 +33,10 @@ class Strata:
     def __len__(self) -> int:
         return len(self.sizes)
 
+    def key_list(self) -> list[Hashable]:
+        """The keys, with None for the one stratum of a frame without ``by``."""
+        return [None] if self.keys is None else self.keys()
+
     def name(self, bad: Array) -> str:
         """Name offending strata for a message."""
         if self.keys is None:
@@ -84,7 +88,7 @@ class Strata:
             )
 
 
-def key_list(keys: list[pd.Series], rows: Array) -> list[Hashable]:
+def _plain_keys(keys: list[pd.Series], rows: Array) -> list[Hashable]:
     """The keys at some rows as plain values: tuples for several columns, None if missing."""
     plain = []
     for key in keys:
@@ -103,7 +107,7 @@ def stratify(frame: pd.DataFrame, by: Any) -> tuple[Strata, Array | None]:
     codes, count = group_codes(keys, sort=False)
     sizes, rows = np.bincount(codes, minlength=count), group_order(codes, count)
     firsts = rows[Segments(sizes).starts]
-    return Strata(sizes, lambda: key_list(keys, firsts)), rows
+    return Strata(sizes, lambda: _plain_keys(keys, firsts)), rows
 
 
 class KeyBook:

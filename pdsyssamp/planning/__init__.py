@@ -1,0 +1,1 @@
+"""Exact properties of a design on a frame whose values are known."""

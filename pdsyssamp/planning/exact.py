@@ -1,0 +1,118 @@
+"""``all_samples`` and ``diagnose``: every start of a whole interval, in O(N)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.arguments import is_sequence
+from pdsyssamp.errors import SyssampError, plural, warn
+from pdsyssamp.estimation import formulas, scores
+from pdsyssamp.estimation.pattern import pattern_of
+from pdsyssamp.estimation.variance import uncertainty
+from pdsyssamp.planning import families
+from pdsyssamp.planning.values import centred, explain_undefined, read_values, within_frame
+from pdsyssamp.segments import Array, divide
+from pdsyssamp.selection.draw import read_eligible
+
+
+def all_samples(frame: pd.DataFrame, col: Any, k: Any, order_by: Any) -> pd.DataFrame:
+    """Estimate the mean from each of the k possible samples."""
+    values, _ = read_values(frame, col, order_by)
+    k = within_frame("k", k, len(values))
+    batch = families.linear(len(values), k).numbered(np.arange(k))
+    layout, y = families.batch_layout(batch), values[batch.ranks]
+    scored = scores.mean(layout, y)
+    columns = {
+        "n": layout.domains.counts,
+        "mean": scored.estimate,
+        "mean_ht": layout.domains.sum(y) * k / len(values),
+        "element_variance": scores.element_variance(layout, scored),
+    }
+    for name, formula in formulas.fitting(batch.record, pattern_of(batch.record)).items():
+        columns[name] = uncertainty(layout, scored, formula).variance
+    table = pd.DataFrame(columns, index=pd.RangeIndex(k, name="start"))
+    return explain_undefined(table, "A sample of one row shows no variance.")
+
+
+def _fold(values: Array, k: int) -> Array:
+    """A row for each block of k, a column for each start; the last block is padded with 0."""
+    return np.append(values, np.zeros(-len(values) % k)).reshape(-1, k)
+
+
+def _correlation(deviations: Array, counts: Array) -> float:
+    """The mean product of two rows of one sample, over the mean square of all rows."""
+    squares = np.vdot(deviations, deviations)
+    products = (deviations.sum(axis=0) ** 2).sum() - squares
+    return float(divide(products * counts.sum(), (counts @ (counts - 1)) * squares, np.nan))
+
+
+def _refill(sums: Array, squares: Array, counts: Array, slots: Array) -> dict[str, float]:
+    """Bias and mse of a refilled sample: given the start, the rest is a random sample."""
+    others, needed = counts.sum() - counts, slots - counts
+    rest = divide(-sums, others)  # the mean of the other rows, as all rows sum to 0
+    spread = divide(squares.sum() - squares - others * rest**2, others - 1)
+    errors = np.where(needed > others, np.nan, (sums + needed * rest) / slots)
+    variances = needed * (1 - divide(needed, others)) * spread / slots**2
+    return {"bias_refill": errors.mean(), "mse_refill": (errors**2 + variances).mean()}
+
+
+def _diagnosis(deviations: Array, mean: float, eligible: Array | None, k: int) -> dict[str, float]:
+    slots = _fold(np.ones(len(deviations)), k)
+    folded, present = _fold(deviations, k), slots if eligible is None else _fold(eligible, k)
+    sums, counts, squares = folded.sum(axis=0), present.sum(axis=0), (folded**2).sum(axis=0)
+    size, drawn = counts.sum(), counts > 0
+    if not drawn.all():
+        warn(
+            f"At k={k} no row is eligible for {plural((~drawn).sum(), 'start')}. The bias, "
+            "variance and mse of the mean are over the other starts."
+        )
+    means = divide(sums, counts)
+    element_variance = squares.sum() / (size - 1)
+    variance_srs = (k - 1) * element_variance / size
+    mse = (means[drawn] ** 2).mean()
+    widths = present.sum(axis=1)
+    in_block = (folded - divide(folded.sum(axis=1), widths)[:, None]) * present
+    in_block[np.abs(in_block) < 1e-13 * np.sqrt(element_variance)] = 0  # rounding, not spread
+    in_sample = (((folded - means) * present) ** 2).sum(axis=0)
+    within = float(divide(divide(in_sample, counts - 1).sum(), (counts > 1).sum(), np.nan))
+    row = {
+        "n": size / k,
+        "bias": means[drawn].mean(),
+        "variance": means[drawn].var(),
+        "mse": mse,
+        "variance_ht": (((sums + (counts - size / k) * mean) * k / size) ** 2).mean(),
+        "variance_srs": variance_srs,
+        "variance_stratified": widths @ (in_block**2).sum(axis=1) / size**2,
+        "deff": mse / variance_srs if k > 1 else 1.0,
+        "icc": _correlation(folded, counts),
+        "icc_stratified": _correlation(in_block, counts) if in_block.any() else 0.0,
+        "within_variance": within,
+        "homogeneity": 1 - within / element_variance,
+    }
+    if eligible is not None:
+        row |= _refill(sums, squares, counts, slots.sum(axis=0))
+        row["size_variance"] = counts.var()
+        row["relative_bias_approx"] = counts.var() / (size / k) ** 2
+        row["relative_bias_bound"] = (len(deviations) / size) ** 2 - 1
+    return row
+
+
+def diagnose(frame: pd.DataFrame, col: Any, k: Any, eligible: Any, order_by: Any) -> pd.DataFrame:
+    """Work out how the sample mean behaves at each interval."""
+    rule = None if eligible is None else read_eligible(frame, eligible)
+    values, mask = read_values(frame, col, order_by, rule)
+    intervals = [within_frame("k", each, len(values)) for each in (k if is_sequence(k) else [k])]
+    if not intervals:
+        raise SyssampError("k is empty. Pass an interval, or a list of them.")
+    counted = slice(None) if mask is None else mask
+    deviations = np.zeros(len(values))
+    deviations[counted] = centred(values[counted], col)
+    mean = values[counted].mean()
+    rows = [_diagnosis(deviations, mean, mask, each) for each in intervals]
+    return explain_undefined(
+        pd.DataFrame(rows, index=pd.Index(intervals, name="k")),
+        "Samples of one row have no spread within them, and a refill needs enough eligible rows.",
+    )

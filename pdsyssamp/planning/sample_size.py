@@ -1,0 +1,76 @@
+"""``sample_size``: how many rows ``linear(n=)`` needs for a margin of error."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.arguments import positive, probability
+from pdsyssamp.estimation.formulas import FORMULAS
+from pdsyssamp.planning import families
+from pdsyssamp.planning.compare import outcomes, prepared
+from pdsyssamp.planning.values import read_values
+from pdsyssamp.segments import Array
+
+GROWTH = 1.025  # between the sizes that are tried
+AHEAD, SPARED = 10, 2  # of the next sizes tried, how many may miss the margin
+STARTS = 101
+
+
+def exact_variance(deviations: Array, n: int) -> float:
+    """The variance of the mean of ``linear(n=)`` over all its starts, in O(N).
+
+    Row i is drawn at the n starts r = i·n, ..., i·n + n - 1 (mod N), so the sample totals are a
+    moving sum.
+    """
+    size = len(deviations)
+    entering = np.bincount(np.arange(size) * n % size, deviations, size)
+    running = np.cumsum(np.concatenate([entering[-n:], entering]))
+    return float(np.mean((running[n:] - running[:-n]) ** 2) / n**2)
+
+
+def sample_size(
+    frame: pd.DataFrame, col: Any, margin: Any, level: Any, order_by: Any
+) -> pd.DataFrame:
+    """Find the first size that meets the margin, and whose larger neighbours do too."""
+    from scipy.special import ndtri
+
+    values, is_share = prepared(read_values(frame, col, order_by)[0], col)
+    margin, level = positive("margin", margin), probability("level", level)
+    size, deviations, z = len(values), values - values.mean(), float(ndtri((1 + level) / 2))
+
+    @cache
+    def reported(n: int) -> float:
+        family = families.linear(size, size, n)
+        count = min(family.count, STARTS, max(500_000 // n, 5))
+        starts = ((np.arange(count) + 0.5) * family.count / count).astype(np.int64)
+        _, results = outcomes(values, family.numbered(starts), [FORMULAS["auto"]], level, is_share)
+        return float(np.median(results[0, 2] - results[0, 1]) / 2)
+
+    @cache
+    def true(n: int) -> float:
+        return z * math.sqrt(exact_variance(deviations, n))
+
+    def meets(n: int) -> bool:
+        return n >= size or (reported(n) <= margin and true(n) <= margin)
+
+    def holds(n: int) -> bool:
+        ahead = (max(round(n * GROWTH**step), n + step) for step in range(1, AHEAD + 1))
+        return all(map(meets, range(n, n + 3))) and sum(map(meets, ahead)) >= AHEAD - SPARED
+
+    n = min(3, size)
+    while not holds(n):
+        # The width falls like 1/n at best, so a size that is far off can be skipped far.
+        leap = max(min(reported(n) / margin / 4, 2) ** 0.5, GROWTH)
+        n = min(max(round(n * leap), n + 1), size)
+    unlimited = (z / margin) ** 2 * deviations.var(ddof=1) if margin > 1e-150 else math.inf
+    n_srs = min(max(math.ceil(1 / (1 / max(unlimited, 1) + 1 / size)), 2), size)
+    reached = 0.0 if n == size else max(reported(n), true(n))
+    return pd.DataFrame(
+        {"n": [n], "n_srs": [n_srs], "margin": [reached]},
+        index=pd.Index([col], name="variable", tupleize_cols=False),
+    )

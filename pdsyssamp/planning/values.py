@@ -1,0 +1,61 @@
+"""The column that a plan is made on."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.arguments import whole
+from pdsyssamp.columns import column, finite
+from pdsyssamp.errors import SyssampError, first_few, plural, show, warn
+from pdsyssamp.segments import Array
+from pdsyssamp.selection.ordering import list_frame
+
+_ADVICE = (
+    "A plan needs every row's value, and dropping rows would shift the others: "
+    "fill them, for example with interpolate(), or drop them from the frame you will draw from."
+)
+
+
+def read_values(
+    frame: pd.DataFrame, col: Any, order_by: Any, eligible: Array | None = None
+) -> tuple[Array, Array | None]:
+    """Read a column that is known for every (eligible) row, and the mask, in selection order."""
+    listing = list_frame(frame, order_by=order_by)
+    values = listing.arrange(finite(column(frame, "col", col), _ADVICE, eligible))
+    return values, None if eligible is None else listing.arrange(eligible)
+
+
+def centred(values: Array, col: Any) -> Array:
+    """Subtract the mean, exactly enough for a small spread. Refuse a column without spread."""
+    shifted = values - values[0]
+    if not shifted.any():
+        raise SyssampError(
+            f"Column {show(col)} is constant, so every design is exact on it and none can be "
+            "compared. Plan with a column that varies like the one you will measure."
+        )
+    shifted -= shifted.mean()
+    return np.asarray(shifted)
+
+
+def within_frame(name: str, value: Any, size: int, least: int = 1) -> int:
+    """Read an interval or a sample size that the frame can hold."""
+    number = whole(name, value, least)
+    if number > size:
+        raise SyssampError(
+            f"{name}={number} is beyond the frame of {plural(size, 'row')}. Pass at most {size}."
+        )
+    return number
+
+
+def explain_undefined(table: pd.DataFrame, why: str) -> pd.DataFrame:
+    """Warn of any NaN in a plan."""
+    gaps = table.isna()
+    if gaps.to_numpy().any():
+        warn(
+            f"{', '.join(table.columns[gaps.any()])}: undefined, so NaN, at {table.index.name} = "
+            f"{first_few(table.index[gaps.any(axis=1)])}. {why}"
+        )
+    return table
