@@ -1,0 +1,200 @@
+"""Drawing in one pass over a frame that comes in pieces."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.arguments import exactly_one, is_sequence, whole
+from pdsyssamp.errors import SyssampError, first_few, plural, show
+from pdsyssamp.progress import progress_bar
+from pdsyssamp.sample import write
+from pdsyssamp.sample.record import DESIGN, ORDER, POSITION, WEIGHT
+from pdsyssamp.segments import Array, Segments
+from pdsyssamp.selection import linear, steps
+from pdsyssamp.selection.allocation import Allocation, sample_sizes
+from pdsyssamp.selection.ordering import list_frame
+from pdsyssamp.selection.randomness import source
+from pdsyssamp.selection.steps import Steps
+from pdsyssamp.selection.strata import KeyBook, Strata
+
+if TYPE_CHECKING:
+    from pdsyssamp.accessor import ByStratum, Labels, RandomState
+
+
+class _Pass:
+    """What one pass remembers: each stratum's steps, and the rows it has seen of it."""
+
+    def __init__(self, k: Any, n: Any, N: Any, by: Any, start: Any, random_state: Any) -> None:
+        self.k, self.n, self.N, self.by, self.start = k, n, N, by, start
+        self.rng, self.book = source(random_state), KeyBook()
+        self.seen = np.zeros(0, dtype=np.int64)
+        self.steps = Steps(self.seen, self.seen, self.seen)
+        self.rows = 0
+
+    def _strata(self, sizes: Array, first: int = 0) -> Strata:
+        return Strata(sizes, None if self.by is None else lambda: self.book.keys()[first:])
+
+    def _open(self, count: int) -> None:
+        """Deal steps to strata that have just appeared."""
+        first = len(self.seen)
+        new = self._strata(np.zeros(count, dtype=np.int64), first)
+
+        def share(value: Any) -> Any:
+            listed = self.by is not None and is_sequence(value) and not isinstance(value, pd.Series)
+            return value[first : first + count] if listed else value
+
+        if self.n is None:
+            k, per = new.each("k", share(self.k), steps.read_interval).T
+        else:
+            new = self._strata(new.each("N", share(self.N), whole), first)
+            k, per = steps.lowest_if_whole(
+                new.sizes, sample_sizes(new, share(self.n), Allocation())
+            )
+        start, by_count = share(self.start), self.n is not None
+        dealt = linear.choose_starts(new, k, per, start, self.rng, by_count=by_count)
+        self.seen = np.append(self.seen, np.zeros(count, dtype=np.int64))
+        self.steps = Steps(*map(np.append, self.steps, dealt))
+
+    def take(self, chunk: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Array]]:
+        """Copy out a chunk's drawn rows."""
+        listing = list_frame(chunk, self.by)
+        strata = self.book.number(listing.strata.key_list())
+        if len(self.book) > len(self.seen):
+            self._open(len(self.book) - len(self.seen))
+        here, before = Steps(*(part[strata] for part in self.steps)), self.seen[strata]
+        self.seen[strata] += listing.strata.sizes
+        first = here.drawn(before)
+        drawn = Segments(here.drawn(self.seen[strata]) - first)
+        places = listing.positions(drawn, here.ranks(drawn, first) - drawn.spread(before))
+        values = {
+            WEIGHT: (here.k / here.per)[drawn.ids],
+            POSITION: places + self.rows,
+            ORDER: drawn.within() + first[drawn.ids],
+            DESIGN: strata[drawn.ids],
+        }
+        self.rows += len(chunk)
+        order = np.argsort(places)
+        return write.copy_rows(chunk, places[order]), {name: a[order] for name, a in values.items()}
+
+    def check(self) -> None:
+        """Check at the end what could not be known at the start."""
+        write.refuse_empty(self.rows)
+        strata = self._strata(self.seen)
+        if self.n is None:
+            linear.refuse_long_interval("k", self.k, self.steps.k, self.steps.per, self.rows)
+        if self.N is None:
+            return
+        if not strata.is_by_stratum(self.N):
+            strata = Strata(np.array([self.rows]))
+        claimed = strata.each("N", self.N, whole)
+        if (wrong := claimed != strata.sizes).any():
+            raise SyssampError(
+                f"N is wrong for {strata.name(wrong)}: it says {claimed[wrong][0]}, and the chunks "
+                f"held {plural(strata.sizes[wrong][0], 'row')}. Correct N, or pass k= without it."
+            )
+        if isinstance(self.N, Mapping | pd.Series) and sum(dict(self.N).values()) != self.rows:
+            raise SyssampError(
+                f"N lists strata that the chunks never held: its sizes sum to "
+                f"{sum(dict(self.N).values())}, and they held {plural(self.rows, 'row')}."
+            )
+
+
+def _merged(known: pd.CategoricalDtype | None, new: pd.CategoricalDtype) -> pd.CategoricalDtype:
+    """Unite two chunks' categories: sorted if both are, as a reader leaves them."""
+    if known is None or not len(known.categories):
+        return new
+    old, fresh = known.categories, new.categories
+    if fresh.isin(old).all():
+        return known
+    both = old.append(fresh[~fresh.isin(old)])
+    if old.is_monotonic_increasing and fresh.is_monotonic_increasing and old.dtype == fresh.dtype:
+        both = both.sort_values()
+    return pd.CategoricalDtype(both, bool(known.ordered))
+
+
+def _join(pieces: list[pd.DataFrame], categories: dict[int, pd.CategoricalDtype]) -> pd.DataFrame:
+    """Concatenate, keeping categorical columns so although their categories differ."""
+    pieces = [piece for piece in pieces if len(piece)] or pieces[:1]
+    for piece in pieces:
+        for place, dtype in categories.items():
+            piece.isetitem(place, piece.iloc[:, place].astype(dtype).array)
+    return pd.concat(pieces)
+
+
+def _check_chunk(chunk: object, columns: list[Any] | None) -> pd.DataFrame:
+    if not isinstance(chunk, pd.DataFrame):
+        raise SyssampError(
+            f"chunks must yield DataFrames, got a {type(chunk).__name__}. Pass, for example, "
+            "pd.read_csv(path, chunksize=100_000); for one frame, use df.syssamp.linear()."
+        )
+    write.refuse_sample(chunk.columns)
+    if columns is None or not len(chunk) or list(chunk.columns) == columns:
+        return chunk
+    if odd := set(columns).symmetric_difference(chunk.columns):
+        raise SyssampError(f"The chunks differ in their columns: {first_few(odd)}. Align them.")
+    return chunk[columns]
+
+
+def sample_chunks(
+    chunks: Iterable[pd.DataFrame],
+    k: ByStratum[float] | None = None,
+    *,
+    n: ByStratum[int] | None = None,
+    N: ByStratum[int] | None = None,
+    by: Labels | None = None,
+    start: ByStratum[float] | None = None,
+    random_state: RandomState = None,
+) -> pd.DataFrame:
+    """Draw a linear sample in one pass, holding one chunk at a time.
+
+    The result is what ``df.syssamp.linear`` gives on the concatenated chunks.
+
+    Parameters
+    ----------
+    chunks : iterable of DataFrame
+    k, n : number, or mapping by stratum
+        Exactly one of: the interval; the number of rows (per stratum), which needs ``N``.
+    N : int, or mapping by stratum
+        The number of rows in all chunks together. It is checked at the end.
+    by, start, random_state
+        As in ``linear``.
+
+    Examples
+    --------
+    >>> chunks = (pd.DataFrame({"y": range(first, first + 4)}) for first in (0, 4, 8))
+    >>> sample_chunks(chunks, 5, start=1)["y"].tolist()
+    [1, 6, 11]
+    """
+    if exactly_one(k=k, n=n) == "n":
+        if N is None:
+            raise SyssampError("n needs N, as one pass cannot count ahead. Pass N, or k= instead.")
+        if by is not None and not (isinstance(N, Mapping) or is_sequence(N)):
+            raise SyssampError(f"With by=, n needs N as a mapping by stratum, got {show(N)}.")
+    if not isinstance(chunks, Iterable):
+        _check_chunk(chunks, None)
+    state, columns = _Pass(k, n, N, by, start, random_state), None
+    pieces: list[pd.DataFrame] = []
+    values: list[dict[str, Array]] = []
+    categories: dict[int, pd.CategoricalDtype] = {}
+    with progress_bar("Sampling", " rows", N if isinstance(N, int) else None) as bar:
+        for chunk in chunks:
+            chunk = _check_chunk(chunk, columns)
+            if len(chunk):
+                columns = list(chunk.columns)
+                for place, dtype in enumerate(chunk.dtypes):
+                    if isinstance(dtype, pd.CategoricalDtype):
+                        categories[place] = _merged(categories.get(place), dtype)
+                piece, its_values = state.take(chunk)
+                if len(piece) or not pieces:
+                    pieces.append(piece)
+                    values.append(its_values)
+                bar.update(len(chunk))
+            del chunk  # or it stays in memory while the next one is read
+    state.check()
+    joined = {name: np.concatenate([part[name] for part in values]) for name in values[0]}
+    design = write.design_dtype(linear.linear_record(state.seen, state.steps))
+    return write.annotate(_join(pieces, categories), joined, design)
