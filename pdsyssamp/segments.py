@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -63,11 +63,11 @@ class Segments:
         """Sum each run; booleans are counted."""
         return self.reduce(np.add, values)
 
-    def dot(self, left: Array, right: Array) -> Array:
+    def dot(self, *factors: Array) -> Array:
         """Sum the products in each run."""
         if len(self) == 1:
-            return np.atleast_1d(np.einsum("i,i", left, right))
-        return self.sum(left * right)
+            return np.atleast_1d(np.einsum(",".join("i" * len(factors)), *factors))
+        return self.sum(reduce(np.multiply, factors))
 
     def moments(self, values: Array) -> tuple[Array, Array]:
         """Each run's mean, and its sum of squares about that."""

@@ -19,3 +19,17 @@ def variance(layout: Layout, z: Array) -> Array:
         distant = divide(np.maximum(lines.srs(layout, z) - local, 0), pattern.length)
         result += pattern.scatter * distant
     return np.asarray(result)
+
+
+def skewness(layout: Layout, z: Array) -> Array:
+    """The skewness of each domain's estimate, less what chance alone gives normal data."""
+    cells, pattern, owners = layout.cells, layout.pattern, layout.owners
+    mean, zeros = cells.sum(z) / pattern.length, pattern.length - cells.counts
+    centred = z - cells.spread(mean)
+    left = 1 - pattern.fraction
+    second = left * (cells.dot(centred, centred) + zeros * mean**2)
+    third = cells.dot(centred, centred, centred) - zeros * mean**3
+    third *= left * np.maximum(2 * left - 1, 0)
+    seen = divide(owners.sum(third), owners.sum(second) ** 1.5)
+    chance = divide(2 * np.sqrt(6), owners.sum(cells.counts))  # two standard errors
+    return np.asarray(np.sign(seen) * np.maximum(np.abs(seen) - chance, 0))

@@ -29,6 +29,7 @@ class Formula:
     rows: int = 2
     groups: Callable[[Pattern], Array] | None = None  # bounds the dof, where totals are compared
     adaptive: bool = False  # whether it allows for a sample size that varies
+    skewness: Kernel | None = None  # of each domain, if the interval allows for it
 
 
 def _corrected(kernel: Kernel) -> Kernel:
@@ -62,7 +63,14 @@ def _replicate(layout: Layout, z: Array) -> Array:
 
 
 _ALL = (
-    Formula("auto", auto.variance, lambda n: 2 * (n - 1) / 3, LINE, adaptive=True),
+    Formula(
+        "auto",
+        auto.variance,
+        lambda n: 2 * (n - 1) / 3,
+        LINE,
+        adaptive=True,
+        skewness=auto.skewness,
+    ),
     Formula("srs", _corrected(lines.srs), _less_one, LINE | GRID),
     _banded("diff", lines.DIFFERENCE),
     _banded("balanced", lines.balanced_coefficients(3)),
@@ -83,6 +91,7 @@ _ALL = (
     Formula("matern", _corrected(grids.matern), lambda n: 4 * n / 9, GRID),
 )
 FORMULAS = {formula.name: formula for formula in _ALL}
+_REPEATED_AUTO = replace(FORMULAS["replicate"], skewness=auto.skewness)
 _GRID_AUTO = Formula(
     "auto", _corrected(grids.neighbours), lambda n: 0.8 * (n - 1), GRID, adaptive=True
 )
@@ -104,7 +113,7 @@ def fitting(record: Record, pattern: Pattern, fpc: bool = True) -> dict[str, For
     """The formulas that suit a design and its sample sizes."""
     traits = {"grid" if record.kind == "grid" else "line", *record.fields}
     shortest = _shortest(pattern, fpc)
-    default = FORMULAS["replicate" if "replicates" in record else "auto"]
+    default = _REPEATED_AUTO if "replicates" in record else FORMULAS["auto"]
     found = {f.name: f for f in _ALL[1:] if f.designs & traits and f.rows <= shortest}
     return {"auto": _GRID_AUTO if record.kind == "grid" else default, **found}
 

@@ -8,6 +8,10 @@ from pdsyssamp.estimation.layout import Layout
 from pdsyssamp.estimation.variance import Uncertainty
 from pdsyssamp.segments import Array, divide
 
+# The samples that miss are those that saw too little of a long tail, so they also understate its
+# skewness. This factor makes up for that; docs/coverage.md shows what it gains and costs.
+STRETCH = 2.5
+
 
 def critical(dof: Array, level: float) -> Array:
     """Student's two-sided quantile; NaN at zero degrees of freedom."""
@@ -19,8 +23,13 @@ def critical(dof: Array, level: float) -> Array:
 
 
 def student(estimate: Array, found: Uncertainty, level: float) -> tuple[Array, Array]:
-    margin = critical(found.dof, level) * np.sqrt(found.variance)
-    return estimate - margin, estimate + margin
+    """The estimate ± t standard errors, stretched on the side of a long tail."""
+    t, se = critical(found.dof, level), np.sqrt(found.variance)
+    stretch = STRETCH * found.skewness * (2 * t**2 + 1) / 6  # the Cornish-Fisher term of t
+    stretch = np.clip(stretch, -t / 2, t / 2)  # beyond, the tail is in the sample and in se
+    return estimate - (t - np.minimum(stretch, 0)) * se, estimate + (
+        t + np.maximum(stretch, 0)
+    ) * se
 
 
 def is_share(low: float, high: float, values: Array) -> bool:

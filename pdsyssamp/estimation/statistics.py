@@ -9,11 +9,12 @@ import numpy as np
 
 from pdsyssamp.errors import plural, warn
 from pdsyssamp.estimation import intervals, scores
+from pdsyssamp.estimation.distribution import Distribution
 from pdsyssamp.estimation.formulas import Formula
 from pdsyssamp.estimation.layout import Layout
 from pdsyssamp.estimation.scores import Scores
 from pdsyssamp.estimation.variance import Uncertainty, uncertainty
-from pdsyssamp.segments import Array, divide, group_order
+from pdsyssamp.segments import Array, divide
 
 
 class Figures(NamedTuple):
@@ -68,35 +69,34 @@ class Estimator:
             high = np.where(unseen, self.share(y).ci_high * self.layout.domain_weight, high)
         return figures._replace(ci_low=np.maximum(figures.ci_low, 0), ci_high=high)
 
+    def _share_below(self, y: Array, at: Array, at_top: Array) -> tuple[Scores, Uncertainty]:
+        """The share of rows at or below a quantile, and how uncertain it is."""
+        layout, spread = self.layout, self.layout.domains.spread
+        # At the largest value "at most" holds for every row and would show no variance.
+        below = np.where(spread(at_top), y < spread(at), y <= spread(at))
+        scored = scores.mean(layout, below.astype(float))
+        found = self._uncertainty(scored)
+        # Each start's count of such rows is rounded up or down by chance, which adds 1/6 on
+        # average even where the counts happen to agree.
+        pattern, weight = layout.pattern, layout.cells.sum(layout.sampled(layout.weight))
+        rounding = (1 - pattern.fraction) * np.maximum(pattern.replicates, 1) / 6
+        least = layout.owners.reduce(np.maximum, rounding * (weight / layout.cells.counts) ** 2)
+        return scored, found._replace(variance=np.maximum(found.variance, least / scored.scale**2))
+
     def quantiles(self, y: Array, levels: list[float]) -> list[Figures]:
         """The smallest value whose weighted share reaches q, with Woodruff's interval."""
-        layout, domains = self.layout, self.layout.domains
-        order = np.argsort(y)
-        order = order[group_order(domains.ids[order], len(domains))]
-        ranked = y[order]
-        reached = np.cumsum(layout.weight[order] / domains.spread(layout.domain_weight))
-        before, last = np.append(0, reached[domains.ends[:-1] - 1]), domains.ends - 1
-
-        def invert(share: Array | float) -> Array:
-            # The allowance covers rounding, and weights that a file cut to 10 digits.
-            places = np.searchsorted(reached, before + share - 1e-9)
-            return np.where(np.isnan(share), np.nan, ranked[np.clip(places, domains.starts, last)])
-
-        results = []
+        distribution, results = Distribution(self.layout, y), []
         for q in levels:
-            estimate = invert(q)
-            # At the largest value "at most" holds for every row and would show no variance.
-            at, at_top = domains.spread(estimate), domains.spread(estimate == ranked[last])
-            scored = scores.mean(layout, np.where(at_top, y < at, y <= at).astype(float))
-            found = self._uncertainty(scored)
+            estimate = distribution.invert(q)
+            scored, found = self._share_below(y, estimate, estimate == distribution.invert(1))
             t = intervals.critical(found.dof, self.level)
             margin = t * np.sqrt(found.variance)
-            low, high = invert(q - margin), invert(q + margin)
             if (cut := margin > min(q, 1 - q)).any():
                 warn(
                     f"Too few rows to bound the {q:g} quantile in {plural(cut.sum(), 'estimate')}: "
                     "the interval stops at the most extreme value seen, and may be too short."
                 )
+            low, high = distribution.invert(q - margin), distribution.invert(q + margin)
             figures = self._figures(replace(scored, estimate=estimate), found, (low, high))
             results.append(figures._replace(variance=((high - low) / (2 * t)) ** 2))
         return results

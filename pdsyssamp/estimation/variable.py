@@ -19,7 +19,7 @@ from pdsyssamp.estimation.request import Request
 from pdsyssamp.sample.rows import Sample
 from pdsyssamp.segments import Array, Segments
 
-_LARGEST = 1e120  # squares of weighted sums of larger values may overflow
+_LARGEST = 1e80  # cubes of weighted sums of larger values may overflow
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ class Uncertainty(NamedTuple):
     variance: Array
     dof: Array
     exact: Array  # whether all of the domain's rows were sure to be drawn
+    skewness: Array | float = 0.0
 
 
 def _series(layout: Layout, scores: Scores) -> tuple[Array, Array]:
@@ -71,4 +72,7 @@ def uncertainty(
     # One row is its own mean. Only a total can set it against the zeros around it.
     helpless = (rows == 1) & ~exact & (scores.level is None or owners.sum(layout.lone) > 0)
     dof = np.where(exact, np.maximum(rows - 1.0, 1), _dof(layout, formula))
-    return Uncertainty(np.where(helpless, np.nan, variance), dof, exact)
+    skewness = 0.0 if formula.skewness is None else formula.skewness(layout, z)
+    return Uncertainty(
+        np.where(helpless, np.nan, variance), dof, exact, skewness * np.sign(scores.scale)
+    )

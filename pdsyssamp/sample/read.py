@@ -11,9 +11,10 @@ import pandas as pd
 
 from pdsyssamp.columns import comma_hint, find, rows_of
 from pdsyssamp.errors import SyssampError, first_few
-from pdsyssamp.sample.cells import is_blank
+from pdsyssamp.sample.cells import as_texts, is_blank
 from pdsyssamp.sample.record import COLUMNS, DESIGN, REQUIRED, WEIGHT
 from pdsyssamp.sample.rows import RESTORE, Sample, to_sample
+from pdsyssamp.sample.text import from_texts
 from pdsyssamp.segments import Array
 
 
@@ -89,6 +90,7 @@ def _validated(stored: pd.DataFrame) -> Sample:
         schemas._outcomes.reset(token)
     if failure and failure[0]:
         name, rule, bad = failure
+        from_texts(as_texts(stored[DESIGN])[1])  # two designs would be the deeper cause
         advice = " To leave rows out, filter them." if name == WEIGHT else ""
         raise SyssampError(
             f"{name} must be {rule}, but is not in {rows_of(stored[name], bad)}."

@@ -29,7 +29,14 @@ _NEEDS = {
     "grid": {"N", "n", "k", "lattice", "blocks"},
     "declared": {"n"},
 }
-_FLAGS = ("sorted", "drop", "trim", "refill", "unaligned", "slotted")
+_FLAGS: dict[str, set[str]] = {
+    "sorted": set(),
+    "drop": {"N", "k", "start"},
+    "trim": {"N", "k"},
+    "refill": {"N", "k", "eligible", "refilled"},
+    "unaligned": {"blocks"},
+    "slotted": {"slots"},
+}
 _FIELDS = (
     *("N", "n", "k", "start", "anchor", "replicates", "eligible", "slots", "expected", "f"),
     *(
@@ -141,6 +148,25 @@ def _read_fields(kind: str, words: list[str], numbers: Array) -> dict[str, Array
     return fields
 
 
+def _is_complete(record: Record) -> bool:
+    """Whether a record has every part that its other parts call for."""
+    needs = set()
+    if record.kind == "grid":
+        pairs = ["k", "blocks", "lattice"]
+        if "unaligned" not in record or ("seed" in record and "start" in record):
+            pairs.append("start")
+        if not all(name in record and record[name].shape == (1, 2) for name in pairs):
+            return False
+        return "seed" in record or "start" in record
+    if "N" not in record:
+        needs.add("f")
+    if "stratum" in record:
+        needs |= {"strata", "alln", "draw"}
+        needs |= {f"all{name}" for name in ("N", "eligible") if name in record}
+    needs = needs.union(*(_FLAGS[flag] for flag in record.flags))
+    return needs <= set(record.fields)
+
+
 def _is_plausible(record: Record) -> bool:
     """Whether some draw could have written these numbers."""
     rows, strata = record["n"], record.get("strata", 1)
@@ -148,6 +174,7 @@ def _is_plausible(record: Record) -> bool:
     slots = record.get("slots", rows)
     rules = [
         (rows >= 1) & (rows <= size) & (size <= LARGEST) & (slots <= size),
+        (slots >= rows) | ("slotted" in record),
         (record.get("stratum", 0) < strata) & (strata <= record.get("allN", LARGEST)),
         (rows <= record.get("alln", LARGEST)) & (record.get("allN", size) <= LARGEST),
         (record.get("f", 0) <= 1)
@@ -155,7 +182,6 @@ def _is_plausible(record: Record) -> bool:
         & (record.get("per", 1) >= 1),
         (record.get("replicates", 2) >= 2) & (record.get("replicates", 2) <= LARGEST),
         np.isfinite(record.get("k", 1)) & (record.get("k", 1) > 0),
-        np.asarray("stratum" not in record or {"strata", "alln", "draw"} <= set(record.fields)),
     ]
     if record.kind == "grid":
         pairs = np.stack([record[name].reshape(2) for name in ("k", "blocks", "lattice")])
@@ -177,12 +203,14 @@ def from_texts(texts: Sequence[str]) -> Record:
         numbers = np.array(re.findall(_NUMBER, lines), dtype=object).reshape(len(texts), -1)
         fields = _read_fields(kind, [word for word in words if word not in _FLAGS], numbers)
         record = Record(kind, fields, frozenset(words) & frozenset(_FLAGS))
-        if not (_NEEDS[kind] <= set(fields) and _is_plausible(record)):
-            raise ValueError("has sizes that no draw can have")
+        if not _NEEDS[kind] <= set(fields):
+            raise ValueError("lacks a part")
     except (ValueError, OverflowError) as error:
         _garbled(texts[0], f"cannot be read ({str(error)[:80]})")
     if len(np.unique(record.get("stratum", 0))) < len(record) or any(
         (record[name] != record[name][0]).any() for name in _SHARED if name in record
     ):
         _mixed()
+    if not (_is_complete(record) and _is_plausible(record)):
+        _garbled(texts[0], "has parts or sizes that no draw can have")
     return record

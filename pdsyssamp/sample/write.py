@@ -63,9 +63,11 @@ def annotate(
     dtype, codes = design
     if rows.shape[1] > 90:
         rows = rows.copy()  # joins the blocks, or pandas may warn of a fragmented frame
+    padding = ("",) * (rows.columns.nlevels - 1)
     for name in filter(values.__contains__, COLUMNS):
+        label = (name, *padding) if padding else name
         if name == DESIGN:
-            rows[name] = pd.Categorical.from_codes(codes[values[name]], dtype=dtype)
+            rows[label] = pd.Categorical.from_codes(codes[values[name]], dtype=dtype)
         else:
-            rows[name] = values[name]
+            rows[label] = values[name]
     return rows

@@ -99,7 +99,7 @@ def find_lattice(rows: pd.Series, columns: pd.Series) -> Lattice:
     if not (even_rows and even_columns and len(cells) >= 0.2 * height * width):
         touching = np.zeros(len(cells), dtype=bool)
         for step in (1, -1, width + 1, -width - 1):
-            touching |= (cells + step).isin(cells)
+            touching |= cells.get_indexer(cells + step) >= 0
         if touching.mean() < 0.5:
             raise SyssampError(
                 f"{names} form no lattice: the {len(cells):,} points are scattered over "

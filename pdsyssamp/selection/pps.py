@@ -185,10 +185,10 @@ def select(
     """
     rest, certain = _without_certain(sizes, listed, threshold)
     # Strata share one running total. Powers of two bring them to one scale without rounding.
-    scale = np.ldexp(1.0, -np.frexp(interval)[1]) if len(listed) > 1 else np.ones(1)
+    scale = np.ldexp(1.0, -np.frexp(interval)[1]) if len(listed) != 1 else np.ones(1)
     running = np.cumsum(rest if len(listed) == 1 else rest * listed.spread(scale))
     high = running[listed.ends - 1]
-    low = np.append(0.0, high[:-1])
+    low = np.append(0.0, high)[:-1]
     drawn = Segments(hits)
     stratum, slots = drawn.ids, drawn.within()
     points = (

@@ -1,0 +1,92 @@
+"""Ordinary frames just work, and stay as they are."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import DRAWS, assert_same, draw, every_design, positions, ramp, refused
+
+INDEXES = {
+    "duplicate": lambda n: pd.Index(np.arange(n) % 3),
+    "string": lambda n: pd.Index([f"row {i}" for i in range(n)]),
+    "datetime": lambda n: pd.date_range("2020", periods=n, tz="UTC"),
+    "multi": lambda n: pd.MultiIndex.from_arrays([np.arange(n) % 2, np.arange(n) % 7]),
+}
+
+
+@every_design
+@pytest.mark.parametrize("index", INDEXES)
+def test_any_index(homes, design, index):
+    frame = homes.set_axis(INDEXES[index](600))
+    sample, plain = draw(frame, design), draw(homes, design)
+    pd.testing.assert_frame_equal(sample[frame.columns], frame.iloc[plain.index], check_freq=False)
+    found = sample.syssamp.estimate("rent", by="owned", where=sample["occupied"])
+    assert_same(found, plain.syssamp.estimate("rent", by="owned", where="occupied"))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.RangeIndex(2),
+        pd.Index([2.5, None], dtype=object),
+        pd.MultiIndex.from_tuples([("a", "x"), ("a", "y")]),
+        pd.to_datetime(["2020", "2021"]),
+        pd.CategoricalIndex(["a", "b"]),
+    ],
+)
+def test_any_column_labels(labels):
+    frame = pd.DataFrame(np.arange(40).reshape(20, 2), columns=labels)
+    found = frame.syssamp.linear(np.int8(4), start=np.uint64(1)).syssamp.estimate(labels[0])
+    assert found["estimate"].to_dict() == {labels[0]: 18}
+
+
+def test_a_wide_frame_built_column_by_column():
+    frame = pd.concat([pd.Series(range(9), name=i, dtype="Int64") for i in range(150)], axis=1)
+    assert frame.syssamp.linear(3).shape == (3, 154)
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_a_sample_shares_no_memory_with_its_frame(k):
+    frame = pd.DataFrame({"y": np.arange(10.0)})
+    for sample in (frame.syssamp.linear(k), frame.syssamp.declare(20, weight=k)):
+        assert not np.shares_memory(sample["y"].to_numpy(), frame["y"].to_numpy())
+        sample.iloc[0, 0] = -1
+    pd.testing.assert_frame_equal(frame, pd.DataFrame({"y": np.arange(10.0)}))
+
+
+@pytest.mark.parametrize("design", sorted(set(DRAWS) - {"declared"}))
+@pytest.mark.parametrize("seed", range(3))
+def test_passing_the_design_back_draws_the_same_rows(homes, design, seed):
+    sample, (method, options) = draw(homes, design, seed), DRAWS[design]
+    found = sample.syssamp.design
+    given = {"starts" if method == "repeated" else "start": found.start}
+    given |= {"anchor": found.anchor} if method == "mrss" else {}
+    again = getattr(homes.syssamp, method)(**{**options, **given})
+    if design in ("drop", "trim", "refill"):  # these also pick rows at random
+        assert again.syssamp.design.start == found.start
+        return
+    assert positions(again) == positions(sample)
+    if method != "repeated":
+        dropped = ("n", "allocation", "remainder") if method in ("linear", "pps") else ()
+        options = {name: value for name, value in options.items() if name not in dropped}
+        again = getattr(homes.syssamp, method)(**{**options, **given, "k": found.interval})
+        assert positions(again) == positions(sample)
+
+
+def test_the_design_object(homes):
+    design = ramp(77).syssamp.linear(n=10, start=0.3).syssamp.design
+    assert (
+        repr(design)
+        == "Design(kind='linear', frame_size=77, sample_size=10, interval=7.7, start=0.3)"
+    )
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        design.kind = "other"
+    sample = homes.syssamp.circular(50, by="owned", allocation="proportional", random_state=0)
+    table = sample.syssamp.design.strata
+    assert table["frame_size"].tolist() == homes.groupby("owned", sort=False).size().tolist()
+    again = homes.syssamp.circular(table["sample_size"], start=table["start"], by="owned")
+    pd.testing.assert_frame_equal(again, sample)
+    with refused("not a sample"):
+        _ = homes.syssamp.design

@@ -1,0 +1,62 @@
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+from tests.helpers import draw, every_design, real, refused
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def points(ax):
+    """What the axes show, by legend label, once they have been rendered."""
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+    ax.figure.canvas.draw()
+    return {dots.get_label(): np.asarray(dots.get_offsets()) for dots in ax.collections}
+
+
+def test_scan_marks_the_periodic_intervals():
+    ax = pyplot.subplots()[1]
+    assert real("mosaicData", "Births").syssamp.plot.scan("births", 30, ax=ax) is ax
+    assert points(ax)["periodic"][:, 0].tolist() == [7, 14, 21, 28]
+
+
+def test_samples_shows_each_start(homes):
+    shown = points(homes.syssamp.plot.samples("rent", 6))["sample mean"]
+    np.testing.assert_allclose(shown[:, 1], homes["rent"].to_numpy().reshape(-1, 6).mean(axis=0))
+
+
+@every_design
+def test_selection_shows_each_row(homes, design):
+    sample = draw(homes, design)
+    shown = np.concatenate(list(points(sample.syssamp.plot.selection()).values()))
+    found = shown @ [1, 30] if design.startswith("grid") else shown[:, 0]
+    assert sorted(found) == sorted(sample["syssamp_position"])
+
+
+def test_estimates_shows_each_interval(homes):
+    sample = draw(homes, "linear_n")
+    ax, table = (
+        sample.syssamp.plot.estimates("owned", by="district"),
+        sample.syssamp.estimate("owned", by="district"),
+    )
+    assert points(ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["east", "north", "south"]
+    np.testing.assert_allclose(
+        np.array(ax.collections[0].get_segments())[:, :, 0], table[["ci_low", "ci_high"]]
+    )
+
+
+def test_without_matplotlib(homes, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with refused("pip install matplotlib"):
+        homes.syssamp.plot.scan("rent")
