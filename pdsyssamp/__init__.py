@@ -3,19 +3,36 @@
 from __future__ import annotations
 
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING
 
-from pdsyssamp import theory
 from pdsyssamp.accessor import SyssampAccessor
-from pdsyssamp.chunks import sample_chunks
 from pdsyssamp.errors import SyssampError, SyssampWarning
-from pdsyssamp.sample.design import Design
 
 __version__ = "0.1.0"
-__all__ = ["Design", "SyssampAccessor", "SyssampError", "SyssampWarning", "sample_chunks", "theory"]
+__all__ = [
+    "Design",
+    "SyssampAccessor",
+    "SyssampError",
+    "SyssampWarning",
+    "sample_chunks",
+    "schemas",
+    "theory",
+]
 
+if TYPE_CHECKING:
+    from pdsyssamp import schemas, theory
+    from pdsyssamp.chunks import sample_chunks
+    from pdsyssamp.sample.design import Design
+else:
+    _HOMES = {"Design": "sample.design", "sample_chunks": "chunks"}
 
-def __getattr__(name: str) -> ModuleType:
-    if name == "schemas":  # loaded on first use, as pandera is slow to import
-        return import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        """Load the other public names on first use."""
+        if name in _HOMES:
+            return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        if name in __all__:
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

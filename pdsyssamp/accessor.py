@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.estimation import estimate, replication
-from pdsyssamp.estimation.request import read_request
-from pdsyssamp.planning import compare, exact, sample_size, scan
-from pdsyssamp.plotting import Plots
-from pdsyssamp.sample.design import Design
-from pdsyssamp.sample.read import read_sample
-from pdsyssamp.segments import Array
-from pdsyssamp.selection.draw import Draw
+# Each method imports its own module, which keeps `import pdsyssamp` quick.
+if TYPE_CHECKING:
+    from pdsyssamp.plotting import Plots
+    from pdsyssamp.sample.design import Design
+    from pdsyssamp.segments import Array
+    from pdsyssamp.selection.draw import Draw
 
 _T = TypeVar("_T")
 Labels: TypeAlias = Hashable | Sequence[Hashable]
@@ -44,6 +42,11 @@ class SyssampAccessor:
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
+
+    def _draw(self, *arguments: Any, **options: Any) -> Draw:
+        from pdsyssamp.selection.draw import Draw
+
+        return Draw(self._frame, *arguments, **options)
 
     def linear(
         self,
@@ -98,7 +101,7 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(77)}).syssamp.linear(n=4, start=0)["y"].tolist()
         [0, 19, 38, 57]
         """
-        draw = Draw(self._frame, random_state, by, order_by, serpentine, allocation)
+        draw = self._draw(random_state, by, order_by, serpentine, allocation)
         return draw.linear(eligible, refill, k=k, n=n, frac=frac, start=start, remainder=remainder)
 
     def circular(
@@ -131,7 +134,7 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(14)}).syssamp.circular(5, start=6)["y"].tolist()
         [1, 4, 6, 9, 12]
         """
-        draw = Draw(self._frame, random_state, by, order_by, serpentine, allocation)
+        draw = self._draw(random_state, by, order_by, serpentine, allocation)
         return draw.circular(n=n, k=k, start=start)
 
     def mrss(
@@ -167,7 +170,7 @@ class SyssampAccessor:
         >>> sample["syssamp_random"].to_dict()
         {0: False, 2: True, 4: False}
         """
-        draw = Draw(self._frame, random_state, by, order_by, serpentine)
+        draw = self._draw(random_state, by, order_by, serpentine)
         return draw.mrss(m=m, k=k, anchor=anchor, start=start)
 
     def repeated(
@@ -199,7 +202,7 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(20)}).syssamp.repeated(4, 2, starts=[1, 7])["y"].tolist()
         [1, 7, 11, 17]
         """
-        draw = Draw(self._frame, random_state, by, order_by, serpentine)
+        draw = self._draw(random_state, by, order_by, serpentine)
         return draw.repeated(n=n, replicates=replicates, starts=starts)
 
     def pps(
@@ -234,7 +237,7 @@ class SyssampAccessor:
         >>> invoices.syssamp.pps("amount", 3, start=15)["syssamp_weight"].round(2).to_dict()
         {1: 1.67, 2: 1.0, 4: 1.25}
         """
-        draw = Draw(self._frame, random_state, by, order_by, serpentine, allocation)
+        draw = self._draw(random_state, by, order_by, serpentine, allocation)
         return draw.pps(size, n=n, k=k, start=start)
 
     def grid(
@@ -269,7 +272,7 @@ class SyssampAccessor:
         >>> field.syssamp.grid("r", "c", 2, start=(0, 1))[["r", "c"]].to_numpy().tolist()
         [[0, 1], [0, 3], [2, 1], [2, 3]]
         """
-        return Draw(self._frame, random_state).grid(row, column, k=k, aligned=aligned, start=start)
+        return self._draw(random_state).grid(row, column, k=k, aligned=aligned, start=start)
 
     def declare(
         self,
@@ -307,7 +310,7 @@ class SyssampAccessor:
         >>> pd.DataFrame({"spent": [12, 30, 18]}).syssamp.declare(k=10).syssamp.design
         Design(kind='declared', sample_size=3, interval=10)
         """
-        return Draw(self._frame, by=by).declare(
+        return self._draw(by=by).declare(
             N=N, k=k, start=start, weight=weight, replicate=replicate, anchor=anchor
         )
 
@@ -320,6 +323,9 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(50)}).syssamp.linear(10, start=2).syssamp.design
         Design(kind='linear', frame_size=50, sample_size=5, interval=10, start=2)
         """
+        from pdsyssamp.sample.design import Design
+        from pdsyssamp.sample.read import read_sample
+
         return Design._of(read_sample(self._frame).record)
 
     def validate(self) -> pd.DataFrame:
@@ -330,6 +336,8 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(50)}).syssamp.linear(10).syssamp.validate().shape
         (5, 5)
         """
+        from pdsyssamp.sample.read import read_sample
+
         read_sample(self._frame)
         return self._frame
 
@@ -395,6 +403,9 @@ class SyssampAccessor:
         variable
         mark          58.2     29.51
         """
+        from pdsyssamp.estimation import estimate
+        from pdsyssamp.estimation.request import read_request
+
         request = read_request(
             stat=stat,
             level=level,
@@ -420,6 +431,8 @@ class SyssampAccessor:
         >>> marks.syssamp.variances("mark")["variance"].round(2)[["srs", "diff"]].to_dict()
         {'srs': 90.86, 'diff': 29.51}
         """
+        from pdsyssamp.estimation import estimate
+
         return estimate.variances(self._frame, col)
 
     def replicate_weights(self, replicates: int = 80) -> pd.DataFrame:
@@ -438,6 +451,8 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(50)}).syssamp.linear(10).syssamp.replicate_weights(8).shape
         (5, 8)
         """
+        from pdsyssamp.estimation import replication
+
         return replication.replicate_weights(self._frame, replicates)
 
     def all_samples(self, col: Hashable, k: int, *, order_by: Labels | None = None) -> pd.DataFrame:
@@ -454,6 +469,8 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(12)}).syssamp.all_samples("y", 3)["mean"].tolist()
         [4.5, 5.5, 6.5]
         """
+        from pdsyssamp.planning import exact
+
         return exact.all_samples(self._frame, col, k, order_by)
 
     def diagnose(
@@ -481,6 +498,8 @@ class SyssampAccessor:
         k
         10  8.25         75.75
         """
+        from pdsyssamp.planning import exact
+
         return exact.diagnose(self._frame, col, k, eligible, order_by)
 
     def scan(
@@ -500,6 +519,8 @@ class SyssampAccessor:
         >>> week.syssamp.scan("sales", 25).query("periodic").index.tolist()
         [7, 14, 21]
         """
+        from pdsyssamp.planning import scan
+
         return scan.scan(self._frame, col, max_k, order_by)
 
     def compare(
@@ -541,6 +562,8 @@ class SyssampAccessor:
         >>> table["relative_bias"].round(2)["linear"][["srs", "diff"]].to_dict()
         {'srs': 9.0, 'diff': -0.45}
         """
+        from pdsyssamp.planning import compare
+
         return compare.compare(
             self._frame,
             col,
@@ -569,9 +592,13 @@ class SyssampAccessor:
         >>> bool(size["n"].item() < size["n_srs"].item() / 5)
         True
         """
+        from pdsyssamp.planning import sample_size
+
         return sample_size.sample_size(self._frame, col, margin, level, order_by)
 
     @property
     def plot(self) -> Plots:
         """``scan`` and ``samples`` plot a frame; ``selection`` and ``estimates``, a sample."""
+        from pdsyssamp.plotting import Plots
+
         return Plots(self, self._frame)

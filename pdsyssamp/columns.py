@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,19 @@ from pdsyssamp.errors import SyssampError, caller, first_few, nearest, plural, s
 from pdsyssamp.segments import Array
 
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+
+
+@cache
+def headers(names: tuple[str, ...], dtype: type | None = None) -> pd.Index:
+    """Column labels, built once: inferring their type is much of a small table's cost."""
+    return pd.Index(names, dtype=dtype)
+
+
+def frame_of(arrays: list[Any], columns: pd.Index, index: pd.Index) -> pd.DataFrame:
+    """Put arrays side by side without copying them."""
+    frame = pd.DataFrame(dict(enumerate(arrays)), index=index, copy=False)
+    frame.columns = columns.view()
+    return frame
 
 
 def labels(name: str, value: Any) -> list[Hashable]:
@@ -157,7 +171,7 @@ def condition(frame: pd.DataFrame, name: str, value: Any) -> pd.Series:
 def key_codes(series: pd.Series, *, sort: bool) -> tuple[Array, int]:
     """Number a key's values, by first appearance or sorted with the missing ones last."""
     try:
-        codes, values = pd.factorize(series, sort=sort)
+        codes, values = pd.factorize(series, sort=sort, size_hint=1024)
     except (TypeError, NotImplementedError) as error:
         raise SyssampError(
             f"Column {show(series.name)} cannot be a key ({error}). "

@@ -18,7 +18,6 @@ from pdsyssamp import partitions
 from pdsyssamp.accessor import SyssampAccessor
 from pdsyssamp.columns import column, find, labels
 from pdsyssamp.errors import SyssampError
-from pdsyssamp.partitions import Cells
 from pdsyssamp.sample import write
 from pdsyssamp.sample.design import Design
 from pdsyssamp.sample.read import refuse_no_sample
@@ -27,6 +26,7 @@ from pdsyssamp.segments import Array, divide
 from pdsyssamp.selection import circular, linear, pps, repeated
 from pdsyssamp.selection.allocation import Allocation
 from pdsyssamp.selection.randomness import source
+from pdsyssamp.selection.sizes import Tally
 from pdsyssamp.selection.strata import Strata
 
 try:
@@ -74,24 +74,19 @@ class _Draw:
         self.divisions = frame.divisions if frame.known_divisions else None
         counts = compute(*(delayed(partitions.count)(part, _whole(by)) for part in self.parts))
         write.refuse_empty(sum(len(keys) for keys, _ in counts))
-        self.cells = Cells(list(counts))
-        self.strata = Strata(
-            self.cells.total(self.cells.sizes), None if by is None else self.cells.book.keys
-        )
+        self.cells, book = partitions.number_cells(list(counts))
+        self.strata = Strata(self.cells.total(self.cells.sizes), None if by is None else book.keys)
         self.rule = rule
 
     @property
     def allocation(self) -> Allocation:
         return Allocation(self.rule, self._deviations)
 
-    def _gather(self, task: Callable[[int], Any]) -> list[Array]:
-        """Run a task on each partition that has rows, and join what they report by cell."""
-        reports = compute(*map(task, np.flatnonzero(self.cells.parts.counts).tolist()))
-        return [np.concatenate(field) for field in zip(*reports, strict=True)]
-
     def _deviations(self, label: Any) -> Array:
         cells, moments = self.cells, partial(partitions.moments, by=self.by, label=label)
-        means, squares = self._gather(lambda p: delayed(moments)(self.parts[p]))
+        filled = np.flatnonzero(cells.pieces.counts)
+        reports = compute(*(delayed(moments)(self.parts[p]) for p in filled))
+        means, squares = map(np.concatenate, zip(*reports, strict=True))
         overall = cells.total(means * cells.sizes) / self.strata.sizes
         squares = cells.total(squares + cells.sizes * (means - overall[cells.stratum]) ** 2)
         return np.sqrt(divide(squares, self.strata.sizes - 1))
@@ -117,21 +112,20 @@ class _Draw:
     def pps(self, size: Any, **arguments: Any) -> dd.DataFrame:
         column(self.meta, "size", size)
         cells, by, label = self.cells, _whole(self.by), _whole(size)
-        latest: list[pps.Tally] = []
+        tally, take = delayed(partitions.tally), delayed(partitions.take_pps)
 
-        def retally(threshold: Array) -> pps.Tally:
-            limits, tally = threshold[cells.stratum], delayed(partitions.tally)
-            found = self._gather(lambda p: tally(self.parts[p], by, label, limits[cells.of(p)]))
-            latest[:] = [pps.Tally(*found)]
-            return partitions.combine(latest[0], cells)
+        def run(which: list[int], limits: Array) -> list[Tally]:
+            tasks = (tally(self.parts[p], by, label, limits[cells.of(p)]) for p in which)
+            return list(compute(*tasks))
 
-        plan = pps.plan(self.strata, self.rng, self.allocation, retally, **arguments)
-        shares, slotted = partitions.split_pps(plan, latest[0], cells), "slotted" in plan.record
-        take = delayed(partitions.take_pps)
-        return self._sample(
-            plan.record,
-            lambda p, design: take(self.parts[p], by, label, _whole(shares[p]), design, slotted),
-        )
+        sums = pps.Sums(cells, run)
+        record, orders = pps.plan(self.strata, self.rng, self.allocation, sums, **arguments)
+
+        def task(p: int, design: Any) -> Any:
+            own, first_row = _whole(orders.part(cells.of(p))), cells.rows.starts[p]
+            return take(self.parts[p], by, label, own, first_row, design, "slotted" in record)
+
+        return self._sample(record, task)
 
 
 class DaskSyssampAccessor:

@@ -21,64 +21,38 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from pdsyssamp.arguments import LARGEST
-from pdsyssamp.errors import SyssampError
-from pdsyssamp.sample import record
-from pdsyssamp.sample.cells import as_numbers
+from pdsyssamp.sample.cells import RULES
+from pdsyssamp.sample.record import DESIGN, REQUIRED
 from pdsyssamp.sample.rows import Sample, to_sample
 
 __all__ = ["result_schema", "sample_schema"]
 
-# Checking a sample as a whole also parses it. A caller that wants the outcome, so as not to
-# parse twice, sets a list here.
-_outcomes: ContextVar[list[Sample | SyssampError] | None] = ContextVar("outcomes", default=None)
-
-
-def _between(
-    name: str, low: float, high: float, *, whole: bool, required: bool = True
-) -> pa.Column:
-    def check(series: pd.Series) -> bool | pd.Series:
-        values = as_numbers(series)
-        if not len(values):
-            return True
-        fractions = whole and values.dtype.kind == "f"
-        inside = values.min() >= low and values.max() <= high
-        if inside and not (fractions and (values != np.floor(values)).any()):
-            return True
-        fine = (values >= low) & (values <= high)
-        return pd.Series(fine & (values == np.floor(values)) if fractions else fine, series.index)
-
-    # The check refuses missing values itself, which spares pandera a pass to look for them.
-    rule = pa.Check(check, name=name, error=name, ignore_na=False)
-    return pa.Column(checks=rule, nullable=True, required=required)
+# Checking a sample also parses it. A caller that wants the outcome, so as not to parse twice,
+# sets a list here.
+_parsed: ContextVar[list[Sample] | None] = ContextVar("parsed", default=None)
 
 
 def _is_one_sample(frame: pd.DataFrame) -> bool:
-    outcomes = _outcomes.get()
-    if outcomes is None:
-        to_sample(frame)  # pandera reports the message of what this raises
+    sample = to_sample(frame)  # pandera reports the message of what this raises
+    if (parsed := _parsed.get()) is not None:
+        parsed.append(sample)
+    return True
+
+
+def _are_sizes(sizes: pd.Series) -> bool | pd.Series:
+    values = sizes.to_numpy()
+    if not len(values) or (values.min() >= 0 and values.max() < np.inf):
         return True
-    try:
-        outcomes.append(to_sample(frame))
-    except SyssampError as error:
-        outcomes.append(error)
-    return isinstance(outcomes[-1], Sample)
+    return sizes.between(0, np.inf, inclusive="left")
 
 
-_TINY, _HUGE = float(np.finfo(float).tiny), float(np.finfo(float).max)
-_COUNTING = "a whole number from 0"
-
+# Columns are nullable because the checks refuse missing values themselves, in the same pass.
 sample_schema = pa.DataFrameSchema(
     {
-        record.WEIGHT: _between("a finite number above 0", _TINY, _HUGE, whole=False),
-        record.POSITION: _between(_COUNTING, 0, LARGEST, whole=True),
-        record.ORDER: _between(_COUNTING, 0, LARGEST, whole=True),
-        record.DESIGN: pa.Column(),
-        record.REPLICATE: _between(_COUNTING, 0, LARGEST, whole=True, required=False),
-        record.RANDOM: _between("True or False", 0, 1, whole=True, required=False),
-        record.SLOT: _between("a whole number from -1", -1, LARGEST, whole=True, required=False),
+        name: pa.Column(nullable=True, required=name in REQUIRED, description=rule)
+        for name, rule in {DESIGN: "a design text", **{n: r.text for n, r in RULES.items()}}.items()
     },
-    checks=pa.Check(_is_one_sample, name="distinct rows of one sample"),
+    checks=pa.Check(_is_one_sample, name="sound cells that form distinct rows of one sample"),
     name="pdsyssamp sample",
 )
 
@@ -100,6 +74,6 @@ result_schema = pa.DataFrameSchema(
     name="pdsyssamp result",
 )
 
-_size_schema = pa.DataFrameSchema(
-    {"size": _between("a finite number from 0", 0, _HUGE, whole=False)}, name="pdsyssamp sizes"
+_size_schema = pa.SeriesSchema(
+    checks=pa.Check(_are_sizes, ignore_na=False), nullable=True, name="size"
 )

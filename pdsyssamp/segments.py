@@ -69,6 +69,10 @@ class Segments:
             return np.atleast_1d(np.einsum(",".join("i" * len(factors)), *factors))
         return self.sum(reduce(np.multiply, factors))
 
+    def count(self, places: Array) -> Array:
+        """How many of some rising places fall in each run."""
+        return np.searchsorted(places, self.ends) - np.searchsorted(places, self.starts)
+
     def moments(self, values: Array) -> tuple[Array, Array]:
         """Each run's mean, and its sum of squares about that."""
         means = self.sum(values) / self.counts
@@ -80,11 +84,29 @@ class Segments:
         return Segments(self.sum(mask))
 
 
+_BLOCK = 2**16
+
+
+def _order_by_blocks(codes: Array, groups: int) -> Array:
+    """Sort each block while it is in the CPU's cache, and move its runs to their places."""
+    order, places = np.empty(len(codes), dtype=np.int64), np.arange(_BLOCK)
+    free = Segments(np.bincount(codes, minlength=groups)).starts
+    for first in range(0, len(codes), _BLOCK):
+        block = codes[first : first + _BLOCK]
+        runs = Segments(np.bincount(block, minlength=groups))
+        targets = runs.spread(free - runs.starts) + places[: len(block)]
+        order[targets] = group_order(block, groups) + first
+        free += runs.counts
+    return order
+
+
 def group_order(codes: Array, groups: int) -> Array:
     """Sort codes in 0..groups-1 stably, in linear time.
 
     NumPy uses a radix sort for 16-bit keys only, so wider ones go 16 bits at a time.
     """
+    if len(codes) > 32 * _BLOCK and groups <= _BLOCK // 4:
+        return _order_by_blocks(codes, groups)
     order = np.argsort(codes.astype(np.uint8 if groups <= 256 else np.uint16), kind="stable")
     for shift in range(16, (groups - 1).bit_length(), 16):
         order = order[np.argsort((codes >> shift).astype(np.uint16)[order], kind="stable")]

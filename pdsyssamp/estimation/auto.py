@@ -25,7 +25,9 @@ def skewness(layout: Layout, z: Array) -> Array:
     """The skewness of each domain's estimate, less what chance alone gives normal data."""
     cells, pattern, owners = layout.cells, layout.pattern, layout.owners
     mean, zeros = cells.sum(z) / pattern.length, pattern.length - cells.counts
-    centred = z - cells.spread(mean)
+    # The scores of a lone mean are centred already.
+    is_centred = len(cells) == 1 and abs(mean[0]) <= 1e-9 * np.abs(z[:64]).max()
+    centred = z if is_centred else z - cells.spread(mean)
     left = 1 - pattern.fraction
     second = left * (cells.dot(centred, centred) + zeros * mean**2)
     third = cells.dot(centred, centred, centred) - zeros * mean**3

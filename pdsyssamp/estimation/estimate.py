@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.columns import key_codes, labels
-from pdsyssamp.errors import SyssampError, first_few, plural, show, warn
+from pdsyssamp.errors import SyssampError, show, warn
 from pdsyssamp.estimation import formulas, scores
 from pdsyssamp.estimation.domains import read_domains
 from pdsyssamp.estimation.formulas import Formula
@@ -102,25 +102,6 @@ def _check_strata(variable: Variable, formula: Formula, request: Request) -> Non
         )
 
 
-def _explain_gaps(table: pd.DataFrame) -> None:
-    """Never leave a NaN without a word."""
-    rows, estimate = table["n"].to_numpy(), table["estimate"].to_numpy()
-    undefined = np.isnan(estimate) & (rows > 0)
-    causes = {
-        "no estimate, as every value is missing": rows == 0,
-        "no ratio, as the denominator sums to 0": undefined,
-        "no interval, as one sampled row shows no variance": (
-            np.isnan(table["ci_low"].to_numpy()) & (rows > 0) & ~undefined
-        ),
-    }
-    for cause, bad in causes.items():
-        if bad.any():
-            warn(
-                f"{plural(bad.sum(), 'result row')} ({first_few(table.index[bad], 3)}): {cause}. "
-                "NaN stands there. Draw more rows, or merge small groups."
-            )
-
-
 def estimate(
     frame: pd.DataFrame, col: Any, variance: Any, groups: Any, by: Any, where: Any, request: Request
 ) -> pd.DataFrame:
@@ -135,9 +116,7 @@ def estimate(
         _check_strata(variable, formula, request)
         for detail, figures in _figures(variable, formula, request):
             lines.append(Line(label, detail, figures, variable.counts, variable.missing))
-    table = result_table(domains, lines, request.stat, formula.name)
-    _explain_gaps(table)
-    return table
+    return result_table(domains, lines, request.stat, formula.name)
 
 
 def variances(frame: pd.DataFrame, col: Any) -> pd.DataFrame:

@@ -49,7 +49,7 @@ class Layout:
             strata = sample.strata.ids if rows is None else sample.strata.ids[rows]
             self.cells = Segments.of_runs(domains.ids, strata)
             stratum = strata[self.cells.starts]
-        self.owners = Segments(np.diff(np.searchsorted(self.cells.starts, domains.ends), prepend=0))
+        self.owners = Segments(domains.count(self.cells.starts))
         self.pattern = pattern.take(stratum)
         self.complete: Array = self.cells.counts == self.pattern.filled
         self.lone: Array = self.pattern.length == 1

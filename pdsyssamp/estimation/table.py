@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.columns import frame_of, headers
+from pdsyssamp.errors import first_few, plural, warn
 from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.statistics import Figures
 from pdsyssamp.segments import Array
@@ -40,6 +42,24 @@ def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
     return pd.MultiIndex(levels=levels, codes=codes, names=names, verify_integrity=False)
 
 
+def _explain_gaps(index: pd.Index, figures: Figures, rows: Array) -> None:
+    """Never leave a NaN without a word."""
+    undefined = np.isnan(figures.estimate) & (rows > 0)
+    causes = {
+        "no estimate, as every value is missing": rows == 0,
+        "no ratio, as the denominator sums to 0": undefined,
+        "no interval, as one sampled row shows no variance": (
+            np.isnan(figures.ci_low) & (rows > 0) & ~undefined
+        ),
+    }
+    for cause, bad in causes.items():
+        if bad.any():
+            warn(
+                f"{plural(bad.sum(), 'result row')} ({first_few(index[bad], 3)}): {cause}. "
+                "NaN stands there. Draw more rows, or merge small groups."
+            )
+
+
 def result_table(domains: Domains, lines: list[Line], stat: str, method: str) -> pd.DataFrame:
     """Lay out the lines, domain after domain."""
     numbers = np.full((len(Figures._fields), len(domains), len(lines)), np.nan)
@@ -50,7 +70,7 @@ def result_table(domains: Domains, lines: list[Line], stat: str, method: str) ->
         if line.figures is not None:
             numbers[:, line.n > 0, place] = line.figures
     figures = Figures(*numbers.reshape(len(numbers), -1))
-    columns = {
+    columns: dict[str, Any] = {
         "estimate": figures.estimate,
         "se": np.sqrt(figures.variance),
         "ci_low": figures.ci_low,
@@ -64,4 +84,6 @@ def result_table(domains: Domains, lines: list[Line], stat: str, method: str) ->
         "method": method,
     }
     detail = {"proportion": "category", "quantile": "q"}.get(stat)
-    return pd.DataFrame(columns, index=_index(domains, lines, detail))
+    index = _index(domains, lines, detail)
+    _explain_gaps(index, figures, columns["n"])
+    return frame_of(list(columns.values()), headers(tuple(columns)), index)

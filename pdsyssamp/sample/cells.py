@@ -2,13 +2,39 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.arguments import LARGEST
+from pdsyssamp.columns import comma_hint, rows_of
+from pdsyssamp.errors import SyssampError
+from pdsyssamp.sample.record import ORDER, POSITION, RANDOM, REPLICATE, RESTORE, SLOT, WEIGHT
 from pdsyssamp.sample.text import normalise
 from pdsyssamp.segments import Array
 
 _TRUTH = {"true": "1", "false": "0"}
+
+
+class Rule(NamedTuple):
+    """What each cell of a column must hold."""
+
+    text: str
+    dtype: type
+    low: float
+    high: float = LARGEST
+
+
+_COUNTING = Rule("a whole number from 0", np.int64, 0)
+RULES = {
+    WEIGHT: Rule("a finite number above 0", np.float64, 1e-100, 1e100),
+    POSITION: _COUNTING,
+    ORDER: _COUNTING,
+    REPLICATE: _COUNTING,
+    RANDOM: Rule("True or False", np.bool_, 0, 1),
+    SLOT: Rule("a whole number from -1", np.int64, -1),
+}
 
 
 def as_numbers(series: pd.Series) -> Array:
@@ -21,16 +47,30 @@ def as_numbers(series: pd.Series) -> Array:
     return series.to_numpy(dtype=float, na_value=np.nan)
 
 
+def checked(series: pd.Series, name: str) -> Array:
+    """Read a numeric syssamp_ column in its proper type, or say which cells are garbled."""
+    rule, values = RULES[name], as_numbers(series)
+    split = rule.dtype is not np.float64 and values.dtype.kind == "f" and values != np.floor(values)
+    if values.min() >= rule.low and values.max() <= rule.high and not np.any(split):
+        return values.astype(rule.dtype, copy=False)
+    bad = ~((values >= rule.low) & (values <= rule.high)) | split
+    advice = " To leave rows out, filter them." if name == WEIGHT else ""
+    raise SyssampError(
+        f"{name} must be {rule.text}, but is not in {rows_of(series, bad)}."
+        + (comma_hint(series) or f" {RESTORE}{advice}")
+    )
+
+
 def as_texts(series: pd.Series) -> tuple[Array, list[str]]:
     """Read the design column as codes into the distinct texts that occur."""
-    if isinstance(series.dtype, pd.CategoricalDtype):
+    if isinstance(series.dtype, pd.CategoricalDtype) and series.array.codes.min() >= 0:
         codes, values = series.array.codes, series.dtype.categories
         if len(values) > 1:
             used = np.bincount(codes, minlength=len(values)) > 0
             if not used.all():
                 codes, values = (np.cumsum(used) - 1)[codes], values[used]
     else:
-        codes, values = pd.factorize(series.astype(str))
+        codes, values = pd.factorize(series.astype(str), use_na_sentinel=False)
     texts = normalise(values.tolist())
     if len(set(texts)) < len(texts):
         merged, distinct = pd.factorize(np.array(texts, dtype=object))

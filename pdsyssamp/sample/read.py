@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import comma_hint, find, rows_of
+from pdsyssamp.columns import column, frame_of, headers, rows_of
 from pdsyssamp.errors import SyssampError, first_few
-from pdsyssamp.sample.cells import as_texts, is_blank
+from pdsyssamp.sample.cells import is_blank
 from pdsyssamp.sample.record import COLUMNS, DESIGN, REQUIRED, WEIGHT
-from pdsyssamp.sample.rows import RESTORE, Sample, to_sample
-from pdsyssamp.sample.text import from_texts
+from pdsyssamp.sample.rows import Sample, to_sample
 from pdsyssamp.segments import Array
 
 
 def refuse_no_sample(frame: pd.DataFrame, lost: list[str]) -> NoReturn:
     """Say why the design columns are not there, as well as can be told."""
-    headers = [str(label) for label in frame.columns]
-    near = [h for h in headers if any(name in h.lower().replace("\0", "") for name in lost)]
+    names = [str(label) for label in frame.columns]
+    near = [h for h in names if any(name in h.lower().replace("\0", "") for name in lost)]
     top = frame.head(20).reset_index(allow_duplicates=True).to_numpy(dtype=object)
     if any(len(re.findall("syssamp_", header)) > 1 for header in near):
         cause = "All headers are in one column: read the file with its separator, such as sep=';'."
@@ -64,55 +64,33 @@ def _filled_rows(frame: pd.DataFrame, design: pd.Series) -> Array | None:
     return np.flatnonzero(~undrawn)
 
 
-def failed_rows(schema: Any, table: pd.DataFrame) -> tuple[str, str, Array] | None:
-    """Run a pandera schema on a table of ours. If it fails, name column, rule and rows."""
+def _validated(stored: pd.DataFrame) -> Sample:
     from pandera.errors import SchemaError
 
-    try:
-        schema.validate(table, inplace=True)
-    except SchemaError as error:
-        name = str(error.schema.name)
-        if name not in table.columns:
-            return "", "", np.zeros(len(table), dtype=bool)
-        rule = schema.columns[name].checks[0]
-        return name, rule.name, ~rule(table[name]).check_output.to_numpy()
-    return None
-
-
-def _validated(stored: pd.DataFrame) -> Sample:
     from pdsyssamp import schemas
 
-    outcomes: list[Sample | SyssampError] = []
-    token = schemas._outcomes.set(outcomes)
+    parsed: list[Sample] = []
+    token = schemas._parsed.set(parsed)
     try:
-        failure = failed_rows(schemas.sample_schema, stored.set_axis(pd.RangeIndex(len(stored))))
+        with suppress(SchemaError):
+            schemas.sample_schema.validate(stored, inplace=True)
     finally:
-        schemas._outcomes.reset(token)
-    if failure and failure[0]:
-        name, rule, bad = failure
-        from_texts(as_texts(stored[DESIGN])[1])  # two designs would be the deeper cause
-        advice = " To leave rows out, filter them." if name == WEIGHT else ""
-        raise SyssampError(
-            f"{name} must be {rule}, but is not in {rows_of(stored[name], bad)}."
-            + (comma_hint(stored[name]) or f" {RESTORE}{advice}")
-        )
-    if outcomes and isinstance(outcomes[0], Sample):
-        return outcomes[0]
-    # Either this raises again, now naming the user's own index, or pandera is switched off.
-    return to_sample(stored)
+        schemas._parsed.reset(token)
+    # What the schema refuses, this refuses in a few words. It also serves if pandera is off.
+    return parsed[0] if parsed else to_sample(stored)
 
 
 def read_sample(frame: pd.DataFrame) -> Sample:
     """Validate a frame as a sample, and return its rows in selection order."""
-    found = {name: cells for name in COLUMNS if (cells := find(frame, name)) is not None}
+    labels = [*frame.columns.get_level_values(0).tolist(), *frame.index.names]
+    present = {label.strip() for label in labels if isinstance(label, str)}
+    found = {name: column(frame, name, name) for name in COLUMNS if name in present}
     if lost := [name for name in REQUIRED if name not in found]:
         refuse_no_sample(frame, lost)
-    stored = pd.DataFrame({name: cells.array for name, cells in found.items()}, copy=False)
-    stored.index = frame.index
+    arrays = [cells.array for cells in found.values()]
+    stored = frame_of(arrays, headers(tuple(found), object), frame.index)
     filled = _filled_rows(frame, found[DESIGN])
     if filled is not None:
         stored = stored.take(filled)
-    if not len(stored):
-        raise SyssampError("The sample has no rows left. Check the filter or merge before this.")
     sample = _validated(stored)
     return sample if filled is None else replace(sample, source=sample.arrange(filled))

@@ -18,6 +18,7 @@ RANDOM = "syssamp_random"
 SLOT = "syssamp_slot"
 REQUIRED = (WEIGHT, POSITION, ORDER, DESIGN)
 COLUMNS = (*REQUIRED, REPLICATE, RANDOM, SLOT)
+RESTORE = "Restore the column from the sample as it was drawn or saved."
 
 
 @dataclass(frozen=True)

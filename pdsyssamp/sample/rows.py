@@ -10,21 +10,20 @@ import pandas as pd
 
 from pdsyssamp.columns import rows_of
 from pdsyssamp.errors import SyssampError
-from pdsyssamp.sample.cells import as_numbers, as_texts
+from pdsyssamp.sample.cells import as_texts, checked
 from pdsyssamp.sample.record import (
     DESIGN,
     ORDER,
     POSITION,
     RANDOM,
     REPLICATE,
+    RESTORE,
     SLOT,
     WEIGHT,
     Record,
 )
 from pdsyssamp.sample.text import from_texts
 from pdsyssamp.segments import Array, Segments, group_order
-
-RESTORE = "Restore the column from the sample as it was drawn or saved."
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,10 @@ def _rises(values: Array, strata: Segments) -> Array:
     return np.asarray(rising)
 
 
-def _selection_order(stratum: Array, count: int, places: Array) -> tuple[Array | None, Segments]:
-    """Sort by stratum and place, doing only as much as the rows need."""
+def _selection_order(
+    stratum: Array, count: int, places: Array
+) -> tuple[Array | None, Segments, bool]:
+    """Sort by stratum and place, as far as needed, and tell if the places were seen to rise."""
     source = None
     strata = Segments([len(places)] if count == 1 else np.bincount(stratum, minlength=count))
     if count > 1 and (stratum[1:] < stratum[:-1]).any():
@@ -66,7 +67,8 @@ def _selection_order(stratum: Array, count: int, places: Array) -> tuple[Array |
     if not _rises(places if source is None else places[source], strata).all():
         source = group_order(places + 1, int(places.max()) + 2)
         source = source[group_order(stratum[source], count)]
-    return source, strata
+        return source, strata, False
+    return source, strata, True
 
 
 def _refuse(
@@ -78,7 +80,7 @@ def _refuse(
     raise SyssampError(message.format(name=name, rows=rows_of(stored[name], marked)))
 
 
-def _check(stored: pd.DataFrame, sample: Sample, position: Array) -> None:
+def _check(stored: pd.DataFrame, sample: Sample, position: Array, rose: bool) -> None:
     record, strata = sample.record, sample.strata
     misfit = "{name} does not fit the design in {rows}. " + RESTORE
     repeat = (
@@ -100,14 +102,17 @@ def _check(stored: pd.DataFrame, sample: Sample, position: Array) -> None:
         by_order = np.lexsort((order, strata.ids))
         order, position = order[by_order], position[by_order]
         source = by_order if source is None else source[by_order]
-    rising(ORDER, order, source, repeat)
-    below(ORDER, sample.order, record["n"])
+    if "slotted" in record or not rose:
+        rising(ORDER, order, source, repeat)
+    if (order[strata.ends - 1] >= record["n"]).any():
+        below(ORDER, sample.order, record["n"])
     if "sorted" not in record:
         rising(POSITION, position, source, misfit.replace("{name}", f"{ORDER} or {{name}}"))
     elif (again := pd.Index(position).duplicated()).any():
         _refuse(stored, POSITION, source, again, repeat)
     size = record.overall("N")
-    if size is not None and position.max() >= size:
+    highest = (position if "sorted" in record else position[strata.ends - 1]).max()
+    if size is not None and highest >= size:
         _refuse(stored, POSITION, source, position >= size, misfit)
     if "slotted" in record:
         slots = record["blocks"].prod(axis=1) if record.kind == "grid" else record["slots"]
@@ -135,7 +140,9 @@ def _check(stored: pd.DataFrame, sample: Sample, position: Array) -> None:
 
 
 def to_sample(stored: pd.DataFrame) -> Sample:
-    """Read syssamp_ columns whose single cells are sound, and check them as a whole."""
+    """Read the syssamp_ columns of a frame, and check them cell by cell and as a whole."""
+    if not len(stored):
+        raise SyssampError("The sample has no rows left. Check the filter or merge before this.")
     stratum, texts = as_texts(stored[DESIGN])
     record = from_texts(texts)
     if len(record) > 1:
@@ -144,12 +151,9 @@ def to_sample(stored: pd.DataFrame) -> Sample:
     for name in record.extra_columns:
         if name not in stored.columns:
             raise SyssampError(f"This {record.kind} sample has lost its column {name}. {RESTORE}")
-    types = {WEIGHT: np.float64, RANDOM: np.bool_}
-    values: dict[str, Array] = {
-        name: as_numbers(stored[name]).astype(types.get(name, np.int64), copy=False)
-        for name in (WEIGHT, POSITION, ORDER, *record.extra_columns)
-    }
-    source, strata = _selection_order(stratum, len(record), values.get(SLOT, values[ORDER]))
+    names = (WEIGHT, POSITION, ORDER, *record.extra_columns)
+    values = {name: checked(stored[name], name) for name in names}
+    source, strata, rose = _selection_order(stratum, len(record), values.get(SLOT, values[ORDER]))
     if source is not None:
         values = {name: column[source] for name, column in values.items()}
     sample = Sample(
@@ -162,5 +166,5 @@ def to_sample(stored: pd.DataFrame) -> Sample:
         values.get(REPLICATE),
         values.get(RANDOM),
     )
-    _check(stored, sample, values[POSITION])
+    _check(stored, sample, values[POSITION], rose)
     return sample

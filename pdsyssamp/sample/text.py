@@ -15,7 +15,7 @@ import numpy as np
 
 from pdsyssamp.arguments import LARGEST
 from pdsyssamp.errors import SyssampError, show
-from pdsyssamp.sample.record import DESIGN, Record
+from pdsyssamp.sample.record import DESIGN, RESTORE, Record
 from pdsyssamp.segments import Array
 
 VERSION = 1
@@ -94,10 +94,7 @@ def to_texts(record: Record) -> list[str]:
 
 
 def _garbled(text: object, why: str) -> NoReturn:
-    raise SyssampError(
-        f"{DESIGN} is garbled: {show(text)} {why}. "
-        "Restore the column from the sample as it was drawn or saved."
-    )
+    raise SyssampError(f"{DESIGN} is garbled: {show(text)} {why}. {RESTORE}")
 
 
 def _mixed() -> NoReturn:

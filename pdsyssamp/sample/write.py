@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.columns import frame_of, headers
 from pdsyssamp.errors import SyssampError
 from pdsyssamp.sample.record import COLUMNS, DESIGN, ORDER, POSITION, WEIGHT, Record, Selection
 from pdsyssamp.sample.text import to_texts
 from pdsyssamp.segments import Array
 
+_NO_COPY: dict[str, Any] = {"copy": False} if pd.__version__.startswith("2.") else {}
+
 
 def refuse_sample(columns: pd.Index) -> None:
     """Refuse to draw from a frame that already is a sample."""
-    names = columns.get_level_values(0)
-    found = [name for name in COLUMNS if name in names] if names.dtype.kind not in "iufM" else []
+    names = set(columns.get_level_values(0).tolist())
+    found = [name for name in COLUMNS if name in names]
     if found:
         raise SyssampError(
             "This frame is already a sample, and a second draw would lose its weights. "
@@ -32,9 +36,14 @@ def refuse_empty(rows: int) -> None:
 
 def copy_rows(frame: pd.DataFrame, positions: Array) -> pd.DataFrame:
     """Copy rows, sharing no memory with the frame."""
-    rows = frame.take(positions)
-    # Asked for all rows, pandas may hand back a view.
-    return rows.copy() if len(positions) == len(frame) else rows
+    step = positions[1] - positions[0] if len(positions) > 1 else 1
+    if not len(positions) or step < 1 or (positions[1:] - step != positions[:-1]).any():
+        return frame.take(positions)
+    # A slice is quicker; and asked to take all rows, pandas may hand back a view.
+    rows = frame.iloc[positions[0] : positions[-1] + 1 : step].copy()
+    if not isinstance(rows.index, pd.RangeIndex):
+        rows.index = frame.index.take(positions)
+    return rows
 
 
 def design_dtype(record: Record) -> tuple[pd.CategoricalDtype, Array]:
@@ -51,7 +60,7 @@ def row_values(selection: Selection, positions: Array) -> dict[str, Array]:
         WEIGHT: selection.weights,
         POSITION: positions,
         ORDER: segments.within(),
-        DESIGN: segments.ids,
+        DESIGN: np.broadcast_to(segments.spread(np.arange(len(segments))), segments.total),
         **selection.extra,
     }
 
@@ -61,13 +70,15 @@ def annotate(
 ) -> pd.DataFrame:
     """Add the syssamp_ columns to rows that are ours to change."""
     dtype, codes = design
-    if rows.shape[1] > 90:
-        rows = rows.copy()  # joins the blocks, or pandas may warn of a fragmented frame
-    padding = ("",) * (rows.columns.nlevels - 1)
-    for name in filter(values.__contains__, COLUMNS):
-        label = (name, *padding) if padding else name
-        if name == DESIGN:
-            rows[label] = pd.Categorical.from_codes(codes[values[name]], dtype=dtype)
-        else:
-            rows[label] = values[name]
-    return rows
+    added: dict[str, Any] = {name: values[name] for name in COLUMNS if name in values}
+    codes = np.zeros(len(rows), dtype=np.int8) if len(codes) == 1 else codes[values[DESIGN]]
+    added[DESIGN] = pd.Categorical.from_codes(codes, dtype=dtype, validate=False)
+    labels = (
+        pd.Index([(name, *[""] * (rows.columns.nlevels - 1)) for name in added])
+        if rows.columns.nlevels > 1
+        else headers(tuple(added))
+    )
+    extra = frame_of(list(added.values()), labels.set_names(rows.columns.names), rows.index)
+    sample = pd.concat([rows, extra], axis=1, **_NO_COPY)
+    sample.attrs = rows.attrs
+    return sample

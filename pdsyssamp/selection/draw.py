@@ -19,6 +19,7 @@ from pdsyssamp.selection.allocation import Allocation
 from pdsyssamp.selection.lattice import find_lattice
 from pdsyssamp.selection.ordering import list_frame
 from pdsyssamp.selection.randomness import source
+from pdsyssamp.selection.sizes import read_sizes
 
 
 def read_eligible(frame: pd.DataFrame, rule: Any) -> Array:
@@ -103,7 +104,7 @@ class Draw:
         return self._sample(repeated.repeated(self.strata, self.rng, **arguments))
 
     def pps(self, size: Any, **arguments: Any) -> pd.DataFrame:
-        sizes = self.listing.arrange(pps.read_sizes(self.frame, size))
+        sizes = self.listing.arrange(read_sizes(self.frame, size))
         return self._sample(pps.pps(self.strata, self.rng, self.allocation, sizes, **arguments))
 
     def grid(self, rows: Any, columns: Any, **arguments: Any) -> pd.DataFrame:

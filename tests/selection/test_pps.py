@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pdsyssamp import SyssampWarning
+from pdsyssamp.selection import pps
 from tests.helpers import mean_weights, positions, refused
 
 SIZES = pd.DataFrame({"size": [3, 1000, 1, 4, 60, 1, 5, 9, 2, 6, 5]})
@@ -37,6 +38,13 @@ def test_exactly_n_rows_at_extreme_starts(seed):
     for start in (0, 5e-324, np.nextafter(interval, 0)):
         sample = frame.syssamp.pps("size", n, start=start)
         assert len(sample) == sample["syssamp_position"].nunique() == n
+
+
+@pytest.mark.parametrize("options", [{"n": 70}, {"k": 550}, {"n": 20, "by": "district"}])
+def test_pieces_do_not_change_the_draw(homes, monkeypatch, options):
+    expected = homes.syssamp.pps("area", **options, random_state=0)
+    monkeypatch.setattr(pps, "PIECE", 7)
+    pd.testing.assert_frame_equal(homes.syssamp.pps("area", **options, random_state=0), expected)
 
 
 def test_strata_of_very_different_scales():

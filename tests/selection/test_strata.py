@@ -113,8 +113,9 @@ def test_serpentine_alternates_each_inner_key():
 
 
 @pytest.mark.parametrize("groups", [3, 257, 70_000, 2**40])
-def test_group_order_is_a_stable_sort(groups):
-    codes = np.random.default_rng(0).integers(groups, size=5000)
+@pytest.mark.parametrize("size", [5000, 2_200_000])
+def test_group_order_is_a_stable_sort(groups, size):
+    codes = np.random.default_rng(0).integers(groups, size=size)
     np.testing.assert_array_equal(group_order(codes, groups), np.argsort(codes, kind="stable"))
 
 
