@@ -83,11 +83,13 @@ class Plots:
         if periodic.any():
             size = max(_dot_size(periodic.sum()) / 2, size)
             ax.scatter(k[periodic], deff[periodic], size, _ALERT, marker="^", label="periodic")
-        labelled = 0
-        for place in np.flatnonzero(periodic)[:6]:
-            if k[place] > 1.15 * labelled:  # closer labels would overlap
-                labelled, spot = k[place], (k[place], deff[place])
-                ax.annotate(str(labelled), spot, (0, 5), textcoords="offset points", ha="center")
+        labelled: list[int] = []
+        for place in np.argsort(-deff)[:8]:
+            # Labels of closer intervals would overlap.
+            if periodic[place] and all(abs(np.log(k[place] / other)) > 0.25 for other in labelled):
+                labelled.append(k[place])
+                spot = (k[place], deff[place])
+                ax.annotate(str(k[place]), spot, (0, 5), textcoords="offset points", ha="center")
         ax.axhline(1, color=_GUIDE, linestyle="--", linewidth=1, label="random sample")
         ax.set(xlabel="interval k", ylabel="deff: variance over a random sample's", yscale="log")
         ax.set(title=f"Every k-th row of {col}: lower is better", ymargin=0.1)

@@ -47,8 +47,9 @@ def _chance_limit(deviations: Array, k: Array) -> Array:
     quantiles = chdtri(knots, FALSE_ALARMS / len(k)) / knots
     normal = np.interp(np.log(k - 1), np.log(knots), quantiles)
     squares = deviations @ deviations
-    few = min(4, len(deviations))
-    largest = np.partition(np.abs(deviations), -few)[-few:]
+    sizes = np.abs(deviations)
+    contenders = sizes[sizes >= np.sort(sizes[:1000])[-4:][0]]  # spares sorting all the rest
+    largest = np.sort(contenders)[-4:]
     collision = (largest.sum() ** 2 - largest @ largest) / squares
     return np.asarray(np.maximum(normal, CLEARLY_WORSE) + collision)
 
