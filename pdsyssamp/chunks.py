@@ -86,6 +86,8 @@ class _Pass:
         strata = self._strata(self.seen)
         if self.n is None:
             linear.refuse_long_interval("k", self.k, self.steps.k, self.steps.per, self.rows)
+        for name, value in (("k", self.k), ("n", self.n), ("start", self.start)):
+            strata.each(name, value, lambda name, value: 0)  # refuses a list that is too long
         if self.N is None:
             return
         if not strata.is_by_stratum(self.N):
@@ -119,9 +121,11 @@ def _merged(known: pd.CategoricalDtype | None, new: pd.CategoricalDtype) -> pd.C
 def _join(pieces: list[pd.DataFrame], categories: dict[int, pd.CategoricalDtype]) -> pd.DataFrame:
     """Concatenate, keeping categorical columns so although their categories differ."""
     pieces = [piece for piece in pieces if len(piece)] or pieces[:1]
-    for piece in pieces:
-        for place, dtype in categories.items():
-            piece.isetitem(place, piece.iloc[:, place].astype(dtype).array)
+    for place, dtype in categories.items():
+        # A column that is plain in some chunk may hold values beyond the categories.
+        if all(isinstance(piece.dtypes.iloc[place], pd.CategoricalDtype) for piece in pieces):
+            for piece in pieces:
+                piece.isetitem(place, piece.iloc[:, place].astype(dtype).array)
     return pd.concat(pieces)
 
 

@@ -49,7 +49,7 @@ def show(value: object) -> str:
 def first_few(values: Iterable[object], limit: int = 5) -> str:
     """List the first few of many offenders."""
     head = list(islice(values, limit + 1))
-    return ", ".join(map(show, head[:limit])) + (", ..." if len(head) > limit else "")
+    return ", ".join(map(show, head[:limit])) + (" and more" if len(head) > limit else "")
 
 
 def plural(count: float, noun: str) -> str:

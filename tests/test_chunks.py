@@ -51,6 +51,11 @@ def test_categories_that_differ_between_chunks(homes):
     pd.testing.assert_frame_equal(found, expected)
 
 
+def test_a_column_that_is_categorical_in_some_chunks_only_keeps_its_values():
+    chunks = [ramp(4).assign(g="a").astype({"g": "category"}), ramp(4).assign(g="b")]
+    assert sample_chunks(chunks, 2)["g"].tolist() == list("aabb")
+
+
 def test_only_one_chunk_is_held_at_a_time():
     earlier = []
 
@@ -74,6 +79,7 @@ def test_only_one_chunk_is_held_at_a_time():
         ({"n": 5, "N": 600, "by": "owned"}, "mapping"),
         ({"n": 5, "N": {True: 300, False: 300}, "by": "owned"}, "N is wrong for 2 strata"),
         ({"n": 5, "N": {**dict.fromkeys(range(20), 30), 99: 4}, "by": "row"}, "never held"),
+        ({"k": 5, "by": "owned", "start": [0, 1, 2]}, "3 values for 2 strata"),
         ({"k": 601}, "whole frame"),
         ({}, "exactly one"),
     ],

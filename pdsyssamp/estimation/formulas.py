@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Formula:
     dof: Callable[[Array], Array]  # of a number of rows
     designs: frozenset[str]  # the traits of which a design needs one
     rows: int = 2
-    groups: Callable[[Pattern], Array] | None = None  # bounds the dof, where totals are compared
+    groups: Callable[[Layout], Array] | None = None  # each row's, if their totals are compared
     adaptive: bool = False  # whether it allows for a sample size that varies
     skewness: Kernel | None = None  # of each domain, if the interval allows for it
 
@@ -48,18 +49,22 @@ def _banded(name: str, coefficients: tuple[float, ...]) -> Formula:
     return Formula(name, kernel, partial(lines.banded_dof, coefficients), LINE, len(coefficients))
 
 
-def _interpenetrating(count: int) -> Formula:
-    def groups(pattern: Pattern) -> Array:
-        return np.asarray(np.minimum(pattern.length, count))
-
+def _grouped(
+    name: str, design: str, groups: Callable[[Layout], Array], count: Callable[[Pattern], Array]
+) -> Formula:
     def kernel(layout: Layout, z: Array) -> Array:
-        return lines.between_groups(layout, z, layout.slot % count, groups(layout.pattern))
+        return lines.between_groups(layout, z, groups(layout), count(layout.pattern))
 
-    return Formula("interpenetrating", _corrected(kernel), _less_one, LINE, groups=groups)
+    return Formula(name, _corrected(kernel), _less_one, frozenset({design}), groups=groups)
 
 
-def _replicate(layout: Layout, z: Array) -> Array:
-    return lines.between_groups(layout, z, layout.replicate, layout.pattern.replicates)
+def _interpenetrating(count: int) -> Formula:
+    return _grouped(
+        "interpenetrating",
+        "line",
+        lambda layout: layout.slot % count,
+        lambda pattern: np.minimum(pattern.length, count),
+    )
 
 
 _ALL = (
@@ -81,13 +86,7 @@ _ALL = (
     Formula("cochran", _corrected(lines.cochran), _less_one, LINE),
     _interpenetrating(DEFAULT_GROUPS),
     Formula("rs", _corrected(lines.rs), lambda n: 4 * (n - 1) / (n + 2), frozenset({"anchor"})),
-    Formula(
-        "replicate",
-        _corrected(_replicate),
-        _less_one,
-        frozenset({"replicates"}),
-        groups=lambda pattern: pattern.replicates,
-    ),
+    _grouped("replicate", "replicates", attrgetter("replicate"), attrgetter("replicates")),
     Formula("matern", _corrected(grids.matern), lambda n: 4 * n / 9, GRID),
 )
 FORMULAS = {formula.name: formula for formula in _ALL}
@@ -105,8 +104,10 @@ _NEEDS = {
 
 def _shortest(pattern: Pattern, fpc: bool) -> float:
     """The shortest series that a formula has to serve. One-row strata have their own rule."""
-    served = (pattern.length > 1) & ~(fpc & (pattern.fraction >= 1))
-    return float(pattern.length[served].min()) if served.any() else np.inf
+    lengths = pattern.length[(pattern.length > 0) & ~(fpc & (pattern.fraction >= 1))]
+    if not len(lengths):
+        return np.inf
+    return float(lengths[lengths > 1].min(initial=lengths.max()))
 
 
 def fitting(record: Record, pattern: Pattern, fpc: bool = True) -> dict[str, Formula]:
@@ -114,7 +115,7 @@ def fitting(record: Record, pattern: Pattern, fpc: bool = True) -> dict[str, For
     traits = {"grid" if record.kind == "grid" else "line", *record.fields}
     shortest = _shortest(pattern, fpc)
     default = _REPEATED_AUTO if "replicates" in record else FORMULAS["auto"]
-    found = {f.name: f for f in _ALL[1:] if f.designs & traits and f.rows <= shortest}
+    found = {f.name: f for f in _ALL[1:] if f.designs & traits and f.rows <= max(shortest, 2)}
     return {"auto": _GRID_AUTO if record.kind == "grid" else default, **found}
 
 
@@ -128,9 +129,9 @@ def choose(name: object, groups: object, record: Record, pattern: Pattern, fpc: 
         count = whole("groups", groups, least=2)
         wanted = replace(_interpenetrating(count), rows=count)
     shortest = _shortest(pattern, fpc)
-    if name in fits and wanted.rows <= shortest:
+    if name in fits and wanted.rows <= max(shortest, 2):
         return wanted
-    if wanted.rows > shortest:
+    if wanted.rows > max(shortest, 2):
         place = "a stratum" if "stratum" in record else "this sample"
         why = f"needs {wanted.rows} rows, and {place} has {shortest:.0f}"
     else:

@@ -48,7 +48,7 @@ def _explain_gaps(index: pd.Index, figures: Figures, rows: Array) -> None:
     causes = {
         "no estimate, as every value is missing": rows == 0,
         "no ratio, as the denominator sums to 0": undefined,
-        "no interval, as one sampled row shows no variance": (
+        "no interval, as one sampled row or replicate shows no variance": (
             np.isnan(figures.ci_low) & (rows > 0) & ~undefined
         ),
     }

@@ -45,13 +45,17 @@ def _dof(layout: Layout, formula: Formula) -> Array:
     owners, rows = layout.owners, layout.cells.counts
     own = (rows == layout.pattern.length) & ~layout.lone
     pooled = owners.sum(rows * ~own)
-    each, together = formula.dof(rows), formula.dof(pooled)
+    each, together = np.maximum(formula.dof(rows), 1), np.maximum(formula.dof(pooled), 1)
     if formula.groups is not None:
-        limit = np.maximum(formula.groups(layout.pattern) - 1, 1)
-        each, together = np.minimum(each, limit), np.minimum(together, owners.sum(limit * ~own))
-    return np.asarray(
-        owners.sum(np.maximum(each, 1) * own) + np.where(pooled > 1, np.maximum(together, 1), 0)
-    )
+        # Only the groups that a domain has rows in tell anything about it.
+        cell = layout.totals(np.zeros(layout.cells.total), formula.groups(layout))[1]
+        seen = np.bincount(cell, minlength=len(rows))
+        pooled = owners.sum(seen * ~own)
+        each, together = (
+            seen - 1.0,
+            np.minimum(pooled - 1, owners.sum(np.maximum(seen - 1, 1) * ~own)),
+        )
+    return np.asarray(owners.sum(each * own) + np.where(pooled > 1, together, 0))
 
 
 def uncertainty(
@@ -69,9 +73,9 @@ def uncertainty(
     if formula.adaptive and layout.pattern.resizing.any():
         by_cell = by_cell + layout.pattern.resizing * (cells.sum(z) + constant * cells.counts) ** 2
     variance = owners.sum(by_cell) / scores.scale**2
-    # One row is its own mean. Only a total can set it against the zeros around it.
-    helpless = (rows == 1) & ~exact & (scores.level is None or owners.sum(layout.lone) > 0)
     dof = np.where(exact, np.maximum(rows - 1.0, 1), _dof(layout, formula))
+    # One row, or one replicate, is its own mean. Only a total can set it against the zeros.
+    helpless = (dof == 0) & (scores.level is None or owners.sum(layout.lone) > 0)
     skewness = 0.0 if formula.skewness is None else formula.skewness(layout, z)
     return Uncertainty(
         np.where(helpless, np.nan, variance), dof, exact, skewness * np.sign(scores.scale)

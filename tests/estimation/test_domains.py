@@ -93,6 +93,14 @@ def test_a_census_has_no_variance(stat):
         np.testing.assert_allclose(found[["ci_low", "ci_high"]].T, [found["estimate"]] * 2)
 
 
+@pytest.mark.parametrize("method", ["replicate", "interpenetrating"])
+def test_a_domain_counts_the_replicates_it_has_rows_in(method):
+    estimate = ramp(500).syssamp.repeated(50, starts=[0, 10, 20, 30, 40]).syssamp.estimate
+    assert estimate("y", method, where="y % 50 < 25")["dof"].item() == 2
+    with pytest.warns(SyssampWarning, match="no interval"):
+        assert np.isnan(estimate("y", method, where="y % 50 == 0")["se"].item())
+
+
 def test_undefined_estimates_are_explained():
     sample = pd.DataFrame({"y": [1, 2, None, None], "g": list("aabb"), "x": 0}).syssamp.declare(40)
     with pytest.warns(SyssampWarning, match="every value is missing"):

@@ -205,5 +205,7 @@ def test_a_formula_that_does_not_fit(homes, design, options, message):
 
 
 def test_too_few_rows():
+    with refused("needs 3 rows, and this sample has 1"):
+        ramp(80).syssamp.linear(n=1).syssamp.estimate("y", "balanced")
     with refused("needs 9 rows, and this sample has 8.*balanced5"):
         ramp(80).syssamp.linear(10).syssamp.estimate("y", "balanced9")
