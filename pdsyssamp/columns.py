@@ -83,7 +83,7 @@ def rows_of(series: pd.Series, bad: Array) -> str:
 def comma_hint(series: pd.Series) -> str:
     """Point at decimal commas, if the text looks like it has them."""
     text = series.dropna().head(1000).astype(str)
-    if text.str.fullmatch(r"\s*[-+]?[\d.\s']*\d,\d+([eE][-+]?\d+)?\s*").any():
+    if text.str.fullmatch(r"\s*[-+]?[\d.\s']*\d,[\d,.]+([eE][-+]?\d+)?\s*").any():
         return (
             " The values look like numbers with a decimal comma or a thousands separator: "
             "read the file with decimal=',' or thousands=','."
@@ -100,8 +100,11 @@ def floats(series: pd.Series, advice: str = "") -> Array:
     known = series.notna().to_numpy()
     present = series.to_numpy(dtype=object)[known]
     if pd.api.types.infer_dtype(present) not in _NUMERIC:
+        # In a column of numbers read as text, the few cells that caused it are the ones to show.
+        odd = present[pd.isna(pd.to_numeric(pd.Series(present).astype(str), errors="coerce"))]
+        shown = first_few(odd if len(odd) else present, 3)
         raise SyssampError(
-            f"Column {show(series.name)} is not numeric: it holds {first_few(present, 3)}. "
+            f"Column {show(series.name)} is not numeric: it holds {shown}. "
             f"Convert it with pd.to_numeric{advice}.{comma_hint(series)}"
         )
     values = np.full(len(series), np.nan)

@@ -16,12 +16,19 @@ import pandas as pd
 
 from pdsyssamp import partitions
 from pdsyssamp.accessor import SyssampAccessor
-from pdsyssamp.columns import column, find, labels
+from pdsyssamp.columns import column, labels
 from pdsyssamp.errors import SyssampError
 from pdsyssamp.sample import write
 from pdsyssamp.sample.design import Design
 from pdsyssamp.sample.read import refuse_no_sample
-from pdsyssamp.sample.record import COLUMNS, RANDOM, REQUIRED, WEIGHT, Record, Selection
+from pdsyssamp.sample.record import (
+    RANDOM,
+    REQUIRED,
+    WEIGHT,
+    Record,
+    Selection,
+    stored_labels,
+)
 from pdsyssamp.segments import Array, divide
 from pdsyssamp.selection import circular, linear, pps, repeated
 from pdsyssamp.selection.allocation import Allocation
@@ -234,11 +241,12 @@ class DaskSyssampAccessor:
     def _collect(self, needed: list[Any] | None) -> SyssampAccessor:
         """Bring the sample to the client: its design columns and those needed, or all."""
         meta = self._frame._meta
-        if lost := [name for name in REQUIRED if find(meta, name) is None]:
+        stored = stored_labels([*meta.columns, *meta.index.names])
+        if lost := [name for name in REQUIRED if name not in stored]:
             refuse_no_sample(meta, lost)
         if needed is None or not all(label in meta.columns for label in needed):
             return SyssampAccessor(self._frame.compute())
-        kept = [c for c in meta.columns if c in needed or str(c).strip() in COLUMNS]
+        kept = [c for c in meta.columns if c in needed or c in stored.values()]
         return SyssampAccessor(self._frame[kept].compute())
 
     @property

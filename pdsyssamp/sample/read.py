@@ -13,7 +13,7 @@ import pandas as pd
 from pdsyssamp.columns import column, frame_of, headers, rows_of
 from pdsyssamp.errors import SyssampError, first_few
 from pdsyssamp.sample.cells import is_blank
-from pdsyssamp.sample.record import COLUMNS, DESIGN, REQUIRED, WEIGHT
+from pdsyssamp.sample.record import DESIGN, REQUIRED, WEIGHT, stored_labels
 from pdsyssamp.sample.rows import Sample, to_sample
 from pdsyssamp.segments import Array
 
@@ -42,7 +42,8 @@ def refuse_no_sample(frame: pd.DataFrame, lost: list[str]) -> NoReturn:
     else:
         cause = (
             "Draw a sample first, for example with df.syssamp.linear(n=100), or mark rows "
-            "collected elsewhere with df.syssamp.declare(N)."
+            "collected elsewhere with df.syssamp.declare(N). If it came from a file, check the "
+            "sheet and the header rows that were read."
         )
     raise SyssampError(f"This frame is not a sample: it lacks {', '.join(lost)}. {cause}")
 
@@ -83,8 +84,7 @@ def _validated(stored: pd.DataFrame) -> Sample:
 def read_sample(frame: pd.DataFrame) -> Sample:
     """Validate a frame as a sample, and return its rows in selection order."""
     labels = [*frame.columns.get_level_values(0).tolist(), *frame.index.names]
-    present = {label.strip() for label in labels if isinstance(label, str)}
-    found = {name: column(frame, name, name) for name in COLUMNS if name in present}
+    found = {name: column(frame, name, label) for name, label in stored_labels(labels).items()}
     if lost := [name for name in REQUIRED if name not in found]:
         refuse_no_sample(frame, lost)
     arrays = [cells.array for cells in found.values()]

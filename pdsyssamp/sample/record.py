@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,6 +19,12 @@ SLOT = "syssamp_slot"
 REQUIRED = (WEIGHT, POSITION, ORDER, DESIGN)
 COLUMNS = (*REQUIRED, REPLICATE, RANDOM, SLOT)
 RESTORE = "Restore the column from the sample as it was drawn or saved."
+
+
+def stored_labels(labels: Iterable[Hashable]) -> dict[str, str]:
+    """Find the syssamp_ columns, also as databases and spreadsheets respell their headers."""
+    plain = {"_".join(x.lower().split()): x for x in reversed(list(labels)) if isinstance(x, str)}
+    return {name: plain[name] for name in COLUMNS if name in plain}
 
 
 @dataclass(frozen=True)

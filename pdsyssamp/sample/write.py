@@ -10,7 +10,16 @@ import pandas as pd
 
 from pdsyssamp.columns import frame_of, headers
 from pdsyssamp.errors import SyssampError
-from pdsyssamp.sample.record import COLUMNS, DESIGN, ORDER, POSITION, WEIGHT, Record, Selection
+from pdsyssamp.sample.record import (
+    COLUMNS,
+    DESIGN,
+    ORDER,
+    POSITION,
+    WEIGHT,
+    Record,
+    Selection,
+    stored_labels,
+)
 from pdsyssamp.sample.text import to_texts
 from pdsyssamp.segments import Array
 
@@ -19,9 +28,7 @@ _NO_COPY: dict[str, Any] = {"copy": False} if pd.__version__.startswith("2.") el
 
 def refuse_sample(columns: pd.Index) -> None:
     """Refuse to draw from a frame that already is a sample."""
-    names = set(columns.get_level_values(0).tolist())
-    found = [name for name in COLUMNS if name in names]
-    if found:
+    if found := list(stored_labels(columns.get_level_values(0).tolist()).values()):
         raise SyssampError(
             "This frame is already a sample, and a second draw would lose its weights. "
             f"To treat it as a frame of its own, first call .drop(columns={found})."

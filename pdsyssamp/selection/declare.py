@@ -150,7 +150,8 @@ def declare(
         # Rows of weight 1 were certain. The others' mean probability estimates pps' fraction.
         chance = (weights > 1) | (replicate is not None or anchor is not None)
         stepped = rows.keep(chance)
-        record = record.plus(f=divide(stepped.sum(1 / weights[chance]), stepped.counts, 1.0))
+        fraction = divide(stepped.sum(1 / weights[chance]), stepped.counts, 1.0)
+        record = record.plus(f=np.round(fraction, 12))
         if not chance.all():
             extra[SLOT] = np.full(len(frame), -1)
             extra[SLOT][chance] = stepped.within()
