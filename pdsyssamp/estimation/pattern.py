@@ -54,7 +54,9 @@ def _grid(record: Record) -> Pattern:
 def _scatter(record: Record, length: Array, interval: Array) -> Array:
     """How much of the spread between distant rows reaches the estimate."""
     size, anchored = record.get("N", 0), "anchor" in record
-    scatter = record.get("refilled", 0) + float(anchored)
+    refilled = record.get("refilled", 0)
+    # A refill leaves the pattern twice: by the gaps that it fills, and by the rows it puts there.
+    scatter = refilled * (2 - divide(refilled, length)) + float(anchored)
     if (record.kind == "circular" or anchored) and "k" in record and "N" in record:
         skipped = np.minimum(np.abs(size - anchored - (length - anchored) * interval), size)
         scatter += (skipped * length / size) ** 2

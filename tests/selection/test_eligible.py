@@ -49,6 +49,14 @@ def test_refill_by_stratum(homes):
     np.testing.assert_allclose(found, homes.groupby("district")["occupied"].sum())
 
 
+def test_a_refilled_sample_covers_on_a_trend():
+    frame = ramp(2000).assign(ok=np.random.RandomState(0).rand(2000) < 0.8)
+    options = {"eligible": "ok", "refill": True, "by": "copy", "random_state": 0}
+    found = copies(frame, 400).syssamp.linear(n=40, **options).syssamp.estimate("y", by="copy")
+    truth = frame.query("ok")["y"].mean()
+    assert ((found["ci_low"] < truth) & (truth < found["ci_high"])).mean() > 0.92
+
+
 def test_a_start_that_hits_no_eligible_row():
     with pytest.warns(SyssampWarning, match="drew no rows"):
         sample = LIST.syssamp.linear(10, start=2, eligible="ok")
