@@ -128,6 +128,8 @@ def _evaluate(frame: pd.DataFrame, name: str, query: str) -> Any:
     try:
         if re.match(r"\s*(\w+|`[^`]*`)\s*=[^=]", query):
             raise SyntaxError("compare with ==, not =")
+        if not frame.columns.is_unique:  # some pandas versions then fail on any query
+            frame = frame.loc[:, ~frame.columns.duplicated(keep=False)]
         return frame.eval(query, local_dict=dict(scope.f_locals), global_dict=scope.f_globals)
     except Exception as error:  # a query can fail in any way that Python code can
         words = str(error).split("'")
