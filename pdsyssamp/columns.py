@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
-from functools import cache
+from collections.abc import Callable, Hashable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,17 +14,33 @@ from pdsyssamp.arguments import is_sequence
 from pdsyssamp.errors import SyssampError, caller, first_few, nearest, plural, show
 from pdsyssamp.segments import Array
 
+# From pandas 3 on. It skips inference, which is most of the cost of building a small frame.
+_from_blocks: Callable[..., pd.DataFrame] | None = getattr(
+    getattr(pd.api, "internals", None), "create_dataframe_from_blocks", None
+)
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 
 
-@cache
+@lru_cache(maxsize=256)
 def headers(names: tuple[str, ...], dtype: type | None = None) -> pd.Index:
-    """Column labels, built once: inferring their type is much of a small table's cost."""
+    """An index of labels, built once: inferring their type is much of a small table's cost."""
     return pd.Index(names, dtype=dtype)
+
+
+def _is_plain(array: Any) -> bool:
+    if isinstance(array, np.ndarray):
+        return array.dtype.kind in "fib"
+    return isinstance(array.dtype, pd.CategoricalDtype | pd.StringDtype)
 
 
 def frame_of(arrays: list[Any], columns: pd.Index, index: pd.Index) -> pd.DataFrame:
     """Put arrays side by side without copying them."""
+    if _from_blocks is not None and all(map(_is_plain, arrays)):
+        blocks = [
+            (a[None] if isinstance(a, np.ndarray) else a, np.array([i]))
+            for i, a in enumerate(arrays)
+        ]
+        return _from_blocks(blocks, index, columns.view())
     frame = pd.DataFrame(dict(enumerate(arrays)), index=index, copy=False)
     frame.columns = columns.view()
     return frame

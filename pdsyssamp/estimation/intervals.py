@@ -17,7 +17,7 @@ def critical(dof: Array, level: float) -> Array:
     """Student's two-sided quantile; NaN at zero degrees of freedom."""
     from scipy.special import stdtrit
 
-    distinct, codes = np.unique(dof, return_inverse=True)
+    distinct, codes = np.unique(dof, return_inverse=True) if len(dof) > 1 else (dof, [0])
     quantiles = stdtrit(np.where(distinct > 0, distinct, 1.0), (1 + level) / 2)
     return np.asarray(np.where(distinct > 0, quantiles, np.nan)[codes])
 

@@ -26,7 +26,11 @@ class Line(NamedTuple):
 
 
 def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
-    inner = [pd.Index([line.variable for line in lines], name="variable", tupleize_cols=False)]
+    names = tuple(line.variable for line in lines)
+    if len(names) == 1 and type(names[0]) is str:
+        inner = [headers(names).rename("variable")]
+    else:
+        inner = [pd.Index(list(names), name="variable", tupleize_cols=False)]
     if detail is not None:
         inner.append(pd.Index([line.detail for line in lines], name=detail, tupleize_cols=False))
     if not domains.keys and detail is None:
@@ -38,8 +42,14 @@ def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
         found, level = key.factorize(sort=outer)
         levels.append(level)
         codes.append(np.repeat(found, len(lines)) if outer else np.tile(found, len(domains)))
-    names = [key.name for key in (*domains.keys, *inner)]
-    return pd.MultiIndex(levels=levels, codes=codes, names=names, verify_integrity=False)
+    titles = [key.name for key in (*domains.keys, *inner)]
+    return pd.MultiIndex(levels=levels, codes=codes, names=titles, verify_integrity=False)
+
+
+def _repeated(word: str, rows: int) -> Any:
+    """A text column, in the dtype that this pandas gives to text."""
+    once = headers((word,)).values
+    return once.copy() if rows == 1 else once.take(np.zeros(rows, dtype=np.intp))
 
 
 def _explain_gaps(index: pd.Index, figures: Figures, rows: Array) -> None:
@@ -80,8 +90,8 @@ def result_table(domains: Domains, lines: list[Line], stat: str, method: str) ->
         "deff": figures.deff,
         "n": np.column_stack([line.n for line in lines]).ravel().astype(np.int64),
         "n_missing": np.column_stack([line.n_missing for line in lines]).ravel().astype(np.int64),
-        "stat": stat,
-        "method": method,
+        "stat": _repeated(stat, len(figures.estimate)),
+        "method": _repeated(method, len(figures.estimate)),
     }
     detail = {"proportion": "category", "quantile": "q"}.get(stat)
     index = _index(domains, lines, detail)

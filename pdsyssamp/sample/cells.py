@@ -80,7 +80,7 @@ def as_texts(series: pd.Series) -> tuple[Array, list[str]]:
 
 def is_blank(series: pd.Series) -> Array:
     """Find the cells that hold nothing, or only spaces."""
-    blank = series.isna().to_numpy()
+    blank = np.asarray(series.array.isna())
     if series.dtype.kind in "fiubMm":
         return blank
     if isinstance(series.dtype, pd.CategoricalDtype):

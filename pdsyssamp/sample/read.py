@@ -87,7 +87,7 @@ def read_sample(frame: pd.DataFrame) -> Sample:
     found = {name: column(frame, name, label) for name, label in stored_labels(labels).items()}
     if lost := [name for name in REQUIRED if name not in found]:
         refuse_no_sample(frame, lost)
-    arrays = [cells.array for cells in found.values()]
+    arrays = [c.to_numpy() if isinstance(c.dtype, np.dtype) else c.array for c in found.values()]
     stored = frame_of(arrays, headers(tuple(found), object), frame.index)
     filled = _filled_rows(frame, found[DESIGN])
     if filled is not None:

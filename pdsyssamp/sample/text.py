@@ -204,8 +204,9 @@ def from_texts(texts: Sequence[str]) -> Record:
             raise ValueError("lacks a part")
     except (ValueError, OverflowError) as error:
         _garbled(texts[0], f"cannot be read ({str(error)[:80]})")
-    if len(np.unique(record.get("stratum", 0))) < len(record) or any(
-        (record[name] != record[name][0]).any() for name in _SHARED if name in record
+    if len(record) > 1 and (
+        len(np.unique(record.get("stratum", 0))) < len(record)
+        or any((record[name] != record[name][0]).any() for name in _SHARED if name in record)
     ):
         _mixed()
     if not (_is_complete(record) and _is_plausible(record)):

@@ -145,7 +145,9 @@ def growth(frame):
         ),
     }
     for name, (work, *inputs) in cases.items():
-        small, large = (milliseconds(work, lambda given=given: given) for given in inputs)
+        # Taking turns keeps a slow spell of the machine from falling on one size alone.
+        turns = [[milliseconds(work, lambda g=g: g, runs=1) for g in inputs] for _ in range(9)]
+        small, large = np.median(turns, axis=0)
         row(name, large, "a tenth", small, 12)
         small, large = (
             peak_bytes(lambda given=given, work=work: work(given)) / 1e6 for given in inputs

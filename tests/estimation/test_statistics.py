@@ -37,6 +37,17 @@ def test_the_shape_of_the_result(homes):
     ]
 
 
+def test_editing_a_result_does_not_touch_the_next(homes):
+    sample = draw(homes, "linear_n")
+    first = sample.syssamp.estimate("rent")
+    expected = first.copy()
+    first.loc["rent", ["stat", "estimate"]] = ["edited", 0.0]
+    first.columns.name = first.index.name = "edited"
+    found = sample.syssamp.estimate("rent")
+    pd.testing.assert_frame_equal(found, expected)
+    assert (found.columns.name, found.index.name) == (None, "variable")
+
+
 @every_design
 def test_every_statistic_on_every_design(homes, design):
     sample = draw(homes, design)
