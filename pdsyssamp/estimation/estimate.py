@@ -95,6 +95,12 @@ def _check_strata(variable: Variable, formula: Formula, request: Request) -> Non
     anchorless = sample.random is not None and not sample.strata.sum(sample.random).all()
     if formula.name == "rs" and request.missing == "reweight" and anchorless:
         raise SyssampError("variance='rs' needs an answer from the random row. Pass 'auto'.")
+    record = sample.record
+    if record.kind == "pps" and not record["slots"].any() and record["expected"].any():
+        warn(
+            "Only certain rows were drawn, so the variance of 0 says nothing of the other rows. "
+            "Draw with a shorter interval."
+        )
     if layout.lone.any() and layout.domains.total > 1:
         warn(
             "A stratum has only one sampled row, so its variance is taken about the overall mean, "

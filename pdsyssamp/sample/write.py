@@ -44,9 +44,10 @@ def refuse_empty(rows: int) -> None:
 def copy_rows(frame: pd.DataFrame, positions: Array) -> pd.DataFrame:
     """Copy rows, sharing no memory with the frame."""
     step = positions[1] - positions[0] if len(positions) > 1 else 1
-    if not len(positions) or step < 1 or (positions[1:] - step != positions[:-1]).any():
-        return frame.take(positions)
-    # A slice is quicker; and asked to take all rows, pandas may hand back a view.
+    if step < 2 or (positions[1:] - step != positions[:-1]).any():
+        rows = frame.take(positions)
+        return rows.copy() if len(rows) == len(frame) else rows  # all rows may come as a view
+    # A slice is quicker. At a step of 1 it would keep the whole of an Arrow column alive.
     rows = frame.iloc[positions[0] : positions[-1] + 1 : step].copy()
     if not isinstance(rows.index, pd.RangeIndex):
         rows.index = frame.index.take(positions)

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 
 from tests.helpers import DRAWS, assert_same, draw, every_design, positions, ramp, refused
@@ -54,6 +55,13 @@ def test_a_sample_shares_no_memory_with_its_frame(k):
         assert not np.shares_memory(sample["y"].to_numpy(), frame["y"].to_numpy())
         sample.iloc[0, 0] = -1
     pd.testing.assert_frame_equal(frame, pd.DataFrame({"y": np.arange(10.0)}))
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_a_sample_does_not_keep_an_arrow_column_alive(n):
+    frame = pd.DataFrame({"y": pd.array(np.arange(30_000), "int64[pyarrow]")})
+    sample = frame.syssamp.linear(n=n, start=0)
+    assert pyarrow.array(sample["y"]).get_total_buffer_size() < 1000
 
 
 @pytest.mark.parametrize("design", sorted(set(DRAWS) - {"declared"}))

@@ -64,6 +64,12 @@ def test_all_rows_certain_is_a_census():
     assert found[["estimate", "se", "ci_low"]].iloc[0].tolist() == [1096, 0, 1096]
 
 
+def test_certain_rows_alone_do_not_pass_for_a_census():
+    sample = SIZES.syssamp.pps("size", k=500, start=400)
+    with pytest.warns(SyssampWarning, match="Only certain rows"):
+        assert sample.syssamp.estimate("size", stat="total")["estimate"].item() == 1000
+
+
 def test_rows_of_size_zero_are_never_drawn():
     frame = pd.DataFrame({"size": [0, 2, 0, 2, 2, 2, 0], "g": [0, 1, 1, 1, 1, 1, 1]})
     for start in (0, 2, np.nextafter(4, 0)):
