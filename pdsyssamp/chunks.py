@@ -19,7 +19,7 @@ from pdsyssamp.selection.allocation import Allocation, sample_sizes
 from pdsyssamp.selection.ordering import list_frame
 from pdsyssamp.selection.randomness import source
 from pdsyssamp.selection.steps import Steps
-from pdsyssamp.selection.strata import KeyBook, Strata
+from pdsyssamp.selection.strata import KeyBook, Strata, is_keyed
 
 if TYPE_CHECKING:
     from pdsyssamp.accessor import ByStratum, Labels, RandomState
@@ -44,8 +44,8 @@ class _Pass:
         new = self._strata(np.zeros(count, dtype=np.int64), first)
 
         def share(value: Any) -> Any:
-            listed = self.by is not None and is_sequence(value) and not isinstance(value, pd.Series)
-            return value[first : first + count] if listed else value
+            listed = new.is_by_stratum(value) and not is_keyed(value)
+            return list(value)[first : first + count] if listed else value
 
         if self.n is None:
             k, per = new.each("k", share(self.k), steps.read_interval).T
@@ -76,9 +76,10 @@ class _Pass:
             ORDER: drawn.within() + first[drawn.ids],
             DESIGN: strata[drawn.ids],
         }
+        values = write.in_frame_order(values)
+        piece = write.copy_rows(chunk, values[POSITION] - self.rows)
         self.rows += len(chunk)
-        order = np.argsort(places)
-        return write.copy_rows(chunk, places[order]), {name: a[order] for name, a in values.items()}
+        return piece, values
 
     def check(self) -> None:
         """Check at the end what could not be known at the start."""
@@ -98,7 +99,7 @@ class _Pass:
                 f"N is wrong for {strata.name(wrong)}: it says {claimed[wrong][0]}, and the chunks "
                 f"held {plural(strata.sizes[wrong][0], 'row')}. Correct N, or pass k= without it."
             )
-        if isinstance(self.N, Mapping | pd.Series) and sum(dict(self.N).values()) != self.rows:
+        if is_keyed(self.N) and sum(dict(self.N).values()) != self.rows:
             raise SyssampError(
                 f"N lists strata that the chunks never held: its sizes sum to "
                 f"{sum(dict(self.N).values())}, and they held {plural(self.rows, 'row')}."

@@ -19,16 +19,10 @@ from pdsyssamp.accessor import SyssampAccessor
 from pdsyssamp.columns import column, labels
 from pdsyssamp.errors import SyssampError
 from pdsyssamp.sample import write
+from pdsyssamp.sample.cells import RULES
 from pdsyssamp.sample.design import Design
 from pdsyssamp.sample.read import refuse_no_sample
-from pdsyssamp.sample.record import (
-    RANDOM,
-    REQUIRED,
-    WEIGHT,
-    Record,
-    Selection,
-    stored_labels,
-)
+from pdsyssamp.sample.record import REQUIRED, Record, Selection, stored_labels
 from pdsyssamp.segments import Array, divide
 from pdsyssamp.selection import circular, linear, pps, repeated
 from pdsyssamp.selection.allocation import Allocation
@@ -100,8 +94,10 @@ class _Draw:
 
     def _sample(self, record: Record, task: Callable[[int, Any], Any]) -> dd.DataFrame:
         design = write.design_dtype(record)
-        types = {WEIGHT: float, RANDOM: bool}
-        empty = {n: np.zeros(0, types.get(n, np.int64)) for n in (*REQUIRED, *record.extra_columns)}
+        names = (*REQUIRED, *record.extra_columns)
+        empty: dict[str, Array] = {
+            name: np.zeros(0, RULES[name].dtype if name in RULES else int) for name in names
+        }
         meta, shared = write.annotate(self.meta.copy(), empty, design), _whole(design)
         pieces = [task(p, shared) for p in range(len(self.parts))]
         sample: dd.DataFrame = dd.from_delayed(pieces, meta, self.divisions, verify_meta=False)

@@ -80,10 +80,8 @@ def _rows_by_stratum(part: pd.DataFrame, by: Any, counted: Array) -> Array | Non
 
 def _copy_out(part: pd.DataFrame, rows: Array | None, share: Share, design: Design) -> pd.DataFrame:
     places = share.values[POSITION] if rows is None else rows[share.values[POSITION]]
-    order = np.argsort(places)
-    values = {name: array[order] for name, array in share.values.items()}
-    values[POSITION] = places[order] + share.first_row
-    return write.annotate(write.copy_rows(part, places[order]), values, design)
+    values = write.in_frame_order({**share.values, POSITION: places + share.first_row})
+    return write.annotate(write.copy_rows(part, values[POSITION] - share.first_row), values, design)
 
 
 def take(part: pd.DataFrame, by: Any, share: Share, design: Design) -> pd.DataFrame:

@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import column
 from pdsyssamp.errors import SyssampError
-from pdsyssamp.sample.cells import as_numbers
+from pdsyssamp.planning.exact import means_by_start
 from pdsyssamp.sample.read import read_sample
-from pdsyssamp.sample.record import POSITION
 from pdsyssamp.sample.rows import Sample
 from pdsyssamp.segments import Array
 from pdsyssamp.selection.grid import lattice_places
@@ -106,15 +104,14 @@ class Plots:
         self, col: Hashable, k: int, *, order_by: Labels | None = None, ax: Axes | None = None
     ) -> Axes:
         """Plot the mean that each start gives, against the range of random samples."""
-        table = self._accessor.all_samples(col, k, order_by=order_by)
-        truth = np.average(table["mean"], weights=table["n"])
-        margin = (
-            1.96 * self._accessor.diagnose(col, k, order_by=order_by)["variance_srs"].item() ** 0.5
-        )
+        means, truth, variance_srs = means_by_start(self._frame, col, k, order_by)
+        margin = 1.96 * variance_srs**0.5
         ax = _axes(ax)
         ax.axhspan(truth - margin, truth + margin, color="0.88", label="95% of random samples")
         ax.axhline(truth, color=_GUIDE, linestyle="--", linewidth=1, label="frame mean")
-        ax.scatter(table.index, table["mean"], _dot_size(k), _PLAIN, zorder=3, label="sample mean")
+        ax.scatter(
+            np.arange(len(means)), means, _dot_size(k), _PLAIN, zorder=3, label="sample mean"
+        )
         ax.set(xlabel="start", ylabel=f"mean of {col}", title=f"All {k} samples at interval {k}")
         _whole_ticks(ax.xaxis)
         _legend(ax)
@@ -130,7 +127,7 @@ class Plots:
             ax.set(xlabel="lattice column", ylabel="lattice row")
             ax.set(xlim=(-1, width), ylim=(height, -1))
         else:
-            x = sample.arrange(as_numbers(column(self._frame, "position", POSITION)))
+            x = sample.position
             stratified = "stratum" in record
             y = record["stratum"][sample.strata.ids] if stratified else sample.order
             ax.set(xlabel="position in the frame", ylabel="stratum" if stratified else "order")

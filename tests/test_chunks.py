@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import sample_chunks
+from pdsyssamp import SyssampWarning, sample_chunks
 from tests.helpers import ramp, refused
 
 CUTS = [0, 0, 2, 3, 3, 140, 141, 500, 600, 600]
@@ -38,6 +38,17 @@ def test_equals_pandas(homes, options):
         pieces(homes), **options, N=size if "n" in options else None, random_state=5
     )
     pd.testing.assert_frame_equal(found, homes.syssamp.linear(**options, random_state=5))
+
+
+def test_a_designs_table_of_strata_can_be_passed_back(homes):
+    expected = homes.syssamp.linear(7, by="row", random_state=0)
+    found = sample_chunks(pieces(homes), 7, by="row", start=expected.syssamp.design.strata["start"])
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def test_drawing_no_rows_warns(homes):
+    with pytest.warns(SyssampWarning, match="drew no rows"):
+        assert sample_chunks(pieces(homes), 50, by="row", start=45).empty
 
 
 def test_categories_that_differ_between_chunks(homes):

@@ -35,6 +35,15 @@ def test_samples_shows_each_start(homes):
     np.testing.assert_allclose(shown[:, 1], homes["rent"].to_numpy().reshape(-1, 6).mean(axis=0))
 
 
+def test_samples_of_one_row_and_respelt_headers(homes):
+    ax = homes.syssamp.plot.samples("rent", 600)
+    np.testing.assert_allclose(points(ax)["sample mean"][:, 1], homes["rent"])
+    reach = np.ptp(ax.transData.inverted().transform(ax.patches[0].get_verts())[:, 1]) / 2
+    assert reach == pytest.approx(1.96 * homes["rent"].std(ddof=0))
+    ax = homes.syssamp.linear(100, start=3).rename(columns=str.upper).syssamp.plot.selection()
+    assert points(ax)["by the interval"][:, 0].tolist() == list(range(3, 600, 100))
+
+
 @every_design
 def test_selection_shows_each_row(homes, design):
     sample = draw(homes, design)

@@ -132,21 +132,19 @@ def compare(
     values, is_share = prepared(read_values(frame, col, order_by)[0], col)
     n, level = within_frame("n", n, len(values), least=3), probability("level", level)
     rng, wanted = source(random_state), _names("variance", variances, formulas.FORMULAS)
-    work = {}
-    for design in _names("design", designs, families.DESIGNS):
+    chosen, work = _names("design", designs, families.DESIGNS), {}
+    for design in chosen:
         family = families.DESIGNS[design](len(values), n)
         fits = fitting(family, rng)
         names = [name for name in wanted if name in fits and name in _BASELINES.get(design, fits)]
         if names := names or list(_BASELINES.get(design, ())[:1]):
             work[design] = family, {name: fits[name] for name in names}
-    if variances is not None:
+    if variances is not None and set(chosen) - set(_BASELINES):
         used = {name for _, methods in work.values() for name in methods}
-        if unused := [name for name in wanted if name not in used and work.keys() - _BASELINES]:
+        if unused := [name for name in wanted if name not in used]:
             raise SyssampError(
                 f"variances: {', '.join(unused)} fits none of these designs at n={n}. Leave it out."
             )
-    if not work:
-        raise SyssampError(f"variances: {', '.join(wanted)} fits none of these designs. Drop it.")
     tables, total = {}, sum(samples_used(family) for family, _ in work.values())
     with progress_bar("Comparing designs", " samples", total) as bar:
         for design, (family, methods) in work.items():

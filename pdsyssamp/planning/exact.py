@@ -42,6 +42,21 @@ def _fold(values: Array, k: int) -> Array:
     return np.append(values, np.zeros(-len(values) % k)).reshape(-1, k)
 
 
+def _srs_variance(element_variance: float, size: float, k: int) -> float:
+    return (k - 1) * element_variance / size
+
+
+def means_by_start(
+    frame: pd.DataFrame, col: Any, k: Any, order_by: Any
+) -> tuple[Array, float, float]:
+    """Each start's mean, the frame's mean, and the variance of a random sample of that size."""
+    values, _ = read_values(frame, col, order_by)
+    k, deviations = within_frame("k", k, len(values)), centred(values, col)
+    errors = _fold(deviations, k).sum(axis=0) / _fold(np.ones(len(values)), k).sum(axis=0)
+    truth = values.mean()
+    return truth + errors, truth, _srs_variance(deviations.var(ddof=1), len(values), k)
+
+
 def _correlation(deviations: Array, counts: Array) -> float:
     """The mean product of two rows of one sample, over the mean square of all rows."""
     squares = np.vdot(deviations, deviations)
@@ -71,7 +86,7 @@ def _diagnosis(deviations: Array, mean: float, eligible: Array | None, k: int) -
         )
     means = divide(sums, counts)
     element_variance = squares.sum() / (size - 1)
-    variance_srs = (k - 1) * element_variance / size
+    variance_srs = _srs_variance(element_variance, size, k)
     mse = (means[drawn] ** 2).mean()
     widths = present.sum(axis=1)
     in_block = (folded - divide(folded.sum(axis=1), widths)[:, None]) * present

@@ -47,7 +47,9 @@ def batch_layout(batch: Selection) -> Layout:
     samples = batch.segments
     order = samples.within()
     replicate, random = batch.extra.get(REPLICATE), batch.extra.get(RANDOM)
-    sample = Sample(batch.record, samples, None, batch.weights, order, order, replicate, random)
+    sample = Sample(
+        batch.record, samples, None, batch.weights, batch.ranks, order, order, replicate, random
+    )
     return Layout(sample, pattern_of(batch.record), None, samples, fpc=True)
 
 

@@ -34,6 +34,7 @@ class Sample:
     strata: Segments
     source: Array | None  # each row's iloc in the user's frame; None if they are in order
     weight: Array
+    position: Array
     order: Array
     slot: Array  # -1 for a row that was taken for certain
     replicate: Array | None = None
@@ -80,8 +81,8 @@ def _refuse(
     raise SyssampError(message.format(name=name, rows=rows_of(stored[name], marked)))
 
 
-def _check(stored: pd.DataFrame, sample: Sample, position: Array, rose: bool) -> None:
-    record, strata = sample.record, sample.strata
+def _check(stored: pd.DataFrame, sample: Sample, rose: bool) -> None:
+    record, strata, position = sample.record, sample.strata, sample.position
     misfit = "{name} does not fit the design in {rows}. " + RESTORE
     repeat = (
         "The sample has duplicate rows: {name} repeats in {rows}. A merge on a key that is not "
@@ -161,10 +162,11 @@ def to_sample(stored: pd.DataFrame) -> Sample:
         strata,
         source,
         values[WEIGHT],
+        values[POSITION],
         values[ORDER],
         values.get(SLOT, values[ORDER]),
         values.get(REPLICATE),
         values.get(RANDOM),
     )
-    _check(stored, sample, values[POSITION], rose)
+    _check(stored, sample, rose)
     return sample

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.columns import frame_of, headers
-from pdsyssamp.errors import SyssampError
+from pdsyssamp.errors import SyssampError, warn
 from pdsyssamp.sample.record import (
     COLUMNS,
     DESIGN,
@@ -57,6 +57,8 @@ def copy_rows(frame: pd.DataFrame, positions: Array) -> pd.DataFrame:
 def design_dtype(record: Record) -> tuple[pd.CategoricalDtype, Array]:
     """The design column's dtype, and each stratum's code in it."""
     drawn = record["n"] > 0
+    if not drawn.any():
+        warn("This start drew no rows, so nothing can be estimated. Use a shorter interval.")
     texts = np.array(to_texts(record), dtype=object)[drawn]
     return pd.CategoricalDtype(pd.Index(texts.tolist())), np.cumsum(drawn) - 1
 
@@ -71,6 +73,12 @@ def row_values(selection: Selection, positions: Array) -> dict[str, Array]:
         DESIGN: np.broadcast_to(segments.spread(np.arange(len(segments))), segments.total),
         **selection.extra,
     }
+
+
+def in_frame_order(values: Mapping[str, Array]) -> dict[str, Array]:
+    """Sort the drawn rows' values by their position."""
+    order = np.argsort(values[POSITION])
+    return {name: array[order] for name, array in values.items()}
 
 
 def annotate(

@@ -10,9 +10,9 @@ import pandas as pd
 
 from pdsyssamp.arguments import flag
 from pdsyssamp.columns import column, condition, finite, rows_of
-from pdsyssamp.errors import SyssampError, warn
+from pdsyssamp.errors import SyssampError
 from pdsyssamp.sample import write
-from pdsyssamp.sample.record import Selection
+from pdsyssamp.sample.record import POSITION, Selection
 from pdsyssamp.segments import Array, Segments, divide
 from pdsyssamp.selection import circular, declare, eligible, grid, linear, pps, repeated
 from pdsyssamp.selection.allocation import Allocation
@@ -73,14 +73,10 @@ class Draw:
         if listing.is_sorted:
             selection = replace(selection, record=selection.record.plus("sorted"))
         positions = listing.positions(selection.segments, selection.ranks)
-        if not len(positions):
-            warn("This start drew no rows, so nothing can be estimated. Use a shorter interval.")
         values = write.row_values(selection, positions)
         if len(self.strata) > 1 and not listing.is_sorted:
-            frame_order = np.argsort(positions)
-            positions = positions[frame_order]
-            values = {name: array[frame_order] for name, array in values.items()}
-        rows = write.copy_rows(self.frame, positions)
+            values = write.in_frame_order(values)
+        rows = write.copy_rows(self.frame, values[POSITION])
         return write.annotate(rows, values, write.design_dtype(selection.record))
 
     def linear(self, rule: Any, refill: Any, **arguments: Any) -> pd.DataFrame:

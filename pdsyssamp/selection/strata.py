@@ -17,6 +17,13 @@ from pdsyssamp.segments import Array, Segments, group_order
 NUMBERED = "stratum_number"  # a Series with this index name goes by order, not by key
 
 
+def is_keyed(value: Any) -> bool:
+    """Whether values for the strata go by key, and not by order of first appearance."""
+    if isinstance(value, pd.Series):
+        return value.index.name != NUMBERED
+    return isinstance(value, Mapping)
+
+
 def _without_nan(key: Any) -> Hashable:
     if isinstance(key, tuple):
         return tuple(map(_without_nan, key))
@@ -52,8 +59,7 @@ class Strata:
         """Read one value for all strata, a mapping by key, or a sequence in their order."""
         if self.keys is None or not self.is_by_stratum(value):
             return np.repeat(np.array([read(name, value)]), len(self), axis=0)
-        numbered = isinstance(value, pd.Series) and value.index.name == NUMBERED
-        if isinstance(value, Mapping | pd.Series) and not numbered:
+        if is_keyed(value):
             given = {_without_nan(key): entry for key, entry in value.items()}
             keys = self.keys()
             lacking = ~np.fromiter(map(given.__contains__, keys), dtype=bool, count=len(keys))

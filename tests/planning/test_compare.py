@@ -73,6 +73,7 @@ def test_large_designs_are_simulated_from_the_seed(homes):
         ({"designs": ["circlar"]}, "Did you mean 'circular'"),
         ({"designs": []}, "empty"),
         ({"designs": "linear", "variances": "rs"}, "fits none"),
+        ({"designs": ["linear", "srs"], "variances": "rs"}, "fits none"),
         ({"variances": ["auto", "matern"]}, "matern fits none"),
     ],
 )
