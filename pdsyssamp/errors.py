@@ -20,19 +20,18 @@ class SyssampWarning(UserWarning):
     """Issued where a result stands but needs a caveat."""
 
 
+def _is_library(frame: FrameType) -> bool:
+    """Whether a stack frame is this package's, or that of a pandas method such as ``pipe``."""
+    package = f"{frame.f_globals.get('__package__')}."
+    return package.startswith(("pdsyssamp.", "pandas.core."))
+
+
 def caller() -> tuple[FrameType, int]:
     """Find the nearest stack frame outside this package and pandas, and its distance."""
     frame, depth = sys._getframe(1), 1
-    while frame.f_back and frame.f_globals.get("__package__", "") in _INSIDE:
+    while frame.f_back and _is_library(frame):
         frame, depth = frame.f_back, depth + 1
     return frame, depth
-
-
-_INSIDE = {
-    "pdsyssamp",
-    *(f"pdsyssamp.{part}" for part in ("selection", "sample", "estimation", "planning")),
-    "pandas.core",
-}
 
 
 def warn(message: str) -> None:
