@@ -20,6 +20,7 @@ class Domains:
 
     keys: list[pd.Index]
     codes: Array | None  # -1 outside every domain; None if all rows form one
+    truth: Array | None = None  # what ``where`` gave for each row: 1, 0 or NaN
 
     def __len__(self) -> int:
         return len(self.keys[0]) if self.keys else 1
@@ -44,18 +45,19 @@ class Domains:
 
 def read_domains(frame: pd.DataFrame, sample: Sample, by: Any, where: Any) -> Domains:
     """Read ``by`` and ``where``. A missing key is a domain; a missing condition is False."""
-    inside = None
+    inside = truth = None
     if sample.source is not None and len(sample.source) < len(frame):  # it has blank rows
         inside = np.zeros(len(frame), dtype=bool)
         inside[sample.source] = True
     if where is not None:
-        chosen = condition(frame, "where", where).to_numpy() == 1
+        truth = condition(frame, "where", where).to_numpy()
+        chosen = truth == 1
         inside = chosen if inside is None else inside & chosen
         if not inside.any():
             named = f"={show(where)}" if isinstance(where, str) else ""
             raise SyssampError(f"where{named} holds for no row of the sample. Check the condition.")
     if by is None:
-        return Domains([], None if inside is None else inside - 1)
+        return Domains([], None if inside is None else inside - 1, truth)
     keys = [column(frame, "by", label) for label in labels("by", by)]
     if inside is not None:
         keys = [key[inside] for key in keys]
@@ -65,4 +67,5 @@ def read_domains(frame: pd.DataFrame, sample: Sample, by: Any, where: Any) -> Do
     if inside is not None:
         codes, found = np.full(len(frame), -1), codes
         codes[inside] = found
-    return Domains([pd.Index(key.iloc[one_each], tupleize_cols=False) for key in keys], codes)
+    levels = [pd.Index(key.iloc[one_each], tupleize_cols=False) for key in keys]
+    return Domains(levels, codes, truth)
