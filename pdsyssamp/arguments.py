@@ -48,7 +48,11 @@ def probability(name: str, value: Any) -> float:
     """Accept a number strictly between 0 and 1."""
     number = real(name, value)
     if not 0 < number < 1:
-        hint = f" For {number:g}%, pass {number / 100:g}." if 1 < number < 100 else ""
+        # A small level is more likely a z value or an error rate than a percentage.
+        is_percent = (49 if name == "level" else 1) < number < 100
+        hint = f" For {number:g}%, pass {number / 100:g}." if is_percent else ""
+        if name == "level" and not hint:
+            hint = " For a 95% interval, pass 0.95."
         raise SyssampError(f"{name} must lie strictly between 0 and 1, got {show(value)}.{hint}")
     return number
 

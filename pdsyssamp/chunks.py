@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,52 +19,74 @@ from pdsyssamp.selection.allocation import Allocation, sample_sizes
 from pdsyssamp.selection.ordering import list_frame
 from pdsyssamp.selection.randomness import source
 from pdsyssamp.selection.steps import Steps
-from pdsyssamp.selection.strata import KeyBook, Strata, is_keyed
+from pdsyssamp.selection.strata import ByKey, KeyBook, Strata, is_keyed
 
 if TYPE_CHECKING:
     from pdsyssamp.accessor import ByStratum, Labels, RandomState
+
+
+def _read_once(value: Any) -> Any:
+    """Put values by stratum in a form where a chunk looks up only its own."""
+    if is_keyed(value):
+        return ByKey.of(value)
+    return list(value) if is_sequence(value) else value
 
 
 class _Pass:
     """What one pass remembers: each stratum's steps, and the rows it has seen of it."""
 
     def __init__(self, k: Any, n: Any, N: Any, by: Any, start: Any, random_state: Any) -> None:
+        if by is not None:
+            k, n, N, start = map(_read_once, (k, n, N, start))
         self.k, self.n, self.N, self.by, self.start = k, n, N, by, start
         self.rng, self.book = source(random_state), KeyBook()
-        self.seen = np.zeros(0, dtype=np.int64)
-        self.steps = Steps(self.seen, self.seen, self.seen)
+        self._table = np.zeros((4, 0), dtype=np.int64)  # seen and steps, with room to spare
         self.rows = 0
 
-    def _strata(self, sizes: Array, first: int = 0) -> Strata:
-        return Strata(sizes, None if self.by is None else lambda: self.book.keys()[first:])
+    @property
+    def seen(self) -> Array:
+        return self._table[0, : len(self.book)]
 
-    def _open(self, count: int) -> None:
-        """Deal steps to strata that have just appeared."""
-        first = len(self.seen)
-        new = self._strata(np.zeros(count, dtype=np.int64), first)
+    @property
+    def steps(self) -> Steps:
+        return Steps(*self._table[1:, : len(self.book)])
 
-        def share(value: Any) -> Any:
-            listed = new.is_by_stratum(value) and not is_keyed(value)
-            return list(value)[first : first + count] if listed else value
+    def _open(self, keys: list[Hashable]) -> None:
+        """Deal steps to the strata that have just appeared."""
+        end = len(self.book)
+        first = end - len(keys)
+        new = Strata(np.zeros(len(keys), dtype=np.int64), None if self.by is None else lambda: keys)
+
+        def share(name: str, value: Any) -> Any:
+            if self.by is None or not isinstance(value, list):
+                return value
+            if len(value) < end:
+                raise SyssampError(
+                    f"{name} lists {plural(len(value), 'value')} for {end:,} or more strata. "
+                    "Give one for each, in order of first appearance, or a mapping by key."
+                )
+            return value[first:end]
 
         if self.n is None:
-            k, per = new.each("k", share(self.k), steps.read_interval).T
+            k, per = new.each("k", share("k", self.k), steps.read_interval).T
         else:
-            new = self._strata(new.each("N", share(self.N), whole), first)
+            new = Strata(new.each("N", share("N", self.N), whole), new.keys)
             k, per = steps.lowest_if_whole(
-                new.sizes, sample_sizes(new, share(self.n), Allocation())
+                new.sizes, sample_sizes(new, share("n", self.n), Allocation())
             )
-        start, by_count = share(self.start), self.n is not None
+        start, by_count = share("start", self.start), self.n is not None
         dealt = linear.choose_starts(new, k, per, start, self.rng, by_count=by_count)
-        self.seen = np.append(self.seen, np.zeros(count, dtype=np.int64))
-        self.steps = Steps(*map(np.append, self.steps, dealt))
+        if end > self._table.shape[1]:  # doubling keeps the copying linear
+            self._table = np.pad(self._table, ((0, 0), (0, end)))
+        self._table[1:, first:end] = dealt
 
     def take(self, chunk: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Array]]:
         """Copy out a chunk's drawn rows."""
         listing = list_frame(chunk, self.by)
-        strata = self.book.number(listing.strata.key_list())
-        if len(self.book) > len(self.seen):
-            self._open(len(self.book) - len(self.seen))
+        keys, known = listing.strata.key_list(), len(self.book)
+        strata = self.book.number(keys)
+        if len(self.book) > known:
+            self._open(list(map(keys.__getitem__, np.flatnonzero(strata >= known))))
         here, before = Steps(*(part[strata] for part in self.steps)), self.seen[strata]
         self.seen[strata] += listing.strata.sizes
         first = here.drawn(before)
@@ -84,7 +106,7 @@ class _Pass:
     def check(self) -> None:
         """Check at the end what could not be known at the start."""
         write.refuse_empty(self.rows)
-        strata = self._strata(self.seen)
+        strata = Strata(self.seen, None if self.by is None else self.book.keys)
         if self.n is None:
             linear.refuse_long_interval("k", self.k, self.steps.k, self.steps.per, self.rows)
         for name, value in (("k", self.k), ("n", self.n), ("start", self.start)):
@@ -99,10 +121,11 @@ class _Pass:
                 f"N is wrong for {strata.name(wrong)}: it says {claimed[wrong][0]}, and the chunks "
                 f"held {plural(strata.sizes[wrong][0], 'row')}. Correct N, or pass k= without it."
             )
-        if is_keyed(self.N) and sum(dict(self.N).values()) != self.rows:
+        if is_keyed(self.N) and sum(self.N.values()) != self.rows:
             raise SyssampError(
                 f"N lists strata that the chunks never held: its sizes sum to "
-                f"{sum(dict(self.N).values())}, and they held {plural(self.rows, 'row')}."
+                f"{sum(self.N.values())}, and they held {plural(self.rows, 'row')}. "
+                "Check that no chunk is lacking, or leave those strata out of N."
             )
 
 

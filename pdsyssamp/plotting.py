@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.columns.lookup import index_level
 from pdsyssamp.errors import SyssampError
 from pdsyssamp.planning.exact import means_by_start
 from pdsyssamp.sample.read import read_sample
@@ -48,6 +49,12 @@ def _whole_ticks(axis: Any) -> None:
 def _legend(ax: Axes) -> None:
     """Put the legend under the axes, where it hides no point."""
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=4, frameon=False)
+
+
+def _tick_labels(key: pd.Series) -> list[str]:
+    """Write a key's values alike for every dtype, and dates without a time of midnight."""
+    texts = [str(value).removesuffix(" 00:00:00") for value in key]
+    return ["missing" if gap else text for text, gap in zip(texts, key.isna(), strict=True)]
 
 
 def _kinds_of_row(sample: Sample) -> dict[str, Array]:
@@ -143,23 +150,26 @@ class Plots:
         return ax
 
     def estimates(
-        self, col: Labels, by: Labels | None = None, *, ax: Axes | None = None, **options: Any
+        self, col: Labels, by: Any = None, *, ax: Axes | None = None, **options: Any
     ) -> Axes:
         """Plot estimates with their intervals. Other options go to ``estimate``."""
         table = self._accessor.estimate(col, by=by, **options)
-        keys = table.index.to_frame(index=False)
-        variables = ", ".join(map(str, dict.fromkeys(keys["variable"])))
-        if keys.shape[1] > 1 and keys["variable"].nunique() == 1:
-            keys = keys.drop(columns="variable")
-        names = [", ".join(map(str, key)) for key in keys.itertuples(index=False)]
+        keys = [index_level(table, place) for place in range(table.index.nlevels)]
+        # The user's keys come first, and may have any name, so ours is found by its place.
+        ours = -2 if table["stat"].iloc[0] in ("proportion", "quantile") else -1
+        variables = list(dict.fromkeys(map(str, keys[ours])))
+        if len(keys) > 1 and len(variables) == 1:
+            del keys[ours]
+        names = list(map(", ".join, zip(*map(_tick_labels, keys), strict=True)))
+        title = ", ".join("group" if key.name is None else str(key.name) for key in keys)
         places = np.arange(len(table))
         ax = _axes(ax, height=min(max(1.5 + 0.22 * len(table), 2.5), 20))
         ax.hlines(places, table["ci_low"], table["ci_high"], color=_PLAIN)
         ax.scatter(table["estimate"], places, 20, _PLAIN, zorder=3)
         shown = slice(None, None, -(-len(table) // 90))
         ax.set_yticks(places[shown], names[shown])
-        ax.set(ylabel=", ".join(map(str, keys.columns)), ylim=(len(table) - 0.5, -0.5))
-        ax.set_xlabel(f"{table['stat'].iloc[0]} of {variables}")
+        ax.set(ylabel=title, ylim=(len(table) - 0.5, -0.5))
+        ax.set_xlabel(f"{table['stat'].iloc[0]} of {', '.join(variables)}")
         ax.set_title(f"Estimates with {100 * options.get('level', 0.95):g}% intervals")
         ax.grid(axis="x", color="0.9")
         return ax

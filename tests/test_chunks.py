@@ -46,6 +46,19 @@ def test_a_designs_table_of_strata_can_be_passed_back(homes):
     pd.testing.assert_frame_equal(found, expected)
 
 
+def test_a_mapping_by_stratum_is_read_once_and_not_for_each_chunk(homes):
+    readings = []
+
+    class Sizes(dict):
+        def items(self):
+            readings.append(1)
+            return super().items()
+
+    found = sample_chunks(pieces(homes), n=3, N=Sizes.fromkeys(range(20), 30), by="row", start=0)
+    pd.testing.assert_frame_equal(found, homes.syssamp.linear(n=3, by="row", start=0))
+    assert len(readings) == 1
+
+
 def test_drawing_no_rows_warns(homes):
     with pytest.warns(SyssampWarning, match="drew no rows"):
         assert sample_chunks(pieces(homes), 50, by="row", start=45).empty
@@ -91,6 +104,7 @@ def test_only_one_chunk_is_held_at_a_time():
         ({"n": 5, "N": {True: 300, False: 300}, "by": "owned"}, "N is wrong for 2 strata"),
         ({"n": 5, "N": {**dict.fromkeys(range(20), 30), 99: 4}, "by": "row"}, "never held"),
         ({"k": 5, "by": "owned", "start": [0, 1, 2]}, "3 values for 2 strata"),
+        ({"k": 5, "by": "row", "start": [0, 1, 2]}, "3 values for 5 or more strata"),
         ({"k": 601}, "whole frame"),
         ({}, "exactly one"),
     ],

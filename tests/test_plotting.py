@@ -2,6 +2,7 @@ import sys
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -69,3 +70,16 @@ def test_without_matplotlib(homes, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with refused("pip install matplotlib"):
         homes.syssamp.plot.scan("rent")
+
+
+def test_estimates_by_keys_of_any_name_and_kind(homes):
+    sample = draw(homes, "linear_n").assign(variable=lambda d: d["owned"].where(d["owned"]))
+    sample["day"] = pd.to_datetime(np.where(sample["row"] < 10, "2020-05-01", "2021-05-01"))
+    for by, title, ticks in (
+        ("variable", "variable", ["True", "missing"]),
+        (sample["owned"].to_numpy(), "group", ["False", "True"]),
+        (pd.Grouper(key="day", freq="YS"), "day", ["2020-01-01", "2021-01-01"]),
+    ):
+        ax = sample.syssamp.plot.estimates("rent", by=by)
+        assert [label.get_text() for label in ax.get_yticklabels()] == ticks
+        assert (ax.get_ylabel(), ax.get_xlabel()) == (title, "mean of rent")

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import column, condition, group_codes, labels
+from pdsyssamp.columns import condition, group_codes
 from pdsyssamp.errors import SyssampError, show
+from pdsyssamp.estimation.grouping import read_keys
+from pdsyssamp.estimation.matching import Matcher
 from pdsyssamp.sample.rows import Sample
 from pdsyssamp.segments import Array, group_order
 
@@ -45,12 +47,15 @@ class Domains:
 
 def read_domains(frame: pd.DataFrame, sample: Sample, by: Any, where: Any) -> Domains:
     """Read ``by`` and ``where``. A missing key is a domain; a missing condition is False."""
-    inside = truth = None
+    match = Matcher(sample)
+    truth = None if where is None else condition(frame, "where", where, match).to_numpy()
+    keys = [] if by is None else read_keys(frame, by, match)
+    match.report()
+    inside = None
     if sample.source is not None and len(sample.source) < len(frame):  # it has blank rows
         inside = np.zeros(len(frame), dtype=bool)
         inside[sample.source] = True
-    if where is not None:
-        truth = condition(frame, "where", where).to_numpy()
+    if truth is not None:
         chosen = truth == 1
         inside = chosen if inside is None else inside & chosen
         if not inside.any():
@@ -58,7 +63,6 @@ def read_domains(frame: pd.DataFrame, sample: Sample, by: Any, where: Any) -> Do
             raise SyssampError(f"where{named} holds for no row of the sample. Check the condition.")
     if by is None:
         return Domains([], None if inside is None else inside - 1, truth)
-    keys = [column(frame, "by", label) for label in labels("by", by)]
     if inside is not None:
         keys = [key[inside] for key in keys]
     codes, count = group_codes(keys, sort=True)
@@ -67,5 +71,5 @@ def read_domains(frame: pd.DataFrame, sample: Sample, by: Any, where: Any) -> Do
     if inside is not None:
         codes, found = np.full(len(frame), -1), codes
         codes[inside] = found
-    levels = [pd.Index(key.iloc[one_each], tupleize_cols=False) for key in keys]
+    levels = [pd.Index(key.iloc[one_each], key.dtype, tupleize_cols=False) for key in keys]
     return Domains(levels, codes, truth)

@@ -28,7 +28,7 @@ def read_eligible(frame: pd.DataFrame, rule: Any) -> Array:
     if truth.hasnans:
         raise SyssampError(
             f"eligible is missing in {rows_of(truth, truth.isna().to_numpy())}. "
-            "Decide those rows, for example with fillna(False)."
+            "Decide those rows, for example by passing mask.astype('boolean').fillna(False)."
         )
     if not truth.any():
         raise SyssampError("No row is eligible. Check the eligible= condition.")

@@ -30,6 +30,17 @@ def _without_nan(key: Any) -> Hashable:
     return None if pd.isna(key) is True else key
 
 
+class ByKey(dict[Hashable, Any]):
+    """Values by stratum key, with None for every kind of missing key."""
+
+    @classmethod
+    def of(cls, value: Any) -> ByKey:
+        """Read a mapping or a Series, unless that has been done."""
+        if isinstance(value, cls):
+            return value
+        return cls((_without_nan(key), entry) for key, entry in value.items())
+
+
 @dataclass(frozen=True)
 class Strata:
     """Stratum sizes in order of first appearance. ``keys`` is None without ``by``."""
@@ -60,8 +71,7 @@ class Strata:
         if self.keys is None or not self.is_by_stratum(value):
             return np.repeat(np.array([read(name, value)]), len(self), axis=0)
         if is_keyed(value):
-            given = {_without_nan(key): entry for key, entry in value.items()}
-            keys = self.keys()
+            given, keys = ByKey.of(value), self.keys()
             lacking = ~np.fromiter(map(given.__contains__, keys), dtype=bool, count=len(keys))
             if lacking.any():
                 raise SyssampError(

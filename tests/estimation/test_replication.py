@@ -1,6 +1,7 @@
 """Expected values: the sd2 formula, and the definition of a Hadamard matrix."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pdsyssamp import SyssampWarning
@@ -63,3 +64,11 @@ def test_refusals(homes):
             draw(homes, "linear_n").syssamp.replicate_weights(replicates)
     with refused("grid"):
         draw(homes, "grid").syssamp.replicate_weights()
+
+
+def test_the_weights_can_be_set_beside_a_sample_whose_index_repeats(homes):
+    sample = draw(homes, "linear_sorted")
+    expected = sample.join(sample.syssamp.replicate_weights(80))
+    sample = sample.set_axis(sample.index % 3)
+    exported = pd.concat([sample, sample.syssamp.replicate_weights(80)], axis=1)
+    pd.testing.assert_frame_equal(exported, expected.set_axis(sample.index))

@@ -1,0 +1,75 @@
+"""Matching a Series to a sample's rows, whose index may no longer be the frame's."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.columns.masks import by_label
+from pdsyssamp.errors import warn
+from pdsyssamp.sample.rows import Sample
+
+_BY_POSITION = (
+    "is as long as the frame that was sampled, but the sample's index has been reset, as by a "
+    "merge. It was matched by syssamp_position, which is right if it is in that frame's order."
+)
+_BY_LABEL = (
+    "may come from another table than this sample, whose index may have been reset, as by a "
+    "merge. It was matched by index label, which then picks other rows."
+)
+
+
+def _is_numbered(index: pd.Index) -> bool:
+    return bool(index.dtype.kind in "iu")
+
+
+class Matcher:
+    """Matches each Series of one call, and remembers those whose origin is in doubt."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        self._doubts: dict[str, str] = {}
+
+    def __call__(self, frame: pd.DataFrame, name: str, series: pd.Series) -> pd.Series:
+        """Give a value for each row: by label, unless the labels have lost their meaning."""
+        if series.index.is_(frame.index):
+            return series
+        sample, record = self._sample, self._sample.record
+        rows = sample.arrange(np.arange(len(frame)))
+        labels, drawn = frame.index[rows], record.overall("n") or 0
+        # The positions of a declared sample count its own rows, and not those of a frame.
+        has_frame = record.kind != "declared"
+        placed = None
+        if has_frame and len(series) == record.overall("N"):
+            positions = np.zeros(len(frame), dtype=np.int64)  # a blank row's value is never used
+            positions[rows] = sample.position
+            placed = series.iloc[positions].set_axis(frame.index)
+            if series.index[sample.position].equals(labels):
+                return placed
+        labelled = by_label(frame, name, series)
+        if not (_is_numbered(labels) and _is_numbered(series.index)):
+            return labelled
+        if labels.name is not None and labels.name == series.index.name:
+            return labelled
+        is_census = drawn == record.overall("N")
+        if has_frame and not is_census and labels.equals(pd.Index(sample.position)):
+            return labelled
+        looks_reset = labels.max() < drawn
+        if placed is None:
+            # A Series made from the renumbered sample has no label this high.
+            if looks_reset and series.index.max() >= max(drawn, sample.position.max()):
+                self._doubts[name] = _BY_LABEL
+            return labelled
+        if placed.iloc[rows].equals(labelled.iloc[rows]):
+            return labelled
+        if looks_reset and not is_census:
+            self._doubts[name] = _BY_POSITION
+            return placed
+        self._doubts[name] = _BY_LABEL
+        return labelled
+
+    def report(self) -> None:
+        """Give one warning for all doubts."""
+        if self._doubts:
+            doubts = " ".join(f"The Series in {name} {why}" for name, why in self._doubts.items())
+            warn(f"{doubts} To be sure, use the sample's own columns, by name or in a query.")
