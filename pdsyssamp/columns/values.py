@@ -56,7 +56,9 @@ def _not_numeric(series: pd.Series, present: Array, advice: str) -> SyssampError
     # In a column of numbers read as text, the few cells that caused it are the ones to show.
     odd = present[pd.isna(pd.to_numeric(pd.Series(present).astype(str), errors="coerce"))]
     way_out = f" Convert it with pd.to_numeric{advice}."
-    if 0 < len(odd) < len(present):
+    if len(odd) == len(present):
+        way_out = f" Map its values to numbers, or strip units and use pd.to_numeric{advice}."
+    elif len(odd):
         way_out = (
             " Correct those cells and convert it with pd.to_numeric, whose errors='coerce' "
             f"makes them missing instead{advice}."

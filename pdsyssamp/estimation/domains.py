@@ -71,5 +71,5 @@ def read_domains(frame: pd.DataFrame, sample: Sample, by: Any, where: Any) -> Do
     if inside is not None:
         codes, found = np.full(len(frame), -1), codes
         codes[inside] = found
-    levels = [pd.Index(key.iloc[one_each], key.dtype, tupleize_cols=False) for key in keys]
+    levels = [pd.Index(key.iloc[one_each], dtype=key.dtype, tupleize_cols=False) for key in keys]
     return Domains(levels, codes, truth)

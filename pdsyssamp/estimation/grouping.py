@@ -63,7 +63,9 @@ def _periods(times: pd.Series, grouper: Any) -> pd.Series:
     if not known.any():
         return times
     codes, _ = key_codes(times[known], sort=True)
-    distinct = pd.Index(times[known].iloc[np.unique(codes, return_index=True)[1]], times.dtype)
+    distinct = pd.Index(
+        times[known].iloc[np.unique(codes, return_index=True)[1]], dtype=times.dtype
+    )
     if not isinstance(distinct, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
         distinct = pd.Index(distinct.tolist())
         if distinct.inferred_type == "date":

@@ -87,7 +87,8 @@ def test_an_origin_that_cannot_be_told(sample):
     sample = merged(sample)
     with pytest.warns(SyssampWarning, match="matched by index label"):
         sample.syssamp.estimate("age", where=FRAME["age"] >= 60)
-    assert_old_age(sample, sample["age"] >= 60)
+    for own in (sample["age"] >= 60, "age >= 60", lambda rows: rows["age"] >= 60):
+        assert_old_age(sample, own)
 
 
 def test_the_samples_mask_from_before_the_merge():
