@@ -40,7 +40,8 @@ RULES = {
 def as_numbers(series: pd.Series) -> Array:
     """Read numbers and truth values, with NaN for anything else."""
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub":
-        return series.to_numpy()
+        # Narrow floats cannot hold the limits that they are compared with.
+        return series.to_numpy(dtype=float if series.dtype.kind == "f" else None)
     if series.dtype.kind not in "fiub":
         text = series.astype(object).astype(str).str.strip().str.lower()
         series = pd.to_numeric(text.replace(_TRUTH), errors="coerce")

@@ -11,6 +11,7 @@ import pandas as pd
 from pdsyssamp.columns import rows_of
 from pdsyssamp.errors import SyssampError
 from pdsyssamp.sample.cells import as_texts, checked
+from pdsyssamp.sample.expected import expect
 from pdsyssamp.sample.record import (
     DESIGN,
     ORDER,
@@ -126,18 +127,48 @@ def _check(stored: pd.DataFrame, sample: Sample, rose: bool) -> None:
             _refuse(stored, SLOT, sample.source, certain & strata.spread(surplus), misfit)
     if sample.replicate is not None:
         below(REPLICATE, sample.replicate, record["replicates"])
-        if record.kind == "repeated":
-            turn = sample.order % strata.spread(record["replicates"])
-            pairs = pd.DataFrame({"h": strata.ids, "turn": turn, "r": sample.replicate})
-            once = ~pairs.duplicated()
-            clash = pairs.duplicated(["h", "turn"]) | pairs.duplicated(["h", "r"])
-            if (wrong := (once & clash).to_numpy()).any():
-                _refuse(stored, REPLICATE, sample.source, wrong, misfit)
     if sample.random is not None:
         found, drawn = strata.sum(sample.random), record.get("refilled", 1)
         wrong = (found > drawn) | (drawn - found > record["n"] - strata.counts)
         if wrong.any():
             _refuse(stored, RANDOM, sample.source, wrong[strata.ids], misfit)
+
+
+def _check_pattern(stored: pd.DataFrame, sample: Sample) -> None:
+    """Refuse rows that are not where the design put the row of their number."""
+    record, strata = sample.record, sample.strata
+    numbering = SLOT if "slotted" in record and record.kind == "linear" else ORDER
+    found = expect(record, strata, sample.slot if numbering == SLOT else sample.order)
+    if found is None:
+        return
+
+    def refuse_any(name: str, bad: Array) -> None:
+        if bad.any():
+            message = (
+                f"{numbering} or {name} does not fit the design in {{rows}}. Keep the numbers as "
+                f"they were drawn, with the gaps that a filter leaves. {RESTORE}"
+            )
+            _refuse(stored, numbering, sample.source, bad, message)
+
+    if found.replicate is not None:
+        refuse_any(REPLICATE, found.replicate != sample.replicate)
+    if found.random is not None:
+        refuse_any(RANDOM, found.random != sample.random)
+    if "sorted" in record or _is_rounded(stored[POSITION], sample.position):
+        return
+    # Rows that the pattern does not count, such as those of other strata, can only add up.
+    passed = sample.position - found.rank
+    if passed.any():
+        onward = found.rank[1:] > found.rank[:-1]  # certain rows stand first, out of their order
+        falls = np.append(False, onward & (passed[1:] < passed[:-1]))
+        falls[strata.starts] = False
+        refuse_any(POSITION, falls | (passed < 0) | (passed > strata.spread(found.uncounted)))
+
+
+def _is_rounded(cells: pd.Series, values: Array) -> bool:
+    """Whether whole numbers were kept as 32-bit floats that are too short for them."""
+    is_short = cells.dtype.kind == "f" and getattr(cells.dtype, "itemsize", 8) < 8
+    return bool(is_short and values.max() >= 2**24)
 
 
 def to_sample(stored: pd.DataFrame) -> Sample:
@@ -169,4 +200,5 @@ def to_sample(stored: pd.DataFrame) -> Sample:
         values.get(RANDOM),
     )
     _check(stored, sample, rose)
+    _check_pattern(stored, sample)
     return sample
