@@ -7,7 +7,7 @@ draws for the same seed.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -21,8 +21,7 @@ from pdsyssamp.errors import SyssampError
 from pdsyssamp.sample import write
 from pdsyssamp.sample.cells import RULES
 from pdsyssamp.sample.design import Design
-from pdsyssamp.sample.read import refuse_no_sample
-from pdsyssamp.sample.record import REQUIRED, Record, Selection, stored_labels
+from pdsyssamp.sample.record import REQUIRED, Record, Selection
 from pdsyssamp.segments import Array, divide
 from pdsyssamp.selection import circular, linear, pps, repeated
 from pdsyssamp.selection.allocation import Allocation
@@ -32,15 +31,23 @@ from pdsyssamp.selection.strata import Strata
 
 try:
     import dask.dataframe as dd
+    from dask import config
     from dask.base import compute
     from dask.dataframe.extensions import register_dataframe_accessor
+    from dask.dataframe.utils import UNKNOWN_CATEGORIES
     from dask.delayed import delayed
+
+    from pdsyssamp.collect import collect
 except ImportError as error:
     raise ImportError(
         "pdsyssamp.dask needs the extra pdsyssamp[dask]. Run: pip install 'dask[dataframe]'"
     ) from error
 
 __all__ = ["DaskSyssampAccessor"]
+
+# Up to so many strata, every partition has all design texts as known categories. A file stores
+# its partition's categories, used or not, so with more strata each keeps only its own.
+_SHARED_TEXTS = 100
 
 
 def _whole(value: object) -> Any:
@@ -93,14 +100,23 @@ class _Draw:
         return np.sqrt(divide(squares, self.strata.sizes - 1))
 
     def _sample(self, record: Record, task: Callable[[int, Any], Any]) -> dd.DataFrame:
-        design = write.design_dtype(record)
+        dtype, codes = write.design_dtype(record)
+        shared = _whole(dtype), _whole(codes)
+        opened: Sequence[slice | None] = [None] * len(self.parts)
+        if len(dtype.categories) > _SHARED_TEXTS:
+            opened = partitions.opened_strata(self.cells)
+            # The texts stay beside Dask's marker, or to_parquet would allow for only 127 of them.
+            dtype = pd.CategoricalDtype(dtype.categories.insert(0, UNKNOWN_CATEGORIES))
         names = (*REQUIRED, *record.extra_columns)
         empty: dict[str, Array] = {
             name: np.zeros(0, RULES[name].dtype if name in RULES else int) for name in names
         }
-        meta, shared = write.annotate(self.meta.copy(), empty, design), _whole(design)
-        pieces = [task(p, shared) for p in range(len(self.parts))]
-        sample: dd.DataFrame = dd.from_delayed(pieces, meta, self.divisions, verify_meta=False)
+        meta = write.annotate(self.meta.copy(), empty, (dtype, codes))
+        texts = delayed(partitions.Texts)
+        pieces = [task(p, texts(*shared, _whole(own))) for p, own in enumerate(opened)]
+        # from_delayed would turn every object column into text, whatever it holds.
+        with config.set({"dataframe.convert-string": False}):
+            sample: dd.DataFrame = dd.from_delayed(pieces, meta, self.divisions, verify_meta=False)
         return sample
 
     def equal(self, select: Callable[..., Selection], **arguments: Any) -> dd.DataFrame:
@@ -109,7 +125,7 @@ class _Draw:
         shares, by = partitions.split(selection, self.cells), _whole(self.by)
         take = delayed(partitions.take)
         return self._sample(
-            selection.record, lambda p, design: take(self.parts[p], by, _whole(shares[p]), design)
+            selection.record, lambda p, texts: take(self.parts[p], by, _whole(shares[p]), texts)
         )
 
     def pps(self, size: Any, **arguments: Any) -> dd.DataFrame:
@@ -124,9 +140,9 @@ class _Draw:
         sums = pps.Sums(cells, run)
         record, orders = pps.plan(self.strata, self.rng, self.allocation, sums, **arguments)
 
-        def task(p: int, design: Any) -> Any:
+        def task(p: int, texts: Any) -> Any:
             own, first_row = _whole(orders.part(cells.of(p))), cells.rows.starts[p]
-            return take(self.parts[p], by, label, own, first_row, design, "slotted" in record)
+            return take(self.parts[p], by, label, own, first_row, texts, "slotted" in record)
 
         return self._sample(record, task)
 
@@ -234,31 +250,24 @@ class DaskSyssampAccessor:
         draw = _Draw(self._frame, random_state, by, order_by, serpentine, allocation)
         return draw.pps(size, n=n, k=k, start=start)
 
-    def _collect(self, needed: list[Any] | None) -> SyssampAccessor:
-        """Bring the sample to the client: its design columns and those needed, or all."""
-        meta = self._frame._meta
-        stored = stored_labels([*meta.columns, *meta.index.names])
-        if lost := [name for name in REQUIRED if name not in stored]:
-            refuse_no_sample(meta, lost)
-        if needed is None or not all(label in meta.columns for label in needed):
-            return SyssampAccessor(self._frame.compute())
-        kept = [c for c in meta.columns if c in needed or c in stored.values()]
-        return SyssampAccessor(self._frame[kept].compute())
-
     @property
     def design(self) -> Design:
         """How this sample was drawn."""
-        return self._collect([]).design
+        return SyssampAccessor(collect(self._frame, [], [])[0]).design
 
     def estimate(self, col: Any, variance: str = "auto", **options: Any) -> pd.DataFrame:
-        """Estimate from a sample, whose rows are brought to the client for it."""
+        """Estimate from a sample, whose rows are brought to the client for it.
+
+        A Dask Series in ``by`` or ``where`` is computed together with the rows.
+        """
+        by, where = options.get("by"), options.get("where")
         needed = labels("col", col)
-        for name in ("by", "denominator"):
-            needed += [] if options.get(name) is None else labels(name, options[name])
-        where = options.get("where")
-        if isinstance(where, dd.Series):
-            options["where"] = where.compute()
-        return self._collect(needed if where is None else None).estimate(col, variance, **options)
+        if options.get("denominator") is not None:
+            needed += labels("denominator", options["denominator"])
+        keys = by if isinstance(by, list) else [by]
+        rows, (where, *keys) = collect(self._frame, needed, [where, *keys])
+        options |= {"where": where, "by": keys if isinstance(by, list) else keys[0]}
+        return SyssampAccessor(rows).estimate(col, variance, **options)
 
 
 register_dataframe_accessor("syssamp")(DaskSyssampAccessor)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pdsyssamp.errors import SyssampError
 from pdsyssamp.sample import write
-from pdsyssamp.sample.record import POSITION, SLOT, Selection
+from pdsyssamp.sample.record import DESIGN, POSITION, SLOT, Selection
 from pdsyssamp.segments import Array, Segments, group_order
 from pdsyssamp.selection import sizes
 from pdsyssamp.selection.draw import neyman_values
@@ -19,7 +19,23 @@ from pdsyssamp.selection.ordering import list_frame
 from pdsyssamp.selection.pieces import Cells
 from pdsyssamp.selection.strata import KeyBook
 
-Design = tuple[pd.CategoricalDtype, Array]
+
+@dataclass(frozen=True)
+class Texts:
+    """The design texts of a whole draw, and which of them one partition keeps."""
+
+    dtype: pd.CategoricalDtype
+    codes: Array  # of each stratum
+    opened: slice | None  # the strata that first appear in the partition; None to keep all texts
+
+    def kept(self, strata: Array) -> tuple[pd.CategoricalDtype, Array]:
+        """The design column's dtype for rows of these strata, and each stratum's code in it."""
+        if self.opened is None:
+            return self.dtype, self.codes
+        # With those it opens, the partitions' categories unite in the order that pandas gives.
+        own = np.union1d(self.codes[strata], self.codes[self.opened])
+        own = own[own >= 0]
+        return pd.CategoricalDtype(self.dtype.categories[own]), np.searchsorted(own, self.codes)
 
 
 def count(part: pd.DataFrame, by: Any) -> tuple[list[Hashable], Array]:
@@ -36,6 +52,12 @@ def number_cells(counted: list[tuple[list[Hashable], Array]]) -> tuple[Cells, Ke
     stratum = np.concatenate([book.number(keys) for keys, _ in counted])
     rows = np.concatenate([rows for _, rows in counted])
     return Cells(stratum, rows, Segments([len(keys) for keys, _ in counted])), book
+
+
+def opened_strata(cells: Cells) -> list[slice]:
+    """For each partition, the numbers of the strata that first appear in it."""
+    ends = np.maximum.accumulate(cells.pieces.reduce(np.maximum, cells.stratum + 1))
+    return list(map(slice, np.append(0, ends[:-1]), ends))
 
 
 @dataclass(frozen=True)
@@ -78,15 +100,16 @@ def _rows_by_stratum(part: pd.DataFrame, by: Any, counted: Array) -> Array | Non
     return None if listing is None else listing.rows
 
 
-def _copy_out(part: pd.DataFrame, rows: Array | None, share: Share, design: Design) -> pd.DataFrame:
+def _copy_out(part: pd.DataFrame, rows: Array | None, share: Share, texts: Texts) -> pd.DataFrame:
     places = share.values[POSITION] if rows is None else rows[share.values[POSITION]]
     values = write.in_frame_order({**share.values, POSITION: places + share.first_row})
-    return write.annotate(write.copy_rows(part, values[POSITION] - share.first_row), values, design)
+    drawn = write.copy_rows(part, values[POSITION] - share.first_row)
+    return write.annotate(drawn, values, texts.kept(values[DESIGN]))
 
 
-def take(part: pd.DataFrame, by: Any, share: Share, design: Design) -> pd.DataFrame:
+def take(part: pd.DataFrame, by: Any, share: Share, texts: Texts) -> pd.DataFrame:
     """Copy out the rows that ``split`` handed to a partition."""
-    return _copy_out(part, _rows_by_stratum(part, by, share.sizes), share, design)
+    return _copy_out(part, _rows_by_stratum(part, by, share.sizes), share, texts)
 
 
 def moments(part: pd.DataFrame, by: Any, label: Any) -> tuple[Array, Array]:
@@ -108,7 +131,7 @@ def take_pps(
     size: Any,
     orders: sizes.Orders,
     first_row: int,
-    design: Design,
+    texts: Texts,
     slotted: bool,
 ) -> pd.DataFrame:
     """Select by size within a partition."""
@@ -116,4 +139,4 @@ def take_pps(
     found = sizes.select(values if rows is None else values[rows], orders)
     if not slotted:
         del found[SLOT]
-    return _copy_out(part, rows, Share(orders.sizes, first_row, found), design)
+    return _copy_out(part, rows, Share(orders.sizes, first_row, found), texts)

@@ -1,6 +1,7 @@
 """Pandera schemas for your own pipelines.
 
-``sample_schema`` is the one that ``estimate`` and ``validate`` run. It sets no dtypes, because
+``sample_schema`` runs the checks of ``validate`` and ``estimate``, and accepts the same frames. It
+also accepts one with no rows, as a partition of a Dask sample may be. It sets no dtypes, because
 files give whole numbers back as floats or text, and it ignores your other columns.
 ``result_schema`` describes what ``estimate`` returns.
 
@@ -15,44 +16,123 @@ Examples
 
 from __future__ import annotations
 
-from contextvars import ContextVar
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import pandera.pandas as pa
+from pandera.errors import SchemaError
 
-from pdsyssamp.sample.cells import RULES
-from pdsyssamp.sample.record import DESIGN, REQUIRED
-from pdsyssamp.sample.rows import Sample, to_sample
+from pdsyssamp.errors import SyssampError
+from pdsyssamp.sample.cells import RULES, as_texts, checked, is_blank
+from pdsyssamp.sample.read import filled_rows, find_columns, read_sample, require_columns
+from pdsyssamp.sample.record import DESIGN, REQUIRED, Record
+from pdsyssamp.sample.text import from_texts
 
 __all__ = ["result_schema", "sample_schema"]
 
-# Checking a sample also parses it. A caller that wants the outcome, so as not to parse twice,
-# sets a list here.
-_parsed: ContextVar[list[Sample] | None] = ContextVar("parsed", default=None)
+_Step = Callable[[pd.DataFrame], object]
 
 
-def _is_one_sample(frame: pd.DataFrame) -> bool:
-    sample = to_sample(frame)  # pandera reports the message of what this raises
-    if (parsed := _parsed.get()) is not None:
-        parsed.append(sample)
+def _fault(step: _Step, frame: pd.DataFrame) -> str | None:
+    """The message with which a step refuses a frame, if it does."""
+    try:
+        step(frame)
+    except SyssampError as error:
+        return str(error)
+    return None
+
+
+def _passes(step: _Step, frame: pd.DataFrame) -> bool:
+    if message := _fault(step, frame):
+        raise SchemaError(None, frame, message, failure_cases=message)  # type: ignore[no-untyped-call]
     return True
 
 
-def _are_sizes(sizes: pd.Series) -> bool | pd.Series:
-    values = sizes.to_numpy()
-    if not len(values) or (values.min() >= 0 and values.max() < np.inf):
+def _drawn_cells(frame: pd.DataFrame, name: str) -> pd.Series | None:
+    """A syssamp_ column in the rows that have a design; None if there are no such cells."""
+    found = find_columns(frame)
+    if name not in found:
+        return None
+    cells = found[name]
+    if DESIGN in found and is_blank(cells).any():
+        cells = cells[~is_blank(found[DESIGN])]
+    return cells if len(cells) else None
+
+
+def _check_rows_were_drawn(frame: pd.DataFrame) -> None:
+    if (design := find_columns(frame).get(DESIGN)) is not None:
+        filled_rows(frame, design)
+
+
+def _read_design(frame: pd.DataFrame) -> Record | None:
+    cells = _drawn_cells(frame, DESIGN)
+    return None if cells is None else from_texts(as_texts(cells)[1])
+
+
+def _is_needed(name: str, frame: pd.DataFrame) -> bool:
+    if name in REQUIRED:
         return True
-    return sizes.between(0, np.inf, inclusive="left")
+    try:
+        record = _read_design(frame)
+    except SyssampError:  # the design has a check of its own
+        return False
+    return record is not None and name in record.extra_columns
 
 
-# Columns are nullable because the checks refuse missing values themselves, in the same pass.
+def _check_cells(name: str, frame: pd.DataFrame) -> None:
+    cells = _drawn_cells(frame, name)
+    if cells is not None and _is_needed(name, frame):
+        checked(cells, name)
+
+
+# Each can fail on its own, so that lazy=True reports them all.
+_PARTS: dict[str, _Step] = {
+    "has the syssamp_ columns": require_columns,
+    "every row was drawn": _check_rows_were_drawn,
+    f"{DESIGN} is one design": _read_design,
+    **{f"{name} is {rule.text}": partial(_check_cells, name) for name, rule in RULES.items()},
+}
+
+
+def _check_whole(frame: pd.DataFrame) -> None:
+    """Read the sample, and refuse it unless it is empty or a part has done so already."""
+    try:
+        read_sample(frame)
+    except SyssampError:
+        reported = any(_fault(part, frame) for part in _PARTS.values())
+        if not reported and _drawn_cells(frame, DESIGN) is not None:
+            raise
+
+
+def _is_ordered(table: pd.DataFrame) -> pd.Series:
+    return ~(table["ci_low"] > table["ci_high"])
+
+
+class _StoredColumn(pa.Column):
+    """Describes a column, and leaves nested headers, on which pandera fails, to the checks."""
+
+    @classmethod
+    def get_backend(cls, *arguments: Any, **options: Any) -> Any:
+        return pa.Column.get_backend(*arguments, **options)
+
+    def validate(self, check_obj: Any, *arguments: Any, **options: Any) -> Any:
+        if not isinstance(check_obj[self.name], pd.Series):
+            return check_obj
+        return super().validate(check_obj, *arguments, **options)
+
+
+# No column is required here, because the checks also find it respelt or in the index.
 sample_schema = pa.DataFrameSchema(
     {
-        name: pa.Column(nullable=True, required=name in REQUIRED, description=rule)
+        name: _StoredColumn(nullable=True, required=False, description=rule)
         for name, rule in {DESIGN: "a design text", **{n: r.text for n, r in RULES.items()}}.items()
     },
-    checks=pa.Check(_is_one_sample, name="sound cells that form distinct rows of one sample"),
+    checks=[
+        pa.Check(partial(_passes, step), name=name)
+        for name, step in {**_PARTS, "distinct rows that fit the design": _check_whole}.items()
+    ],
     name="pdsyssamp sample",
 )
 
@@ -70,10 +150,6 @@ result_schema = pa.DataFrameSchema(
         "stat": pa.Column(str),
         "method": pa.Column(str),
     },
-    checks=pa.Check(lambda t: ~(t["ci_low"] > t["ci_high"]), name="ci_low <= ci_high"),
+    checks=pa.Check(_is_ordered, name="ci_low <= ci_high"),
     name="pdsyssamp result",
-)
-
-_size_schema = pa.SeriesSchema(
-    checks=pa.Check(_are_sizes, ignore_na=False), nullable=True, name="size"
 )

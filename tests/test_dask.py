@@ -11,6 +11,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pdsyssamp.dask  # noqa: F401
+from pdsyssamp import SyssampWarning
+from pdsyssamp.schemas import sample_schema
 from tests.helpers import DRAWS, assert_same, refused
 
 CUTS = [0, 0, 2, 140, 141, 141, 500, 600, 600]
@@ -126,3 +128,82 @@ def test_a_frame_that_changes_between_passes_is_refused(homes, tmp_path):
     homes.head(300).to_pickle(path)
     with refused("changed between"):
         lazy.compute()
+
+
+@pytest.fixture
+def merged(tmp_path):
+    """A saved sample of 0, 4, ..., 396 with a = i merged in, which numbers each partition anew."""
+    frame = pd.DataFrame({"i": range(400)})
+    dd.from_pandas(frame, npartitions=2).syssamp.linear(4, start=0).to_parquet(tmp_path)
+    return lambda answers=lambda a: a, **options: dd.read_parquet(tmp_path).merge(
+        answers(frame.assign(a=frame["i"], b=frame["i"] % 3)), on="i", **options
+    )
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_lazy_mask_is_computed_with_the_rows(merged, shuffled):
+    sample = merged(lambda a: dd.from_pandas(a, 3), broadcast=False) if shuffled else merged()
+    young = np.arange(0, 60, 4)
+    for rows, expected in [
+        (sample, young),
+        (sample[sample["b"] > 0], young[young % 3 > 0]),
+        (sample[sample["i"] < 30], young[young < 30]),
+        (sample.assign(c=1), young),
+    ]:
+        for mask in (sample["a"] < 60, rows["a"] < 60):
+            found = rows.syssamp.estimate("a", where=mask)
+            assert found["estimate"].item() == pytest.approx(expected.mean())
+
+
+def test_a_mask_that_was_computed_apart(merged):
+    sample = merged()
+    with refused("not computed with.*where='age"):
+        sample.syssamp.estimate(
+            "a", where=pd.Series(np.arange(100) < 15)[::-1].rename(lambda i: i + 1)
+        )
+    with pytest.warns(SyssampWarning, match="matched by order"):
+        found = sample.syssamp.estimate("a", where=sample.compute()["a"] < 60)
+    assert found["estimate"].item() == 28
+    with refused("Dask Array"):
+        sample.syssamp.estimate("a", where=(sample["a"] < 60).values)
+
+
+def test_a_mask_from_the_frame_that_was_sampled(homes):
+    frame = uneven(homes)
+    found = frame.syssamp.linear(5, start=1).syssamp.estimate("rent", where=frame["owned"])
+    assert found["estimate"].item() == pytest.approx(homes[1::5].query("owned")["rent"].mean())
+
+
+@pytest.mark.parametrize("convert", [True, False])
+def test_objects_stay_what_dask_gives(convert):
+    with dask.config.set({"dataframe.convert-string": convert}):
+        frame = dd.from_pandas(pd.DataFrame({"i": range(40), "text": "a"}), 3)
+        frame["flag"] = frame["i"].map(lambda i: [True, False, None][i % 3], meta=("flag", object))
+        frame["list"] = frame["i"].map(lambda i: [i], meta=("list", object))
+        lazy = frame.syssamp.linear(4, start=0)
+        pd.testing.assert_series_equal(lazy.dtypes[frame.columns], frame.dtypes)
+        pd.testing.assert_frame_equal(lazy.compute()[frame.columns], frame.compute()[::4])
+
+
+def test_the_schema_takes_empty_partitions(homes):
+    lazy = uneven(homes).syssamp.linear(5, by="district", random_state=0)
+    pd.testing.assert_frame_equal(sample_schema.validate(lazy).compute(), lazy.compute())
+
+
+@pytest.mark.parametrize("method", ["linear", "pps"])
+def test_with_many_strata_a_partition_keeps_only_its_own_texts(method, tmp_path):
+    frame = pd.DataFrame({"y": np.arange(6000.0) % 7 + 1})
+    frame["g"] = frame.index // 10 + np.random.RandomState(0).randint(0, 9, 6000)
+    options = {"k": 8} if method == "linear" else {"size": "y", "n": 2}
+    options |= {"by": "g", "random_state": 0}
+    cuts = pairwise([0, 0, 3, 3000, 3000, 4000, 5000, 6000])
+    parts = dd.from_delayed([dask.delayed(frame[a:b]) for a, b in cuts], meta=frame[:0])
+    lazy = getattr(parts.syssamp, method)(**options)
+    expected = getattr(frame.syssamp, method)(**options)
+    pd.testing.assert_frame_equal(lazy.compute(), expected)
+    assert not lazy["syssamp_design"].cat.known
+    held = lazy.map_partitions(lambda p: len(p["syssamp_design"].cat.categories)).compute()
+    assert held.sum() < 1.1 * expected["syssamp_design"].nunique()
+    lazy.merge(pd.DataFrame({"g": range(700), "more": 1}), on="g").to_parquet(tmp_path)
+    for back in (pd.read_parquet(tmp_path), dd.read_parquet(tmp_path)):
+        assert back.syssamp.design == expected.syssamp.design

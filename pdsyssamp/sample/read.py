@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 from typing import NoReturn
 
@@ -18,7 +17,7 @@ from pdsyssamp.sample.rows import Sample, to_sample
 from pdsyssamp.segments import Array
 
 
-def refuse_no_sample(frame: pd.DataFrame, lost: list[str]) -> NoReturn:
+def _refuse_no_sample(frame: pd.DataFrame, lost: list[str]) -> NoReturn:
     """Say why the design columns are not there, as well as can be told."""
     names = [str(label) for label in frame.columns]
     near = [h for h in names if any(name in h.lower().replace("\0", "") for name in lost)]
@@ -48,7 +47,30 @@ def refuse_no_sample(frame: pd.DataFrame, lost: list[str]) -> NoReturn:
     raise SyssampError(f"This frame is not a sample: it lacks {', '.join(lost)}. {cause}")
 
 
-def _filled_rows(frame: pd.DataFrame, design: pd.Series) -> Array | None:
+def _stored_column(frame: pd.DataFrame, name: str, label: str) -> pd.Series:
+    if frame.columns.nlevels > 1:
+        # A file fills the empty lower levels of our headers with names such as "Unnamed: 3".
+        places = np.flatnonzero(frame.columns.get_level_values(0) == label)
+        if len(places) == 1:
+            return frame.iloc[:, int(places[0])].rename(label)
+    return column(frame, name, label)
+
+
+def find_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
+    """Get the syssamp_ columns that a frame has, by their proper names."""
+    labels = stored_labels([*frame.columns.get_level_values(0).tolist(), *frame.index.names])
+    return {name: _stored_column(frame, name, label) for name, label in labels.items()}
+
+
+def require_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
+    """Get the syssamp_ columns, and refuse a frame without those that every sample has."""
+    found = find_columns(frame)
+    if lost := [name for name in REQUIRED if name not in found]:
+        _refuse_no_sample(frame, lost)
+    return found
+
+
+def filled_rows(frame: pd.DataFrame, design: pd.Series) -> Array | None:
     """Locate the rows that are not blank; None if no row is."""
     undrawn = is_blank(design)
     if not undrawn.any():
@@ -65,32 +87,13 @@ def _filled_rows(frame: pd.DataFrame, design: pd.Series) -> Array | None:
     return np.flatnonzero(~undrawn)
 
 
-def _validated(stored: pd.DataFrame) -> Sample:
-    from pandera.errors import SchemaError
-
-    from pdsyssamp import schemas
-
-    parsed: list[Sample] = []
-    token = schemas._parsed.set(parsed)
-    try:
-        with suppress(SchemaError):
-            schemas.sample_schema.validate(stored, inplace=True)
-    finally:
-        schemas._parsed.reset(token)
-    # What the schema refuses, this refuses in a few words. It also serves if pandera is off.
-    return parsed[0] if parsed else to_sample(stored)
-
-
 def read_sample(frame: pd.DataFrame) -> Sample:
     """Validate a frame as a sample, and return its rows in selection order."""
-    labels = [*frame.columns.get_level_values(0).tolist(), *frame.index.names]
-    found = {name: column(frame, name, label) for name, label in stored_labels(labels).items()}
-    if lost := [name for name in REQUIRED if name not in found]:
-        refuse_no_sample(frame, lost)
+    found = require_columns(frame)
     arrays = [c.to_numpy() if isinstance(c.dtype, np.dtype) else c.array for c in found.values()]
     stored = frame_of(arrays, headers(tuple(found), object), frame.index)
-    filled = _filled_rows(frame, found[DESIGN])
+    filled = filled_rows(frame, found[DESIGN])
     if filled is not None:
         stored = stored.take(filled)
-    sample = _validated(stored)
+    sample = to_sample(stored)
     return sample if filled is None else replace(sample, source=sample.arrange(filled))

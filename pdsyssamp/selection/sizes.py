@@ -41,19 +41,12 @@ class Orders(NamedTuple):
 
 
 def read_sizes(frame: pd.DataFrame, label: Any) -> Array:
-    """Read the size column, and check it with pandera."""
-    from pandera.errors import SchemaError
-
-    from pdsyssamp.schemas import _size_schema
-
+    """Read the size column, whose values must be finite and not negative."""
     series = column(frame, "size", label)
     sizes = floats(series)
-    try:
-        _size_schema.validate(pd.Series(sizes, name="size", copy=False), inplace=True)
+    if not len(sizes) or (sizes.min() >= 0 and sizes.max() < np.inf):
         return sizes
-    except SchemaError as error:
-        bad = ~error.check_output.to_numpy()
-    # Raised out here, it carries no pandera error, which a Dask worker could not send back.
+    bad = ~np.isfinite(sizes) | (sizes < 0)
     raise SyssampError(
         f"The size column {show(label)} is negative, missing or infinite in "
         f"{rows_of(series, bad)}. Fill in a size, or drop those rows."

@@ -1,12 +1,47 @@
+import io
+import os
+import pickle
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
-import pandera.errors
 import pytest
+from pandera.errors import SchemaError, SchemaErrors
 
 import pdsyssamp
+from pdsyssamp import SyssampError
+from pdsyssamp.schemas import result_schema, sample_schema
 from tests.helpers import draw, every_design
+from tests.sample.test_pipeline import FILES, HARMLESS
+
+
+def two_header_rows(sample):
+    nested = sample.set_axis(pd.MultiIndex.from_product([sample.columns, [""]]), axis=1)
+    return pd.read_csv(io.StringIO(nested.to_csv()), header=[0, 1], index_col=0)
+
+
+SOUND = {
+    **HARMLESS,
+    **FILES,
+    "filter": lambda s: s[s["owned"]],
+    "blank_rows": lambda s: s.reindex([*s.index, -1]),
+    "stray_column": lambda s: s if "syssamp_slot" in s else s.assign(syssamp_slot="x"),
+    "two_header_rows": two_header_rows,
+}
+BROKEN = {
+    "negative_weight": lambda s: s.assign(syssamp_weight=-1.0),
+    "missing_weight": lambda s: s.assign(syssamp_weight=s["syssamp_weight"].where(s["owned"])),
+    "split_order": lambda s: s.assign(syssamp_order=s["syssamp_order"] / 2),
+    "garbled": lambda s: s.assign(syssamp_design="nonsense"),
+    "lost_column": lambda s: s.drop(columns="syssamp_order"),
+    "lost_last_column": lambda s: s.iloc[:, :-1],
+    "garbled_last_column": lambda s: s.assign(**{s.columns[-1]: -5}),
+    "column_twice": lambda s: pd.concat([s, s["syssamp_weight"]], axis=1),
+    "duplicates": lambda s: pd.concat([s, s]),
+    "foreign_row": lambda s: s.reindex([*s.index, -1]).assign(id=1),
+    "no_sample": lambda s: s[["id"]],
+}
 
 
 @every_design
@@ -17,30 +52,63 @@ def test_samples_and_results_pass_their_schemas(homes, design):
     pdsyssamp.schemas.result_schema.validate(sample.syssamp.estimate("rent", by="owned"))
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda s: s.assign(syssamp_weight=-1.0),
-        lambda s: s.assign(syssamp_weight=s["syssamp_weight"].where(s["owned"])),
-        lambda s: s.assign(syssamp_order=s["syssamp_order"] / 2),
-        lambda s: s.assign(syssamp_design="nonsense"),
-        lambda s: s.drop(columns="syssamp_order"),
-        lambda s: pd.concat([s, s]),
-    ],
-)
-def test_the_exported_schema_refuses_what_estimate_refuses(homes, change):
-    with pytest.raises((pandera.errors.SchemaError, pandera.errors.SchemaErrors)):
-        pdsyssamp.schemas.sample_schema.validate(change(draw(homes, "linear_n")))
+@pytest.mark.parametrize("design", ["linear_strata", "mrss", "repeated", "pps"])
+def test_the_schema_and_validate_accept_and_refuse_the_same_frames(homes, design):
+    sample = draw(homes, design)
+    for change in SOUND.values():
+        frame = change(sample).syssamp.validate()
+        pd.testing.assert_frame_equal(sample_schema.validate(frame), frame)
+    for name, change in BROKEN.items():
+        with pytest.raises(SyssampError) as ours:
+            change(sample).syssamp.validate()
+        with pytest.raises(SchemaError) as theirs:
+            sample_schema.validate(change(sample))
+        assert str(ours.value) in str(theirs.value), name
 
 
-def test_estimate_and_validate_run_the_exported_schema(homes, monkeypatch):
-    schema, calls = pdsyssamp.schemas.sample_schema, []
-    validate = type(schema).validate
-    monkeypatch.setattr(
-        type(schema), "validate", lambda s, *a, **k: calls.append(s) or validate(s, *a, **k)
-    )
-    draw(homes, "linear_n").syssamp.validate().syssamp.estimate("rent")
-    assert [call is schema for call in calls] == [True, True]
+def test_the_schema_accepts_a_sample_without_rows(homes):
+    assert sample_schema.validate(draw(homes, "pps").iloc[:0]).empty
+
+
+def test_lazy_validation_reports_each_fault_once(homes):
+    sample = draw(homes, "pps").assign(syssamp_weight=-1, syssamp_slot=0.5)
+    with pytest.raises(SchemaErrors) as caught:
+        sample_schema.validate(sample.drop(columns="syssamp_order"), lazy=True)
+    faults = caught.value.failure_cases["failure_case"].tolist()
+    assert len(faults) == 3
+    for part in ("lacks syssamp_order", "syssamp_weight must", "syssamp_slot must"):
+        assert sum(part in fault for fault in faults) == 1
+
+
+def test_the_schemas_can_be_pickled(homes):
+    sample = draw(homes, "linear_n")
+    result = sample.syssamp.estimate("rent")
+    for schema, sound, broken in [
+        (sample_schema, sample, sample.assign(syssamp_weight=np.nan)),
+        (result_schema, result, result.assign(ci_low=1e9)),
+    ]:
+        copy = pickle.loads(pickle.dumps(schema))
+        copy.validate(sound)
+        with pytest.raises(SchemaError):
+            copy.validate(broken)
+
+
+def test_no_check_depends_on_pandera():
+    code = """
+import sys, pandas, pdsyssamp
+frame = pandas.DataFrame({"x": [5, -1, 3, 4, 6, 2]})
+sample = frame.abs().syssamp.pps("x", 3)
+sample.syssamp.estimate("x")
+for call in (lambda: frame.syssamp.pps("x", 2), sample.assign(syssamp_weight=0).syssamp.validate):
+    try:
+        call()
+    except pdsyssamp.SyssampError:
+        print("refused")
+print("pandera" in sys.modules)
+"""
+    off = {"PANDERA_VALIDATION_ENABLED": "False", "PANDERA_VALIDATION_DEPTH": "SCHEMA_ONLY"}
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True, env=os.environ | off)
+    assert printed.split() == ["refused", "refused", "False"]
 
 
 def test_importing_and_drawing_load_no_heavy_library():
