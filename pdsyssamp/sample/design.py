@@ -33,6 +33,8 @@ def _plain(record: Record, name: str) -> Array:
 class Design:
     """How a sample was drawn. Passing these values back draws the same rows.
 
+    Values for several strata come in order of the strata's first appearance in the frame.
+
     Attributes
     ----------
     kind : str
@@ -85,7 +87,18 @@ class Design:
 
     @property
     def strata(self) -> pd.DataFrame:
-        """A row for each stratum that has rows, numbered by first appearance in the frame."""
+        """A row for each stratum that has rows, numbered in order of first appearance.
+
+        The index holds no keys and does not follow their sorted order. Stratum 0 is that of the
+        frame's first row, so number h is row h of ``frame[by].drop_duplicates()``.
+
+        Examples
+        --------
+        >>> frame = pd.DataFrame({"g": ["west"] * 6 + ["east"] * 4})
+        >>> table = frame.syssamp.linear(2, by="g").syssamp.design.strata
+        >>> table.set_axis(frame["g"].unique()[table.index])["frame_size"].to_dict()
+        {'west': 6, 'east': 4}
+        """
         names = {"frame_size": "N", "sample_size": "n", "interval": "k", "start": "start"}
         names |= {name: name for name in ("anchor", "eligible") if name in self._record}
         table = {title: _plain(self._record, name).tolist() for title, name in names.items()}

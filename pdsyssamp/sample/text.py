@@ -128,6 +128,21 @@ def _verified(texts: Sequence[str]) -> list[str]:
     return bodies
 
 
+def _refuse_newer(template: str) -> None:
+    """Refuse a sound text with a word that only a later release can have written."""
+    version, *words = template.split(" ")
+    if version != f"v{VERSION}":
+        return
+    for place, word in enumerate(words):
+        name, is_field, _ = word.partition("=")
+        if name.isidentifier() and not (name in _NEEDS or name in _FLAGS or name in _FIELDS):
+            part = "field" if is_field else "flag" if place else "kind"
+            raise SyssampError(
+                f"This sample's design has the {part} {show(name)}, which this pdsyssamp does not "
+                "know. It was saved by a later release. Upgrade pdsyssamp."
+            )
+
+
 def _read_fields(kind: str, words: list[str], numbers: Array) -> dict[str, Array]:
     fields, used = {}, 0
     for word in words:
@@ -191,6 +206,8 @@ def from_texts(texts: Sequence[str]) -> Record:
     bodies = _verified(texts)
     lines = "\n".join(bodies)
     templates = set(re.sub(_NUMBER, "#", lines).split("\n"))
+    for template in sorted(templates):
+        _refuse_newer(template)
     if len(templates) > 1:
         _mixed()
     try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from pdsyssamp.sample.record import (
 from pdsyssamp.sample.text import to_texts
 from pdsyssamp.segments import Array
 
+_SPREADSHEET_CELL = 32_767  # the most characters that Excel keeps
 _NO_COPY: dict[str, Any] = {"copy": False} if pd.__version__.startswith("2.") else {}
 
 
@@ -59,8 +60,15 @@ def design_dtype(record: Record) -> tuple[pd.CategoricalDtype, Array]:
     drawn = record["n"] > 0
     if not drawn.any():
         warn("This start drew no rows, so nothing can be estimated. Use a shorter interval.")
-    texts = np.array(to_texts(record), dtype=object)[drawn]
-    return pd.CategoricalDtype(pd.Index(texts.tolist())), np.cumsum(drawn) - 1
+    texts = np.array(to_texts(record), dtype=object)[drawn].tolist()
+    if (longest := max(map(len, texts), default=0)) > _SPREADSHEET_CELL:
+        way_out = "pass a single pair as start" if record.kind == "grid" else "use fewer replicates"
+        warn(
+            f"{DESIGN} lists every start and is {longest:,} characters long. A spreadsheet cell "
+            f"keeps {_SPREADSHEET_CELL:,}, so a sample saved from Excel could not be read again. "
+            f"Keep it in Parquet or CSV files that no spreadsheet saves, or {way_out}."
+        )
+    return pd.CategoricalDtype(pd.Index(texts)), np.cumsum(drawn) - 1
 
 
 def row_values(selection: Selection, positions: Array) -> dict[str, Array]:
@@ -95,6 +103,6 @@ def annotate(
         else headers(tuple(added))
     )
     extra = frame_of(list(added.values()), labels.set_names(rows.columns.names), rows.index)
-    sample = pd.concat([rows, extra], axis=1, **_NO_COPY)
-    sample.attrs = rows.attrs
-    return sample
+    sample: Any = pd.concat([rows, extra], axis=1, **_NO_COPY)
+    # This hands on attrs, flags and a subclass's _metadata, which concat drops.
+    return cast("pd.DataFrame", sample.__finalize__(rows))

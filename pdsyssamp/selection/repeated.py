@@ -16,6 +16,10 @@ from pdsyssamp.selection.allocation import Allocation, sample_sizes
 from pdsyssamp.selection.randomness import Source, below, subsets
 from pdsyssamp.selection.strata import Strata
 
+# The design texts list every start of every stratum, even of one that has fewer rows than that.
+MOST_REPLICATES = 1_000_000
+MOST_STARTS = 10_000_000  # over all strata, unless the frame has more rows than this
+
 
 def random_starts(k: Array, per: Array, replicates: int, rng: Source) -> Array:
     """Draw starts (in units of 1/per) that lie a whole row or more apart.
@@ -55,9 +59,21 @@ def _given_starts(strata: Strata, starts: Any, replicates: int) -> Array:
     return np.tile(read("starts", starts), (len(strata), 1))
 
 
+def _refuse_too_many(strata: Strata, replicates: int) -> None:
+    most_starts = max(MOST_STARTS, int(strata.sizes.sum()))
+    most = min(MOST_REPLICATES, most_starts // len(strata))
+    if replicates > most:
+        raise SyssampError(
+            f"replicates={replicates} is more than a sample can store: the limits are "
+            f"{MOST_REPLICATES:,} starts in a stratum and {most_starts:,} in all. With "
+            f"{plural(len(strata), 'stratum')}, pass replicates={most} or less; 5 to 20 are usual."
+        )
+
+
 def repeated(strata: Strata, rng: Source, *, n: Any, replicates: Any, starts: Any) -> Selection:
     """Check the arguments of a repeated draw, and make it."""
     replicates, sizes = whole("replicates", replicates, least=2), strata.sizes
+    _refuse_too_many(strata, replicates)
     asked = strata.each("n", n, whole)
     counts = sample_sizes(strata, n, Allocation())
     uneven = (asked % replicates > 0) & ~((asked >= sizes) & strata.is_by_stratum(n))

@@ -1,6 +1,7 @@
 """Ordinary frames just work, and stay as they are."""
 
 import dataclasses
+import io
 
 import numpy as np
 import pandas as pd
@@ -98,3 +99,44 @@ def test_the_design_object(homes):
     pd.testing.assert_frame_equal(again, sample)
     with refused("not a sample"):
         _ = homes.syssamp.design
+
+
+@pytest.mark.parametrize("levels", [2, 3])
+@pytest.mark.parametrize("kind", ["csv", "excel"])
+def test_nested_headers_survive_a_file(levels, kind):
+    labels = pd.MultiIndex.from_tuples([("a", "x", "u")[:levels], ("a", "y", "u")[:levels]])
+    sample = pd.DataFrame(np.arange(40).reshape(20, 2), columns=labels).syssamp.linear(4, start=1)
+    getattr(sample, f"to_{kind}")(file := io.BytesIO())
+    file.seek(0)
+    back = getattr(pd, f"read_{kind}")(file, header=list(range(levels)), index_col=0)
+    assert back.syssamp.estimate(labels[0])["estimate"].item() == np.mean([2, 10, 18, 26, 34])
+    assert_same(back.syssamp.estimate(labels[0]), sample.syssamp.estimate(labels[0]))
+
+
+class Surveyed(pd.DataFrame):
+    _metadata = ["source"]  # noqa: RUF012
+
+    @property
+    def _constructor(self):
+        return Surveyed
+
+
+@every_design
+def test_a_draw_keeps_what_dataframe_sample_keeps(homes, design):
+    frame = Surveyed(homes).set_flags(allows_duplicate_labels=False)
+    frame.source, frame.attrs = "register", {"year": 2020}
+    for rows in (frame.sample(5), draw(frame, design)):
+        assert (type(rows), rows.source, rows.attrs) == (Surveyed, "register", {"year": 2020})
+        assert not rows.flags.allows_duplicate_labels
+
+
+@pytest.mark.parametrize("dtype", ["float16", "float32", "Float32", "float32[pyarrow]"])
+def test_narrow_floats_in_the_design_columns(dtype):
+    sample = ramp(400).syssamp.linear(4, start=0)
+    narrow = sample.astype(dict.fromkeys(sample.columns[1:4], dtype))
+    assert narrow.syssamp.estimate("y", stat="total")["estimate"].item() == 4 * sum(
+        range(0, 400, 4)
+    )
+    for weight in (0, np.inf):
+        with refused("syssamp_weight"):
+            narrow.assign(syssamp_weight=pd.array([weight] * 100, dtype)).syssamp.validate()
