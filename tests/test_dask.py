@@ -155,6 +155,29 @@ def test_a_lazy_mask_is_computed_with_the_rows(merged, shuffled):
             assert found["estimate"].item() == pytest.approx(expected.mean())
 
 
+def test_lazy_keys_are_computed_with_the_rows(merged):
+    sample, drawn = merged(), pd.Series(range(0, 400, 4))
+    found = sample.syssamp.estimate("a", by=[sample["a"] // 100, "b"], where=sample["a"] > 50)
+    expected = drawn[drawn > 50].groupby([drawn // 100, drawn % 3]).mean()
+    assert found.index.names[:2] == ["a", "b"]
+    assert found["estimate"].droplevel("variable").to_dict() == pytest.approx(expected.to_dict())
+
+
+def test_by_takes_what_groupby_takes(homes):
+    frame = homes.set_axis(pd.date_range("2020", periods=600)).assign(day=lambda d: d.index)
+    lazy, rows = dd.from_pandas(frame, 4).syssamp.linear(5, start=0), frame[::5]
+    for by, plain in [
+        (lazy.index.month, rows.index.month),
+        (lazy["day"].dt.year, rows.index.year),
+        (rows["owned"], "owned"),
+        (rows["owned"].to_numpy(), "owned"),
+        (lambda day: day.year, rows.index.year),
+        (pd.Grouper(key="day", freq="YS"), rows.index.year),
+    ]:
+        found = lazy.syssamp.estimate("rent", by=by)["estimate"]
+        np.testing.assert_allclose(found, rows.groupby(plain)["rent"].mean())
+
+
 def test_a_mask_that_was_computed_apart(merged):
     sample = merged()
     with refused("not computed with.*where='age"):

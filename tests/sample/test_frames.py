@@ -122,6 +122,7 @@ class Surveyed(pd.DataFrame):
 
 
 @every_design
+@pytest.mark.filterwarnings("ignore:Passing a BlockManager")  # pandas 2.2.0, for any subclass
 def test_a_draw_keeps_what_dataframe_sample_keeps(homes, design):
     frame = Surveyed(homes).set_flags(allows_duplicate_labels=False)
     frame.source, frame.attrs = "register", {"year": 2020}
