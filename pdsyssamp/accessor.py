@@ -296,7 +296,7 @@ class SyssampAccessor:
         start : number, optional
             The 0-based start, which ``estimator="yates"`` needs.
         weight : label, optional
-            A column of weights, for unequal probabilities.
+            A column of weights, for unequal probabilities. Relative ones are scaled to ``N``.
         by : label or list, optional
             Strata.
         replicate : label, optional
@@ -404,7 +404,7 @@ class SyssampAccessor:
         mark          58.2     29.51
         """
         from pdsyssamp.estimation import estimate
-        from pdsyssamp.estimation.request import read_request
+        from pdsyssamp.estimation.options import read_request
 
         request = read_request(
             stat=stat,
@@ -579,6 +579,8 @@ class SyssampAccessor:
         self, col: Hashable, margin: float, *, level: float = 0.95, order_by: Labels | None = None
     ) -> pd.DataFrame:
         """On a whole frame, find an n at which ``linear(n=)`` estimates the mean to ± margin.
+
+        A sample serves as a pilot for the frame that it was drawn from.
 
         Returns
         -------

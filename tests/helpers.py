@@ -1,12 +1,13 @@
 """Frames, draws and comparisons that several test files use."""
 
+import warnings
 from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import SyssampError
+from pdsyssamp import SyssampError, SyssampWarning
 
 # The lecture's 40 marks in rising order, and the counts from its library shelves.
 MARKS = [21, 38, 42, 50, 50, 51, 52, 53, 54, 55, 60, 60, 60, 60, 65, 66, 66, 67, 67, 68]
@@ -108,3 +109,28 @@ def plain_element_variance(name, z, anchor=None):
         "sd2": (steps + (z[-1] - z[0]) ** 2) / (2 * n),
         "pairs": np.mean([(z[j] - z[j + 1]) ** 2 for j in range(0, n - 1, 2)]) / 2,
     }[name]
+
+
+def warns(match):
+    return pytest.warns(SyssampWarning, match=match)
+
+
+def said(work):
+    """What a call returns, and the text of each of its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = work()
+    assert all(issubclass(each.category, SyssampWarning) for each in caught)
+    return result, [str(each.message) for each in caught]
+
+
+def outcomes(samples, truth, **options):
+    """The shares of samples whose interval covers, and whose interval misses without a warning."""
+    found = [said(lambda s=s: s.syssamp.estimate(**options).iloc[0]) for s in samples]
+    covers = np.array([row["ci_low"] - 1e-9 <= truth <= row["ci_high"] + 1e-9 for row, _ in found])
+    silent = np.array([not messages for _, messages in found])
+    return covers.mean(), (~covers & silent).mean()
+
+
+def ends(table):
+    return table[["ci_low", "ci_high"]].iloc[0].tolist()

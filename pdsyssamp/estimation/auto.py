@@ -5,25 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from pdsyssamp.estimation import lines
-from pdsyssamp.estimation.layout import Layout
+from pdsyssamp.estimation.series import Series
 from pdsyssamp.segments import Array, divide
 
 
-def variance(layout: Layout, z: Array) -> Array:
+def variance(series: Series, z: Array) -> Array:
     """Each cell's variance, the finite population correction included."""
-    pattern = layout.pattern
-    local = lines.banded(lines.DIFFERENCE, layout, z)
-    first, last = layout.ends(z)
+    pattern = series.pattern
+    local = lines.banded(lines.DIFFERENCE, series, z)
+    first, last = series.ends(z)
     result = (1 - pattern.fraction) * (local + (last - first) ** 2 / 12)
     if pattern.scatter.any():
-        distant = divide(np.maximum(lines.srs(layout, z) - local, 0), pattern.length)
+        distant = divide(np.maximum(lines.srs(series, z) - local, 0), pattern.length)
         result += pattern.scatter * distant
     return np.asarray(result)
 
 
-def skewness(layout: Layout, z: Array) -> Array:
+def skewness(series: Series, z: Array) -> Array:
     """The skewness of each domain's estimate, less what chance alone gives normal data."""
-    cells, pattern, owners = layout.cells, layout.pattern, layout.owners
+    cells, pattern, owners = series.cells, series.pattern, series.owners
     mean, zeros = cells.sum(z) / pattern.length, pattern.length - cells.counts
     # The scores of a lone mean are centred already.
     is_centred = len(cells) == 1 and abs(mean[0]) <= 1e-9 * np.abs(z[:64]).max()

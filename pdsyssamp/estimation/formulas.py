@@ -12,13 +12,13 @@ import numpy as np
 from pdsyssamp.arguments import option, whole
 from pdsyssamp.errors import SyssampError
 from pdsyssamp.estimation import auto, grids, lines
-from pdsyssamp.estimation.layout import Layout
 from pdsyssamp.estimation.pattern import Pattern
+from pdsyssamp.estimation.series import Series
 from pdsyssamp.sample.record import Record
 from pdsyssamp.segments import Array
 
 DEFAULT_GROUPS = 5
-Kernel = Callable[[Layout, Array], Array]
+Kernel = Callable[[Series, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,15 @@ class Formula:
     dof: Callable[[Array], Array]  # of a number of rows
     designs: frozenset[str]  # the traits of which a design needs one
     rows: int = 2
-    groups: Callable[[Layout], Array] | None = None  # each row's, if their totals are compared
-    adaptive: bool = False  # whether it allows for a sample size that varies
+    groups: Callable[[Series], Array] | None = None  # each row's, if their totals are compared
+    is_auto: bool = False  # the default, which alone may go beyond the textbook
+    cancels_lines: bool = False  # whether it takes a straight line to have no variance
+    sees_size: bool = False  # whether groups that differ in size alone differ for it
     skewness: Kernel | None = None  # of each domain, if the interval allows for it
 
 
 def _corrected(kernel: Kernel) -> Kernel:
-    return lambda layout, z: (1 - layout.pattern.fraction) * kernel(layout, z)
+    return lambda series, z: (1 - series.pattern.fraction) * kernel(series, z)
 
 
 def _less_one(rows: Array) -> Array:
@@ -46,34 +48,30 @@ LINE, GRID = frozenset({"line"}), frozenset({"grid"})
 
 def _banded(name: str, coefficients: tuple[float, ...]) -> Formula:
     kernel = _corrected(partial(lines.banded, coefficients))
-    return Formula(name, kernel, partial(lines.banded_dof, coefficients), LINE, len(coefficients))
-
-
-def _grouped(
-    name: str, design: str, groups: Callable[[Layout], Array], count: Callable[[Pattern], Array]
-) -> Formula:
-    def kernel(layout: Layout, z: Array) -> Array:
-        return lines.between_groups(layout, z, groups(layout), count(layout.pattern))
-
-    return Formula(name, _corrected(kernel), _less_one, frozenset({design}), groups=groups)
+    dof, rows = partial(lines.banded_dof, coefficients), len(coefficients)
+    return Formula(name, kernel, dof, LINE, rows, cancels_lines=rows > 2)
 
 
 def _interpenetrating(count: int) -> Formula:
-    return _grouped(
-        "interpenetrating",
-        "line",
-        lambda layout: layout.slot % count,
-        lambda pattern: np.minimum(pattern.length, count),
-    )
+    kernel = _corrected(partial(lines.interpenetrating, count))
+    return Formula("interpenetrating", kernel, _less_one, LINE, groups=lambda s: s.slot % count)
 
 
+_REPLICATE = Formula(
+    "replicate",
+    _corrected(lines.replicate),
+    _less_one,
+    frozenset({"replicates"}),
+    groups=attrgetter("replicate"),
+    sees_size=True,
+)
 _ALL = (
     Formula(
         "auto",
         auto.variance,
         lambda n: 2 * (n - 1) / 3,
         LINE,
-        adaptive=True,
+        is_auto=True,
         skewness=auto.skewness,
     ),
     Formula("srs", _corrected(lines.srs), _less_one, LINE | GRID),
@@ -86,13 +84,13 @@ _ALL = (
     Formula("cochran", _corrected(lines.cochran), _less_one, LINE),
     _interpenetrating(DEFAULT_GROUPS),
     Formula("rs", _corrected(lines.rs), lambda n: 4 * (n - 1) / (n + 2), frozenset({"anchor"})),
-    _grouped("replicate", "replicates", attrgetter("replicate"), attrgetter("replicates")),
+    _REPLICATE,
     Formula("matern", _corrected(grids.matern), lambda n: 4 * n / 9, GRID),
 )
 FORMULAS = {formula.name: formula for formula in _ALL}
-_REPEATED_AUTO = replace(FORMULAS["replicate"], skewness=auto.skewness)
+_REPEATED_AUTO = replace(_REPLICATE, is_auto=True, skewness=auto.skewness)
 _GRID_AUTO = Formula(
-    "auto", _corrected(grids.neighbours), lambda n: 0.8 * (n - 1), GRID, adaptive=True
+    "auto", _corrected(grids.neighbours), lambda n: 0.8 * (n - 1), GRID, is_auto=True
 )
 _NEEDS = {
     "line": "a sample along one line",

@@ -4,46 +4,49 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdsyssamp.estimation.layout import Layout
+from pdsyssamp.estimation.series import Series
 from pdsyssamp.segments import Array, divide
 
 
-def _places(layout: Layout) -> tuple[int, int, Array, Array]:
+def _places(series: Series) -> tuple[int, int, Array, Array]:
     """The sample's height and width, and each row's place. A grid has one stratum."""
-    height, width = map(int, layout.pattern.blocks[0])
-    row, column = np.divmod(layout.slot, width)
+    height, width = map(int, series.pattern.blocks[0])
+    row, column = np.divmod(series.slot, width)
     return height, width, row, column
 
 
-def _squared_sums(layout: Layout, values: list[Array], keys: list[Array]) -> Array:
-    cell = np.tile(layout.cells.ids, len(keys))
-    sums, owner = layout.totals(np.concatenate(values), np.concatenate(keys), cell)
-    return layout.by_cell(sums**2, owner)
+def _squared_sums(series: Series, values: list[Array], keys: list[Array]) -> Array:
+    cell = np.tile(series.cells.ids, len(keys))
+    sums, owner = series.totals(np.concatenate(values), np.concatenate(keys), cell)
+    return series.by_cell(sums**2, owner)
 
 
-def neighbours(layout: Layout, z: Array) -> Array:
+def neighbours(series: Series, z: Array) -> Array:
     """n times half the mean squared difference of neighbours, plus a term for each edge."""
-    height, width, row, column = _places(layout)
-    slot, cells = layout.slot, layout.cells
+    height, width, row, column = _places(series)
+    slot, cells = series.slot, series.cells
     across = [z * (column < width - 1), -z * (column > 0)]
     down = [z * (row < height - 1), -z * (row > 0)]
-    squares = _squared_sums(layout, across, [slot + 1, slot])
-    squares += _squared_sums(layout, down, [slot + width, slot])
+    squares = _squared_sums(series, across, [slot + 1, slot])
+    squares += _squared_sums(series, down, [slot + width, slot])
     variance = divide(height * width * squares, 2 * (2 * height * width - height - width))
     mean = cells.sum(z) / (height * width)
-    edges = (row == 0, row == height - 1, column == 0, column == width - 1)
-    for edge, length in zip(edges, (width, width, height, height), strict=True):
-        variance += (cells.sum(z * edge) - length * mean) ** 2 / 12
+    for line, count, length in ((row, height, width), (column, width, height)):
+        first, last = (cells.sum(z * (line == edge)) - length * mean for edge in (0, count - 1))
+        apart = first**2 + last**2
+        # One offset moves both edges of an aligned grid, so on a slope their effects add up.
+        together = (first - last) ** 2 * series.pattern.aligned
+        variance += np.maximum(apart, together) / 12
     return variance
 
 
-def matern(layout: Layout, z: Array) -> Array:
-    height, width, row, column = _places(layout)
+def matern(series: Series, z: Array) -> Array:
+    height, width, row, column = _places(series)
     block = row * (width + 1) + column
     keys = [block, block + 1, block + width + 1, block + width + 2]
-    squares = _squared_sums(layout, [z, -z, -z, z], keys)
+    squares = _squared_sums(series, [z, -z, -z, z], keys)
     # Centring cancels in every block but the four that hold a corner of the sample alone.
-    mean = layout.cells.sum(z) / (height * width)
+    mean = series.cells.sum(z) / (height * width)
     for corner in (0, width - 1, (height - 1) * width, height * width - 1):
-        squares += mean * (mean - 2 * layout.cells.sum(z * (layout.slot == corner)))
+        squares += mean * (mean - 2 * series.cells.sum(z * (series.slot == corner)))
     return np.maximum(squares, 0) / 4

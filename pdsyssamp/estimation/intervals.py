@@ -1,35 +1,34 @@
-"""Confidence intervals: Student's, and Wilson's for shares."""
+"""Confidence intervals: Student's, and score intervals for shares."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from pdsyssamp.estimation.layout import Layout
 from pdsyssamp.estimation.variance import Uncertainty
 from pdsyssamp.segments import Array, divide
 
 # The samples that miss are those that saw too little of a long tail, so they also understate its
 # skewness. This factor makes up for that; docs/coverage.md shows what it gains and costs.
 STRETCH = 2.5
+Ends = tuple[Array, Array]
 
 
 def critical(dof: Array, level: float) -> Array:
     """Student's two-sided quantile; NaN at zero degrees of freedom."""
     from scipy.special import stdtrit
 
-    distinct, codes = np.unique(dof, return_inverse=True) if len(dof) > 1 else (dof, [0])
+    distinct, codes = np.unique(dof, return_inverse=True) if len(dof) > 1 else (dof, slice(None))
     quantiles = stdtrit(np.where(distinct > 0, distinct, 1.0), (1 + level) / 2)
     return np.asarray(np.where(distinct > 0, quantiles, np.nan)[codes])
 
 
-def student(estimate: Array, found: Uncertainty, level: float) -> tuple[Array, Array]:
+def student(estimate: Array, found: Uncertainty, level: float) -> Ends:
     """The estimate ± t standard errors, stretched on the side of a long tail."""
     t, se = critical(found.dof, level), np.sqrt(found.variance)
     stretch = STRETCH * found.skewness * (2 * t**2 + 1) / 6  # the Cornish-Fisher term of t
     stretch = np.clip(stretch, -t / 2, t / 2)  # beyond, the tail is in the sample and in se
-    return estimate - (t - np.minimum(stretch, 0)) * se, estimate + (
-        t + np.maximum(stretch, 0)
-    ) * se
+    below, above = t - np.minimum(stretch, 0), t + np.maximum(stretch, 0)
+    return estimate - below * se, estimate + above * se
 
 
 def is_share(low: float, high: float, values: Array) -> bool:
@@ -37,18 +36,38 @@ def is_share(low: float, high: float, values: Array) -> bool:
     return low in (0, 1) and high in (0, 1) and bool(((values == 0) | (values == 1)).all())
 
 
-def wilson(layout: Layout, share: Array, found: Uncertainty, level: float) -> tuple[Array, Array]:
+def wider(first: Ends, second: Ends) -> Ends:
+    """The further limit on each side. Where the first is NaN, it stays so."""
+    low, high = np.fmin(first[0], second[0]), np.fmax(first[1], second[1])
+    return np.where(np.isnan(first[0]), np.nan, low), np.where(np.isnan(first[1]), np.nan, high)
+
+
+def either(use_first: Array, first: Ends, second: Ends) -> Ends:
+    """Choose between two intervals, domain by domain."""
+    return np.where(use_first, first[0], second[0]), np.where(use_first, first[1], second[1])
+
+
+def score(share: Array, variance: Array, per_row: Array, t: Array) -> Ends:
+    """The π that solve (π - p)² = t²(v + c(π(1 - π) - p(1 - p))), for c = ``per_row``.
+
+    The variance is taken to change with the share as that of 1/c random rows does. For
+    v = c·p(1 - p) this is the interval of Wilson (1927).
+    """
+    pull = t**2 * per_row
+    lean = pull * (0.5 - share)
+    margin = np.sqrt(lean**2 + (1 + pull) * t**2 * variance)
+    low, high = (share + (lean + side * margin) / (1 + pull) for side in (-1, 1))
+    return np.clip(low, 0, share), np.clip(high, share, 1)
+
+
+def wilson(share: Array, found: Uncertainty, kish: Array, level: float) -> Ends:
     """Wilson's interval on the effective sample size p(1 - p) / v.
 
     Where v vanishes, as at 0 and 1, Kish's effective size stands in, which keeps a width.
     """
     share = np.clip(share, 0, 1)
     spread = share * (1 - share)
-    per_row = divide(found.variance, spread)
-    if (flat := per_row * layout.domains.counts < 1e-12).any():
-        kish = layout.domains.dot(layout.weight, layout.weight) / layout.domain_weight**2
-        per_row = np.where(flat, kish, per_row)
-    pull = critical(found.dof, level) ** 2 * np.where(found.exact, 0, per_row)
-    centre = (share + pull / 2) / (1 + pull)
-    margin = np.sqrt(pull * spread + pull**2 / 4) / (1 + pull)
-    return np.clip(centre - margin, 0, share), np.clip(centre + margin, share, 1)
+    per_row = divide(found.variance, spread * (spread > 1e-14))
+    per_row = np.where(per_row * kish < 1e-12, divide(1, kish), per_row)
+    per_row = np.where(found.exact, 0, per_row)
+    return score(share, per_row * spread, per_row, critical(found.dof, level))

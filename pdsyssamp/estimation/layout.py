@@ -1,138 +1,69 @@
-"""Rows arranged for variance formulas: a series of scores for each domain in each stratum.
-
-Such a crossing is a *cell*. Its series is as long as the stratum's sample, but only the domain's
-own rows are held; all other scores are zero and stay implicit, which keeps the cost at O(n)
-however many domains there are.
-"""
+"""The rows that statistics are computed from, and how their scores reach a variance formula."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from pdsyssamp.estimation.pattern import Pattern
+from pdsyssamp.estimation.series import Series
 from pdsyssamp.sample.rows import Sample
-from pdsyssamp.segments import Array, Segments, divide
+from pdsyssamp.segments import Array, Segments
+
+UNEVEN = 0.9  # weights count as unequal where Kish's size is under this share of the rows
 
 
+@dataclass(frozen=True)
 class Layout:
-    """Some rows of a sample, domain after domain.
+    """Weighted rows, domain after domain, and the series in which they were drawn."""
 
-    ``rows`` indexes the sample (None for all of it, as it stands), and ``domains`` cuts those
-    rows into runs. Within a domain they must keep the sample's order.
-    """
+    domains: Segments
+    weight: Array
+    series: Series
 
-    def __init__(
-        self, sample: Sample, pattern: Pattern, rows: Array | None, domains: Segments, fpc: bool
-    ) -> None:
-        if not fpc:
-            pattern = replace(pattern, fraction=np.zeros_like(pattern.fraction))
-        self.domains = domains
-        self.weight = sample.weight if rows is None else sample.weight[rows]
-        census = pattern.fraction >= 1
-        # Rows that were sure to be drawn add no variance and stay out of the series.
-        self._sampled: Array | None = None
-        if census.any() or "slotted" in sample.record:
-            chance = (sample.slot >= 0) & ~census[sample.strata.ids]
-            self._sampled = chance if rows is None else chance[rows]
-            rows = np.flatnonzero(chance) if rows is None else rows[self._sampled]
-            domains = domains.keep(self._sampled)
-        if rows is None and len(domains) in (1, len(sample.strata)):
-            self.cells, stratum = sample.strata, np.arange(len(sample.strata))
-        elif len(sample.strata) == 1:
-            self.cells = Segments(domains.counts[domains.counts > 0])
-            stratum = np.zeros(len(self.cells), dtype=int)
-        else:
-            strata = sample.strata.ids if rows is None else sample.strata.ids[rows]
-            self.cells = Segments.of_runs(domains.ids, strata)
-            stratum = strata[self.cells.starts]
-        self.owners = Segments(domains.count(self.cells.starts))
-        self.pattern = pattern.take(stratum)
-        self.complete: Array = self.cells.counts == self.pattern.filled
-        self.lone: Array = self.pattern.length == 1
-        self.is_grid = sample.record.kind == "grid"
-        self._rows, self._sample = rows, sample
-
-    def sampled(self, values: Array) -> Array:
-        """Keep the values of the rows that are in a series."""
-        return values if self._sampled is None else values[self._sampled]
-
-    def _in_series(self, values: Array | None) -> Array:
-        assert values is not None
-        return values if self._rows is None else values[self._rows]
-
-    @cached_property
-    def slot(self) -> Array:
-        return self._in_series(self._sample.slot)
-
-    @cached_property
-    def replicate(self) -> Array:
-        return self._in_series(self._sample.replicate)
-
-    @cached_property
-    def anchor(self) -> Array:
-        return self._in_series(self._sample.random)
+    @staticmethod
+    def of(
+        sample: Sample,
+        pattern: Pattern,
+        rows: Array | None,
+        domains: Segments,
+        stretch: Array | None = None,
+    ) -> Layout:
+        """Lay out some rows of a sample; None stands for all, as they are."""
+        weight = sample.weight if rows is None else sample.weight[rows]
+        return Layout(domains, weight, Series(sample, pattern, rows, domains, stretch))
 
     @cached_property
     def domain_weight(self) -> Array:
         """Each domain's estimated size in the frame."""
         return self.domains.sum(self.weight)
 
-    def ends(self, z: Array) -> tuple[Array, Array]:
-        """The first and the last score of each series."""
-        first, last = self.cells.starts, self.cells.ends - 1
-        return (
-            np.where(self.slot[first] == 0, z[first], 0),
-            np.where(self.slot[last] == self.pattern.length - 1, z[last], 0),
-        )
+    @cached_property
+    def kish(self) -> Array:
+        """Each domain's effective number of rows, (Σw)² / Σw² (Kish 1965)."""
+        return np.asarray(self.domain_weight**2 / self.domains.dot(self.weight, self.weight))
 
-    def squares(self, z: Array) -> Array:
-        """Each series' sum of squares about its mean."""
-        cells, length = self.cells, self.pattern.length
-        mean = cells.sum(z) / length
-        centred = z - cells.spread(mean)
-        return np.asarray(cells.dot(centred, centred) + (length - cells.counts) * mean**2)
+    @property
+    def uneven(self) -> Array:
+        """Whether a domain's weights differ enough to matter."""
+        return np.asarray(self.kish < UNEVEN * self.domains.counts)
 
-    def contrasts(self, z: Array, coefficients: tuple[float, ...]) -> tuple[Array, Segments]:
-        """Slide the coefficients along each series, skipping windows of nothing but zeros.
+    @property
+    def by_chance(self) -> Array | None:
+        """The rows that were not sure to be drawn; None if none was."""
+        return self.series.by_chance
 
-        The runs returned end in zeros where a window would reach into the next series.
-        """
-        reach, packed = len(coefficients) - 1, self.cells
-        if not self.complete.all():
-            # Shorten each stretch of zeros to the reach: a longer one adds only empty windows.
-            gaps = np.diff(self.slot, prepend=0) - 1
-            gaps[packed.starts] = self.slot[packed.starts]
-            widths = np.minimum(gaps, reach) + 1
-            tails = np.minimum(self.pattern.length - 1 - self.slot[packed.ends - 1], reach)
-            runs = Segments(packed.sum(widths) + tails)
-            widths[packed.starts[1:]] += tails[:-1]
-            dense = np.zeros(runs.total)
-            dense[np.cumsum(widths) - 1] = z
-            z, packed = dense, runs
-        result = np.empty(len(z))
-        if reach == 1:
-            np.subtract(z[1:], z[:-1], out=result[:-1])
-        elif len(z) > reach:
-            result[:-reach] = np.correlate(z, coefficients, "valid")
-        for back in range(1, reach + 1):
-            result[np.maximum(packed.ends - back, packed.starts)] = 0
-        return result, packed
+    @property
+    def exact(self) -> Array:
+        """The domains none of whose rows is here by chance."""
+        return np.asarray(self.series.owners.counts == 0)
 
-    def totals(self, z: Array, keys: Array, cell: Array | None = None) -> tuple[Array, Array]:
-        """Sum scores by key within each cell. Returns the sums that occur, and their cells."""
-        width = int(keys.max(initial=0)) + 1
-        codes, found = pd.factorize((self.cells.ids if cell is None else cell) * width + keys)
-        return np.bincount(codes, z, len(found)), found // width
+    def in_series(self, weighted: Array) -> tuple[Array, Array | float]:
+        """Turn these rows' scores into the series', and give any variance that those omit."""
+        return self.series.sampled(weighted), 0.0
 
-    def by_cell(self, values: Array, cell: Array) -> Array:
-        """Sum values that come with their cells."""
-        return np.bincount(cell, values, len(self.cells))
-
-    def centred_if_complete(self, z: Array) -> Array:
-        """Take its mean out of each series that has no implicit zeros."""
-        mean = divide(self.cells.sum(z), self.cells.counts) * self.complete
-        return np.asarray(z - self.cells.spread(mean))
+    def counted(self, telling: Array | None) -> Array | None:
+        """Which of the series' rows count for the degrees of freedom; None if all do."""
+        return None if telling is None else self.series.sampled(telling)

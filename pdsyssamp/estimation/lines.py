@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdsyssamp.estimation.layout import Layout
+from pdsyssamp.estimation.series import Series
 from pdsyssamp.segments import Array, divide
 
 DIFFERENCE = (-1.0, 1.0)
@@ -15,21 +15,21 @@ def balanced_coefficients(rows: int) -> tuple[float, ...]:
     return (0.5, *((-1.0) ** place for place in range(1, rows - 1)), 0.5)
 
 
-def srs(layout: Layout, z: Array) -> Array:
-    length = layout.pattern.length
-    return divide(length * layout.squares(z), length - 1)
+def srs(series: Series, z: Array) -> Array:
+    length = series.pattern.length
+    return divide(length * series.squares(z), length - 1)
 
 
-def _squared_contrasts(layout: Layout, z: Array, coefficients: tuple[float, ...]) -> Array:
-    contrasts, runs = layout.contrasts(z, coefficients)
+def _squared_contrasts(series: Series, z: Array, coefficients: tuple[float, ...]) -> Array:
+    contrasts, runs = series.contrasts(z, coefficients)
     return runs.dot(contrasts, contrasts)
 
 
-def banded(coefficients: tuple[float, ...], layout: Layout, z: Array) -> Array:
+def banded(coefficients: tuple[float, ...], series: Series, z: Array) -> Array:
     """The mean squared contrast, over the sum of the squared coefficients."""
-    length = layout.pattern.length
+    length = series.pattern.length
     windows = length - len(coefficients) + 1
-    squares = _squared_contrasts(layout, z, coefficients)
+    squares = _squared_contrasts(series, z, coefficients)
     return divide(length * squares, windows * np.dot(coefficients, coefficients))
 
 
@@ -41,23 +41,23 @@ def banded_dof(coefficients: tuple[float, ...], rows: Array) -> Array:
     return divide(windows**2, np.maximum(windows[:, None] - lags, 0) @ overlaps**2)
 
 
-def sd2(layout: Layout, z: Array) -> Array:
-    first, last = layout.ends(z)
-    return np.asarray((_squared_contrasts(layout, z, DIFFERENCE) + (last - first) ** 2) / 2)
+def sd2(series: Series, z: Array) -> Array:
+    first, last = series.ends(z)
+    return np.asarray((_squared_contrasts(series, z, DIFFERENCE) + (last - first) ** 2) / 2)
 
 
-def pairs(layout: Layout, z: Array) -> Array:
-    count = layout.pattern.length // 2
-    pair, side = np.divmod(layout.slot, 2)
-    gaps, cell = layout.totals(z * (1 - 2 * side) * (pair < layout.cells.spread(count)), pair)
-    return divide(layout.pattern.length * layout.by_cell(gaps**2, cell), 2 * count)
+def pairs(series: Series, z: Array) -> Array:
+    count = series.pattern.length // 2
+    pair, side = np.divmod(series.slot, 2)
+    gaps, cell = series.totals(z * (1 - 2 * side) * (pair < series.cells.spread(count)), pair)
+    return divide(series.pattern.length * series.by_cell(gaps**2, cell), 2 * count)
 
 
-def cochran(layout: Layout, z: Array) -> Array:
-    length, squares = layout.pattern.length, layout.squares(z)
-    mean, (first, last) = layout.cells.sum(z) / length, layout.ends(z)
+def cochran(series: Series, z: Array) -> Array:
+    length, squares = series.pattern.length, series.squares(z)
+    mean, (first, last) = series.cells.sum(z) / length, series.ends(z)
     edges = (first - mean) ** 2 + (last - mean) ** 2
-    lagged = squares - (_squared_contrasts(layout, z, DIFFERENCE) + edges) / 2
+    lagged = squares - (_squared_contrasts(series, z, DIFFERENCE) + edges) / 2
     rho = divide(lagged, squares)
     # Rounding must not turn a correlation of exactly 0 positive: the factor is steep there.
     positive = rho > 1e-12
@@ -66,20 +66,29 @@ def cochran(layout: Layout, z: Array) -> Array:
     return divide(length * squares * np.maximum(factor, 0), length - 1)
 
 
-def rs(layout: Layout, z: Array) -> Array:
-    cells, length = layout.cells, layout.pattern.length
-    anchor = cells.sum(z * layout.anchor)
+def rs(series: Series, z: Array) -> Array:
+    cells, length = series.cells, series.pattern.length
+    anchor = cells.sum(z * series.anchor)
     gaps = z - cells.spread(anchor)
     squares = cells.dot(gaps, gaps) + (length - cells.counts) * anchor**2
     return divide(length * squares, 2 * (length - 1))
 
 
-def between_groups(layout: Layout, z: Array, group: Array, groups: Array) -> Array:
+def _between_groups(series: Series, z: Array, group: Array, groups: Array) -> Array:
     """The number of groups times the sample variance of their score totals."""
-    # Centring keeps groups of unequal size from differing by their size alone.
-    z = layout.centred_if_complete(z)
-    totals, cell = layout.totals(z, group)
-    mean = layout.cells.sum(z) / groups
+    totals, cell = series.totals(z, group)
+    mean = series.cells.sum(z) / groups
     unseen = groups - np.bincount(cell, minlength=len(groups))
-    squares = layout.by_cell((totals - mean[cell]) ** 2, cell) + unseen * mean**2
+    squares = series.by_cell((totals - mean[cell]) ** 2, cell) + unseen * mean**2
     return divide(groups * squares, groups - 1)
+
+
+def interpenetrating(count: int, series: Series, z: Array) -> Array:
+    # These groups are of our own making, and must not differ by their size alone.
+    centred, groups = z - series.complete_means(z), np.minimum(series.pattern.length, count)
+    return _between_groups(series, centred, series.slot % count, groups)
+
+
+def replicate(series: Series, z: Array) -> Array:
+    z = z - series.complete_means(z) * (1 - series.replicate_growth)
+    return _between_groups(series, z, series.replicate, series.pattern.replicates)

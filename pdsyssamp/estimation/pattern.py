@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from pdsyssamp.sample.record import Record
+from pdsyssamp.sample.rows import Sample
 from pdsyssamp.segments import Array, divide
 
 
@@ -21,10 +22,19 @@ class Pattern:
     scatter: Array  # variance that rows off the pattern add, per unit of B
     replicates: Array
     blocks: Array  # a grid's sampled lines in both directions
+    aligned: Array  # whether one offset serves all the blocks of a grid
+    census: Array  # whether every row that could be drawn was sure to be
+    size: Array  # the rows of the frame that it speaks for, estimated if unknown
+    size_interval: Array  # the interval in size units, or 0 for equal probabilities
+    scaled: Array  # whether its weights sum to that size, whichever rows were drawn
 
     def take(self, strata: Array) -> Pattern:
         """The pattern of some strata, which may repeat."""
         return Pattern(*(getattr(self, field.name)[strata] for field in fields(self)))
+
+    def without_fpc(self) -> Pattern:
+        """The pattern as if the frame were endless."""
+        return replace(self, fraction=np.zeros_like(self.fraction))
 
 
 def _size_variance(expected: Array) -> Array:
@@ -48,6 +58,11 @@ def _grid(record: Record) -> Pattern:
         scatter=np.zeros(1),
         replicates=np.zeros(1, dtype=int),
         blocks=blocks,
+        aligned=np.array(["unaligned" not in record]),
+        census=record["k"].prod(axis=1) == 1,
+        size=size,
+        size_interval=np.zeros(1),
+        scaled=np.zeros(1, dtype=bool),
     )
 
 
@@ -100,6 +115,9 @@ def pattern_of(record: Record) -> Pattern:
             fraction = np.where((length == size) | (length == 1), 1 / interval, fraction)
         if "refill" in record:
             fraction = fraction * np.minimum(record["N"] / interval, 1)
+    census = (fraction >= 1) | ((length == 0) & (record.get("expected", 0) == 0))
+    estimated = record["n"] - length + divide(length, fraction)
+    size = record.get("eligible", record.get("N", estimated))
     return Pattern(
         length=length,
         filled=length,
@@ -108,4 +126,28 @@ def pattern_of(record: Record) -> Pattern:
         scatter=_scatter(record, length, interval),
         replicates=record.get("replicates", 0),
         blocks=np.zeros((len(record), 2), dtype=int),
+        aligned=np.zeros(len(record), dtype=bool),
+        census=census,
+        size=np.where(census, record["n"], size),
+        size_interval=interval * (record.kind == "pps"),
+        scaled=np.ones(len(record), dtype=bool),
     )
+
+
+def _as_census(sample: Sample, pattern: Pattern) -> tuple[Sample, Pattern]:
+    """Give a series to each stratum whose declared weights are all 1, for ``fpc=False``."""
+    ones = pattern.length == 0
+    slot = np.where(ones[sample.strata.ids], sample.order, sample.slot)
+    length = np.where(ones, sample.record["n"], pattern.length)
+    return replace(sample, slot=slot), replace(pattern, length=length, filled=length)
+
+
+def described(sample: Sample) -> tuple[Sample, Pattern]:
+    """A sample with its pattern, including what only the rows of a declared one can tell."""
+    record, pattern = sample.record, pattern_of(sample.record)
+    if record.kind != "declared":
+        return sample, pattern
+    if "replicates" in record:
+        sums = sample.strata.sum(sample.weight) / sample.strata.counts * record["n"]
+        pattern = replace(pattern, scaled=np.isclose(sums, record.get("N", 0), rtol=1e-8))
+    return _as_census(sample, pattern) if "slotted" in record else (sample, pattern)

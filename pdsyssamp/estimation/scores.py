@@ -19,6 +19,8 @@ class Scores:
     squares: Array  # Σ w·residual², by domain
     scale: Array
     level: Array | None = None  # a total's domain mean, held apart for precision
+    telling: Array | None = None  # the rows that bear on the estimate, if not all do
+    is_share: Array | bool = False  # whether the interval ties the variance to the estimate
 
 
 def mean(layout: Layout, y: Array) -> Scores:
@@ -47,11 +49,6 @@ def ratio(layout: Layout, y: Array, x: Array) -> Scores:
     residual = y - domains.spread(np.nan_to_num(estimate)) * x
     weighted = weight * residual
     return Scores(estimate, weighted, domains.dot(weighted, residual), below)
-
-
-def rescaled(scores: Scores, factor: float) -> Scores:
-    """The same statistic times a constant."""
-    return replace(scores, estimate=scores.estimate * factor, scale=scores.scale / factor)
 
 
 def element_variance(layout: Layout, scores: Scores) -> Array:

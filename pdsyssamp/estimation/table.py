@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.columns import frame_of, headers
-from pdsyssamp.errors import first_few, plural, warn
 from pdsyssamp.estimation.domains import Domains
-from pdsyssamp.estimation.statistics import Figures
+from pdsyssamp.estimation.doubts import Doubt, Doubts, report
+from pdsyssamp.estimation.estimator import Figures
+from pdsyssamp.estimation.statistics import STATISTICS
 from pdsyssamp.segments import Array
 
 
@@ -20,9 +21,16 @@ class Line(NamedTuple):
 
     variable: Hashable
     detail: Hashable
-    figures: Figures | None  # of the domains with n > 0
+    figures: Figures  # of the domains with n > 0
     n: Array
     n_missing: Array
+
+
+def _unclaimed(name: str, taken: list[Hashable]) -> str:
+    """Our own name for a level, with underscores added while a ``by`` key has it."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
@@ -42,7 +50,8 @@ def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
         found, level = key.factorize(sort=outer)
         levels.append(level)
         codes.append(np.repeat(found, len(lines)) if outer else np.tile(found, len(domains)))
-    titles = [key.name for key in (*domains.keys, *inner)]
+    titles = [key.name for key in domains.keys]
+    titles += [_unclaimed(str(key.name), titles) for key in inner]
     return pd.MultiIndex(levels=levels, codes=codes, names=titles, verify_integrity=False)
 
 
@@ -52,48 +61,39 @@ def _repeated(word: str, rows: int) -> Any:
     return once.copy() if rows == 1 else once.take(np.zeros(rows, dtype=np.intp))
 
 
-def _explain_gaps(index: pd.Index, figures: Figures, rows: Array) -> None:
-    """Never leave a NaN without a word."""
-    undefined = np.isnan(figures.estimate) & (rows > 0)
-    causes = {
-        "no estimate, as every value is missing": rows == 0,
-        "no ratio, as the denominator sums to 0": undefined,
-        "no interval, as one sampled row or replicate shows no variance": (
-            np.isnan(figures.ci_low) & (rows > 0) & ~undefined
-        ),
-    }
-    for cause, bad in causes.items():
-        if bad.any():
-            warn(
-                f"{plural(bad.sum(), 'result row')} ({first_few(index[bad], 3)}): {cause}. "
-                "NaN stands there. Draw more rows, or merge small groups."
-            )
+def _doubts(lines: list[Line], rows: Array, low: Array) -> Doubts:
+    """Spread the lines' doubts over the table's rows, and never leave a NaN without one."""
+    doubts = {Doubt.NO_VALUE: rows == 0, Doubt.NO_INTERVAL: np.isnan(low)}
+    for place, line in enumerate(lines):
+        for doubt, domains in line.figures.doubts.items():
+            if domains.any():
+                marks = doubts.setdefault(doubt, np.zeros(len(rows), dtype=bool))
+                marks[place :: len(lines)][line.n > 0] = domains
+    return doubts
 
 
 def result_table(domains: Domains, lines: list[Line], stat: str, method: str) -> pd.DataFrame:
     """Lay out the lines, domain after domain."""
-    numbers = np.full((len(Figures._fields), len(domains), len(lines)), np.nan)
-    numbers[Figures._fields.index("dof")] = 0
-    if stat == "count":
-        numbers[Figures._fields.index("estimate")] = 0
+    statistic = STATISTICS[stat]
+    numbers = np.empty((6, len(domains), len(lines)))
+    numbers.T[...] = statistic.of_nothing, np.nan, np.nan, np.nan, 0, np.nan
     for place, line in enumerate(lines):
-        if line.figures is not None:
-            numbers[:, line.n > 0, place] = line.figures
-    figures = Figures(*numbers.reshape(len(numbers), -1))
+        own = line.figures
+        numbers[:, line.n > 0, place] = own.estimate, *own.ends, own.variance, own.dof, own.deff
+    estimate, low, high, variance, dof, deff = numbers.reshape(len(numbers), -1)
     columns: dict[str, Any] = {
-        "estimate": figures.estimate,
-        "se": np.sqrt(figures.variance),
-        "ci_low": figures.ci_low,
-        "ci_high": figures.ci_high,
-        "variance": figures.variance,
-        "dof": figures.dof,
-        "deff": figures.deff,
+        "estimate": estimate,
+        "se": np.sqrt(variance),
+        "ci_low": low,
+        "ci_high": high,
+        "variance": variance,
+        "dof": dof,
+        "deff": deff,
         "n": np.column_stack([line.n for line in lines]).ravel().astype(np.int64),
         "n_missing": np.column_stack([line.n_missing for line in lines]).ravel().astype(np.int64),
-        "stat": _repeated(stat, len(figures.estimate)),
-        "method": _repeated(method, len(figures.estimate)),
+        "stat": _repeated(stat, len(estimate)),
+        "method": _repeated(method, len(estimate)),
     }
-    detail = {"proportion": "category", "quantile": "q"}.get(stat)
-    index = _index(domains, lines, detail)
-    _explain_gaps(index, figures, columns["n"])
+    index = _index(domains, lines, statistic.detail)
+    report(index, _doubts(lines, columns["n"], low))
     return frame_of(list(columns.values()), headers(tuple(columns)), index)

@@ -1,115 +1,92 @@
-"""One column of a sample, made ready for estimating: its values, gaps and layout."""
+"""One column of a sample, made ready for estimating."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import column, floats, rows_of
-from pdsyssamp.errors import SyssampError, plural, show, warn
-from pdsyssamp.estimation.domains import Domains
-from pdsyssamp.estimation.intervals import is_share
+from pdsyssamp.columns import column, floats
+from pdsyssamp.estimation.footprint import Footprint
 from pdsyssamp.estimation.layout import Layout
-from pdsyssamp.estimation.nonresponse import reweight
-from pdsyssamp.estimation.pattern import Pattern
 from pdsyssamp.estimation.request import Request
+from pdsyssamp.estimation.usable import Survey, Usable
+from pdsyssamp.estimation.values import Values
 from pdsyssamp.sample.rows import Sample
-from pdsyssamp.segments import Array, Segments
+from pdsyssamp.segments import Array
 
-_LARGEST = 1e80  # cubes of weighted sums of larger values may overflow
+_ADVICE = ", or pass stat='proportion' for the share of each category"
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A column's usable rows. The layout covers the domains that have any."""
+    """A column's usable rows. But for ``missing``, arrays go by the layout's rows and domains."""
 
-    series: pd.Series
-    sample: Sample
-    layout: Layout
-    source: Array | None  # the ilocs of the layout's rows; None if they are the frame's
-    counts: Array
-    missing: Array
-    y: Array
-    x: Array
-    is_share: bool
+    survey: Survey
+    column: pd.Series
+    usable: Usable
+    missing: Array  # blank rows, in each of the survey's domains
+    is_reweighted: bool
+    numbers: tuple[Values, ...]  # the column's and the denominator's, where they are read
 
-    def arrange(self, values: Array) -> Array:
-        """Put a column of the user's frame in the layout's order."""
-        return values if self.source is None else values[self.source]
+    @property
+    def sample(self) -> Sample:
+        return self.usable.sample
 
+    @property
+    def layout(self) -> Layout:
+        return self.usable.layout
 
-def _numbers(series: pd.Series, domains: Domains) -> tuple[Array, Array | None, bool]:
-    """A column's values, where they are missing (None if nowhere), and whether it is a share."""
-    values = floats(series, ", or pass stat='proportion' for the share of each category")
-    used = values if domains.codes is None else values[domains.codes >= 0]
-    low, high, absent = used.min(), used.max(), None
-    if np.isnan(low):
-        used = used[~np.isnan(used)]
-        low, high = (used.min(), used.max()) if len(used) else (0, 0)
-    if len(used) < len(values):
-        absent = np.isnan(values)
-    if max(-low, high) > _LARGEST:
-        bad = np.abs(values) > _LARGEST
-        raise SyssampError(
-            f"Column {show(series.name)} is infinite or too large in {rows_of(series, bad)}. "
-            "Replace those values, for example by NaN to treat them as missing."
-        )
-    return values, absent, is_share(low, high, used)
+    @property
+    def y(self) -> Values:
+        return self.numbers[0]
 
+    @property
+    def x(self) -> Values:
+        return self.numbers[1]
 
-def _report_gaps(series: pd.Series, sample: Sample, missing: int, request: Request) -> None:
-    gaps = []
-    if missing:
-        gaps.append(f"{show(series.name)} has no value in {plural(missing, 'row')}")
-    if sample.absent:
-        gaps.append(f"the sample lacks {plural(sample.absent, 'drawn row')} (a filter or merge)")
-    if not gaps or request.missing in ("domain", "reweight"):
-        return
-    cause = " and ".join(gaps)
-    ways = (
-        "Pass missing='reweight' if those are nonresponse, or missing='domain' if they do not "
-        "belong in the estimate."
-    )
-    if request.missing == "raise":
-        raise SyssampError(f"missing='raise': {cause}. {ways}")
-    if request.stat in ("total", "count") and request.estimator is None:
-        warn(f"This {request.stat} leaves rows out: {cause}. {ways}")
+    @cached_property
+    def footprint(self) -> Footprint:
+        survey, kept = self.survey, self.usable.counts > 0
+        return Footprint(survey.sample, survey.pattern, survey.domains, kept, self.is_reweighted)
+
+    @property
+    def left_out(self) -> Array:
+        """The blank and absent rows that nothing stands in for."""
+        blank = self.missing[self.usable.counts > 0] * (not self.is_reweighted)
+        return np.asarray(blank + self.footprint.absent)
+
+    def remark(self, kind: str, message: str) -> None:
+        self.survey.remarks.add(kind, self.column.name, message)
 
 
 def read_variable(
-    frame: pd.DataFrame,
-    label: Any,
-    sample: Sample,
-    pattern: Pattern,
-    domains: Domains,
-    request: Request,
+    survey: Survey, label: Any, request: Request, *, numeric: bool = True, adds_up: bool = False
 ) -> Variable:
     """Read a column, and treat its missing values as asked."""
-    series = column(frame, "col", label)
-    y = x = np.empty(0)
-    absent: Array | None
-    share = False
-    if request.stat in ("proportion", "count"):
-        absent = series.isna().to_numpy()
-    else:
-        y, absent, share = _numbers(series, domains)
-    if request.stat == "ratio":
-        x, unknown, _ = _numbers(column(frame, "denominator", request.denominator), domains)
-        absent = unknown if absent is None else absent if unknown is None else absent | unknown
-    missing = np.zeros(len(domains), dtype=np.int64) if absent is None else domains.count(absent)
-    _report_gaps(series, sample, missing.sum(), request)
-    usable = None if absent is None else ~absent
-    if request.missing == "reweight":
-        answered = np.ones(len(frame), dtype=bool) if usable is None else usable
-        sample, pattern = reweight(sample, pattern, sample.arrange(answered))
-    rows, counts = domains.select(sample, usable)
-    layout = Layout(sample, pattern, rows, Segments(counts[counts > 0]), request.fpc)
-    source = (
-        sample.source if rows is None else rows if sample.source is None else sample.source[rows]
+    columns = [column(survey.frame, "col", label)]
+    if request.denominator is not None:
+        columns.append(column(survey.frame, "denominator", request.denominator))
+    numbers = [floats(each, _ADVICE) for each in columns] if numeric else []
+    gaps = np.isnan(numbers[0]) if numeric else columns[0].isna().to_numpy()
+    if len(numbers) > 1:
+        gaps |= np.isnan(numbers[1])
+    blank, name = gaps if gaps.any() else None, columns[0].name
+    missing = (
+        np.zeros(len(survey.domains), np.int64) if blank is None else survey.domains.count(blank)
     )
-    if source is not None:
-        y, x = (values[source] if len(values) else values for values in (y, x))
-    return Variable(series, sample, layout, source, counts, missing, y, x, share)
+    falls_short = request.missing is None and adds_up and request.estimator is None
+    if request.missing == "raise" or falls_short:
+        survey.check_gaps(name, missing.sum(), refuse=not falls_short, stat=request.stat)
+    elif request.missing is None and missing.any():
+        survey.check_runs(name, gaps)
+    is_reweighted = request.missing == "reweight"
+    usable = survey.reweighted(name, blank) if is_reweighted else survey.without(blank)
+    source = usable.source
+    values = tuple(
+        Values.of(*pair, source, usable.layout) for pair in zip(columns, numbers, strict=False)
+    )
+    return Variable(survey, columns[0], usable, missing, is_reweighted, values)

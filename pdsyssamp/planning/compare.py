@@ -11,9 +11,9 @@ import pandas as pd
 from pdsyssamp.arguments import is_sequence, option, probability
 from pdsyssamp.errors import SyssampError
 from pdsyssamp.estimation import formulas, intervals, scores
+from pdsyssamp.estimation.estimator import Estimator
 from pdsyssamp.estimation.formulas import Formula
 from pdsyssamp.estimation.pattern import pattern_of
-from pdsyssamp.estimation.variance import uncertainty
 from pdsyssamp.planning import families
 from pdsyssamp.planning.families import Family
 from pdsyssamp.planning.values import centred, read_values, within_frame
@@ -46,11 +46,12 @@ def outcomes(
     layout = families.batch_layout(batch)
     scored, results = scores.mean(layout, values[batch.ranks]), []
     for formula in methods:
-        found = uncertainty(layout, scored, formula)
+        estimator = Estimator(layout, formula, level)
+        found = estimator.uncertainty(scored)
         if is_share:
-            ends = intervals.wilson(layout, scored.estimate, found, level)
+            ends = estimator.share_ends(scored.estimate, found)
         else:
-            ends = intervals.student(scored.estimate, found, level)
+            ends = estimator.student(scored, found)
         results.append((found.variance, *ends))
     return scored.estimate, np.array(results)
 

@@ -50,7 +50,7 @@ def batch_layout(batch: Selection) -> Layout:
     sample = Sample(
         batch.record, samples, None, batch.weights, batch.ranks, order, order, replicate, random
     )
-    return Layout(sample, pattern_of(batch.record), None, samples, fpc=True)
+    return Layout.of(sample, pattern_of(batch.record), None, samples)
 
 
 def _times(samples: int, *values: int | Array) -> list[Array]:

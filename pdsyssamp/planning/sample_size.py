@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.arguments import positive, probability
+from pdsyssamp.errors import SyssampError, show, warn
 from pdsyssamp.estimation.formulas import FORMULAS
 from pdsyssamp.planning import families
 from pdsyssamp.planning.compare import outcomes, prepared
-from pdsyssamp.planning.values import read_values
+from pdsyssamp.planning.pilot import read_pilot
+from pdsyssamp.planning.values import is_sample, read_values
 from pdsyssamp.segments import Array
 
 GROWTH = 1.025  # between the sizes that are tried
@@ -33,15 +35,59 @@ def exact_variance(deviations: Array, n: int) -> float:
     return float(np.mean((running[n:] - running[:-n]) ** 2) / n**2)
 
 
+def _check_margin(margin: float, col: Any, *, is_share: bool) -> None:
+    if is_share and margin >= 0.5:
+        raise SyssampError(
+            f"margin={margin:g} spans every value that the share {show(col)} can have. "
+            f"For ±{margin:g} percentage points, pass margin={margin / 100:g}."
+        )
+
+
+def _random_size(variance: float, margin: float, z: float, size: float) -> int:
+    """The rows that a simple random sample of the frame needs."""
+    unlimited = (z / margin) ** 2 * variance if margin > 1e-150 else math.inf
+    return int(min(max(math.ceil(1 / (1 / max(unlimited, 1) + 1 / size)), 2), size))
+
+
+def _table(col: Any, n: int, n_srs: int, margin: float) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"n": [n], "n_srs": [n_srs], "margin": [margin]},
+        index=pd.Index([col], name="variable", tupleize_cols=False),
+    )
+
+
+def _from_pilot(frame: pd.DataFrame, col: Any, margin: float, z: float) -> pd.DataFrame:
+    """Plan for the frame that a pilot was drawn from, as if it were in random order."""
+    pilot = read_pilot(frame, col)
+    _check_margin(margin, col, is_share=pilot.is_share)
+    n = _random_size(pilot.most, margin, z, pilot.size)
+    warn(
+        f"This frame is a sample, so it serves as a pilot: n is for a frame of {pilot.size:,} rows "
+        f"in random order, and allows for the variance being estimated from {pilot.rows:,}. To "
+        "gain from the frame's order, run this on the frame, with a related column."
+    )
+    reached = z * math.sqrt(pilot.most * (1 / n - 1 / pilot.size))
+    return _table(col, n, _random_size(pilot.variance, margin, z, pilot.size), reached)
+
+
 def sample_size(
     frame: pd.DataFrame, col: Any, margin: Any, level: Any, order_by: Any
 ) -> pd.DataFrame:
     """Find the first size that meets the margin, and whose larger neighbours do too."""
     from scipy.special import ndtri
 
-    values, is_share = prepared(read_values(frame, col, order_by)[0], col)
     margin, level = positive("margin", margin), probability("level", level)
-    size, deviations, z = len(values), values - values.mean(), float(ndtri((1 + level) / 2))
+    z = float(ndtri((1 + level) / 2))
+    if is_sample(frame):
+        if order_by is not None:
+            raise SyssampError(
+                "This frame is a sample, and order_by needs the whole frame. Run this on the "
+                "frame, with a related column, or leave order_by out to plan from this pilot."
+            )
+        return _from_pilot(frame, col, margin, z)
+    values, is_share = prepared(read_values(frame, col, order_by)[0], col)
+    _check_margin(margin, col, is_share=is_share)
+    size, deviations = len(values), values - values.mean()
 
     @cache
     def reported(n: int) -> float:
@@ -67,10 +113,5 @@ def sample_size(
         # The width falls like 1/n at best, so a size that is far off can be skipped far.
         leap = max(min(reported(n) / margin / 4, 2) ** 0.5, GROWTH)
         n = min(max(round(n * leap), n + 1), size)
-    unlimited = (z / margin) ** 2 * deviations.var(ddof=1) if margin > 1e-150 else math.inf
-    n_srs = min(max(math.ceil(1 / (1 / max(unlimited, 1) + 1 / size)), 2), size)
     reached = 0.0 if n == size else max(reported(n), true(n))
-    return pd.DataFrame(
-        {"n": [n], "n_srs": [n_srs], "margin": [reached]},
-        index=pd.Index([col], name="variable", tupleize_cols=False),
-    )
+    return _table(col, n, _random_size(deviations.var(ddof=1), margin, z, size), reached)

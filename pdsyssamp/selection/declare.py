@@ -10,7 +10,7 @@ import pandas as pd
 
 from pdsyssamp.arguments import positive, real, whole
 from pdsyssamp.columns import column, condition, find, finite, key_codes, rows_of
-from pdsyssamp.errors import SyssampError, plural, show
+from pdsyssamp.errors import SyssampError, plural, show, warn
 from pdsyssamp.sample.record import RANDOM, REPLICATE, SLOT, Record, Selection
 from pdsyssamp.segments import Array, Segments, divide
 from pdsyssamp.selection import steps
@@ -18,18 +18,39 @@ from pdsyssamp.selection.ordering import Listing
 from pdsyssamp.selection.strata import Strata
 
 
-def _weights(frame: pd.DataFrame, weight: Any, *, size_known: bool) -> Array:
+def _read_weights(frame: pd.DataFrame, weight: Any, *, size_known: bool) -> Array:
     if isinstance(weight, int | float | np.number) and find(frame, weight) is None:
         series = pd.Series(positive("weight", weight), index=frame.index, name="weight")
     else:
         series = column(frame, "weight", weight)
     values = finite(series, "Give every row a weight.")
-    if (bad := values <= 0 if size_known else values < 1).any():
+    if (bad := values <= 0).any():
+        raise SyssampError(
+            f"weight is too small in {rows_of(series, bad)}: it must be above 0. Give those rows "
+            "their weight, 1 / probability. To leave them out of an estimate, pass where= there."
+        )
+    if not size_known and (bad := values < 1).any():
         raise SyssampError(
             f"weight is too small in {rows_of(series, bad)}. A weight is the number of frame rows "
             "that a row stands for: 1 / probability. If yours are rescaled, pass N too."
         )
     return values.copy()
+
+
+def _scaled_to_frame(weights: Array, strata: Strata, sizes: Array) -> Array:
+    """Scale weights that cannot be 1 / probability. Valid ones may sum far from N, and stay."""
+    rows = Segments(strata.sizes)
+    sums = rows.sum(weights)
+    # One weight below 1 shows that the whole column was rescaled, in every stratum.
+    relative = np.isclose(sums, rows.counts, rtol=1e-3) | (weights.min() < 1 - 1e-6)
+    relative &= ~np.isclose(sums, sizes, rtol=1e-9)
+    if relative.any():
+        warn(
+            f"The weights are below 1 or average 1, so they are relative ones. In "
+            f"{strata.name(relative)} they sum to {sums[relative].sum():,.6g}, and were scaled to "
+            f"N, {sizes[relative].sum():,}. To avoid this warning, scale them yourself."
+        )
+    return np.asarray(weights * rows.spread(np.where(relative, sizes / sums, 1.0)))
 
 
 def _replicates(frame: pd.DataFrame, listing: Listing, label: Any) -> tuple[Array, Array]:
@@ -140,7 +161,15 @@ def declare(
     series = fields.get("replicates", np.ones_like(counts))
     fields |= _interval(strata, sizes, k, start, None if anchor is not None else series)
     if weight is not None:
-        weights = listing.arrange(_weights(frame, weight, size_known=N is not None))
+        weights = listing.arrange(_read_weights(frame, weight, size_known=N is not None))
+        if sizes is not None:
+            weights = _scaled_to_frame(weights, strata, sizes)
+        elif (weights == 1).all():
+            warn(
+                "Every weight is 1, which says that these rows are the whole frame, so estimates "
+                "will show no sampling error. If they are a sample, pass N, or fpc=False to "
+                "estimate()."
+            )
     elif sizes is not None and anchor is not None:
         weights = np.repeat(sizes / counts, counts)
     else:

@@ -137,6 +137,7 @@ def test_the_default_for_missing_values(homes):
 @pytest.mark.parametrize("where", [None, "owned"])
 def test_reweighting_treats_respondents_as_the_sample(homes, method, where):
     sample = draw(homes, "linear_strata").assign(y=lambda d: d["rent"].where(d["occupied"]))
+    sample["owned"] = sample["owned"].where(sample["occupied"])  # one of the answers
     respondents = sample.dropna()[["y", "district", "owned"]]
     expected = respondents.syssamp.declare(homes["district"].value_counts(), by="district")
     options = {"stat": "total", "where": where}

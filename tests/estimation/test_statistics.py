@@ -227,3 +227,28 @@ def test_bad_arguments(homes, options, message):
     sample = pd.concat([sample, *[sample["id"].rename("twice")] * 2], axis=1)
     with refused(message):
         sample.syssamp.estimate(**{"col": "rent", **options})
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category", "string[pyarrow]"])
+def test_categories_that_differ_by_case_or_spaces_are_kept_with_a_warning(dtype):
+    sample = declared(pd.Series(["Yes", "yes ", " ", "no", "Yes"], dtype=dtype))
+    with pytest.warns(SyssampWarning, match="only by case or spaces: ' ', 'Yes', 'yes '") as caught:
+        found = sample.syssamp.estimate("y", stat="proportion").loc["y", "estimate"]
+    assert found.to_dict() == pytest.approx({" ": 0.2, "Yes": 0.4, "no": 0.2, "yes ": 0.2})
+    advice = str(caught[0].message).partition(", use ")[2].rstrip(".")
+    united = sample.assign(y=eval(f"sample['y']{advice}")).syssamp.estimate("y", stat="proportion")
+    assert united.loc["y", "estimate"].to_dict() == pytest.approx({"no": 0.25, "yes": 0.75})
+
+
+@pytest.mark.parametrize(
+    ("key", "options", "names"),
+    [
+        ("category", {"stat": "proportion"}, ["category", "variable", "category_"]),
+        ("variable", {}, ["variable", "variable_"]),
+        ("q", {"stat": "quantile", "q": 0.5}, ["q", "variable", "q_"]),
+    ],
+)
+def test_our_own_level_gives_way_to_a_key_of_its_name(homes, key, options, names):
+    sample = draw(homes, "linear_n").rename(columns={"district": key})
+    found = sample.syssamp.estimate("rent" if "q" in options else "owned", by=key, **options)
+    assert found.reset_index().columns[: len(names)].tolist() == names

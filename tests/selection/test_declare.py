@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import assert_same, draw, ramp, refused
+from tests.helpers import assert_same, draw, ramp, refused, warns
 
 
 def bare(sample):
@@ -75,3 +75,68 @@ def test_weights_alone_treat_weight_one_as_certain():
 def test_bad_arguments(options, message):
     with refused(message):
         ramp(6).assign(g=[0, 1] * 3, one=1).syssamp.declare(**options)
+
+
+@pytest.mark.parametrize("variance", ["auto", "replicate"])
+def test_replicates_of_unequal_size_show_in_a_total(variance):
+    rows = pd.DataFrame({"y": 100 + np.arange(75) % 3, "v": np.repeat(range(4), [5, 10, 20, 40])})
+    sample = rows.syssamp.declare(weight=1000, replicate="v")
+    # The second is R's svytotal, with the replicates as clusters.
+    for fpc, expected in ((True, 3_126_166), (False, 3_127_730)):
+        found = sample.syssamp.estimate("y", variance, stat="total", fpc=fpc)
+        assert found["se"].item() == pytest.approx(expected, abs=1)
+    # With N alone the total is N times the mean, however long the replicates are.
+    scaled = rows.syssamp.declare(75_000, replicate="v").syssamp
+    mean, total = (scaled.estimate("y", variance, stat=s)["se"].item() for s in ("mean", "total"))
+    assert total == pytest.approx(75_000 * mean)
+
+
+def test_nonresponse_does_not_pass_for_replicates_of_unequal_size():
+    rows = pd.DataFrame({"y": 100.0 + np.arange(80) % 3, "v": np.arange(80) % 4})
+    rows.loc[[0, 4, 8, 12, 17, 42], "y"] = np.nan
+    found, expected = (
+        rows.syssamp.declare(**size, replicate="v").syssamp.estimate(
+            "y", stat="total", missing="reweight"
+        )
+        for size in ({"weight": 1000}, {"N": 80_000})
+    )
+    assert_same(found, expected)
+
+
+@pytest.fixture
+def relative():
+    return pd.DataFrame({"y": np.arange(60) % 7 + 10, "w": [0.5, 1, 1, 1.5] * 15})
+
+
+def test_relative_weights_are_scaled_to_the_frame(relative):
+    with warns("scaled to N"):
+        estimate = relative.syssamp.declare(5000, weight="w").syssamp.estimate
+    found = [estimate("y", stat=stat)["estimate"].item() for stat in ("total", "count")]
+    assert found == pytest.approx([64_625, 5000])
+    with warns("scaled to N"):
+        sample = relative.assign(g=relative["w"] < 1).syssamp.declare(
+            {True: 100, False: 900}, weight="w", by="g"
+        )
+    assert sample.groupby("g")["syssamp_weight"].sum().tolist() == pytest.approx([900, 100])
+    with warns("scaled to N"):
+        assert set(relative.syssamp.declare(600, weight=1)["syssamp_weight"]) == {10}
+
+
+def test_valid_weights_stay_however_far_from_the_frame_size_they_sum(relative):
+    sample = relative.assign(w=relative["w"] * 2).syssamp.declare(5000, weight="w")
+    assert sample["syssamp_weight"].tolist() == [1, 2, 2, 3] * 15
+
+
+def test_a_column_of_ones(relative):
+    with warns("Every weight is 1"):
+        estimate = relative.assign(w=1).syssamp.declare(weight="w").syssamp.estimate
+    assert estimate("y")["se"].item() == 0
+    # R's svymean on svydesign(~1, weights = ~w).
+    assert estimate("y", "srs", fpc=False)["se"].item() == pytest.approx(0.259, abs=5e-4)
+
+
+@pytest.mark.parametrize("size", [None, 5000])
+def test_a_zero_weight_is_not_told_to_pass_the_size(relative, size):
+    with refused("must be above 0") as caught:
+        relative.assign(w=relative["y"] - 10).syssamp.declare(size, weight="w")
+    assert "pass N" not in str(caught.value)

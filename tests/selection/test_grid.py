@@ -98,7 +98,8 @@ def test_variance_formulas(where, stat):
     z = 9 * y * inside if stat == "total" else (y - y[inside].mean()) * inside / inside.sum()
     centred = z - z.mean()
     steps = np.append(np.diff(z, axis=0), np.diff(z, axis=1))
-    edges = sum(edge.sum() ** 2 for edge in (*centred[[0, -1]], *centred.T[[0, -1]]))
+    opposite = (centred[[0, -1]].sum(axis=1), centred.T[[0, -1]].sum(axis=1))
+    edges = sum(max(a**2 + b**2, (a - b) ** 2) for a, b in opposite)
     expected = {
         "auto": 20 * (steps**2).mean() / 2 + edges / 12,
         "matern": (np.diff(np.diff(np.pad(centred, 1), axis=0), axis=1) ** 2).sum() / 4,

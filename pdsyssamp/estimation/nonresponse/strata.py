@@ -1,10 +1,11 @@
-"""``missing="reweight"``: the rows that answered stand in for the rest of their stratum."""
+"""Nonresponse against a whole stratum: its other rows stand in for the lost ones."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from pdsyssamp.errors import SyssampError
 from pdsyssamp.estimation.pattern import Pattern
@@ -12,7 +13,7 @@ from pdsyssamp.sample.rows import Sample
 from pdsyssamp.segments import Array, Segments, divide
 
 
-def reweight(sample: Sample, pattern: Pattern, answered: Array) -> tuple[Sample, Pattern]:
+def close_up(sample: Sample, pattern: Pattern, answered: Array) -> tuple[Sample, Pattern]:
     """Close the series up around the respondents, and scale their weights by the response rate.
 
     The rate counts rows, not weights, so that a row which a merge dropped and a row with a
@@ -59,3 +60,14 @@ def reweight(sample: Sample, pattern: Pattern, answered: Array) -> tuple[Sample,
         # The answers are a random part of the sample, so they lose some of its even spread.
         scatter=pattern.scatter + replied * (1 - rate),
     )
+
+
+def replicate_stretch(sample: Sample, answered: Array) -> Array | None:
+    """For each respondent: its stratum's response rate over that of its replicate."""
+    if sample.replicate is None:
+        return None
+    strata = sample.strata
+    group = pd.factorize(strata.ids * (sample.replicate.max() + 1) + sample.replicate)[0]
+    own = np.bincount(group, answered) / np.bincount(group)
+    overall = strata.sum(answered) / strata.counts
+    return np.asarray(overall[strata.ids[answered]] / own[group[answered]])

@@ -1,0 +1,1 @@
+"""``missing="reweight"``: the rows that answered stand in for those that did not."""

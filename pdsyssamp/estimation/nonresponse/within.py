@@ -1,0 +1,78 @@
+"""Nonresponse within a domain: its answers in each stratum stand in for its blank rows there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdsyssamp.estimation.layout import Layout
+from pdsyssamp.segments import Array, Segments, divide
+
+
+@dataclass(frozen=True)
+class Answers(Layout):
+    """The rows that answered. The series also holds the others, which count for a domain's size."""
+
+    asked: Layout
+    answered: Array  # of the rows that were asked
+    classes: Array  # each of those rows' weighting class
+    stranded: Array  # the weight in each domain of classes without any answer
+
+    @property
+    def by_chance(self) -> Array | None:
+        chance = self.series.by_chance
+        return None if chance is None else chance[self.answered]
+
+    @property
+    def exact(self) -> Array:
+        return np.asarray(self.asked.exact & (self.domains.counts == self.asked.domains.counts))
+
+    def in_series(self, weighted: Array) -> tuple[Array, Array | float]:
+        """The scores of two-phase sampling (Särndal, Swensson and Wretman 1992, chapter 15).
+
+        Every row scores its class's mean, and a respondent also its distance from that.
+        """
+        series, own, count = self.series, self.classes[self.answered], self.classes.max() + 1
+        answers, rate = (
+            np.bincount(own, minlength=count),
+            self.asked.weight[self.answered] / self.weight,
+        )
+        is_full = answers == np.bincount(self.classes)
+        # A lone answer shows no spread in its class, and stands against the domain's mean.
+        means = divide(np.bincount(own, weighted, count), np.bincount(own, self.weight, count))
+        means *= is_full | (answers > 1)
+        unbiased = np.where(is_full, 1, divide(answers, answers - 1, 1.0))
+        apart = (weighted - self.weight * means[own]) * np.sqrt(unbiased[own])
+        scores = self.asked.weight * means[self.classes]
+        scores[self.answered] += apart
+        # The formula will apply 1 - f to all of that, but nonresponse has no such correction.
+        fraction = np.ones(len(scores))
+        drawn = slice(None) if series.by_chance is None else series.by_chance
+        fraction[drawn] = series.cells.spread(series.pattern.fraction)
+        omitted = self.domains.sum(fraction[self.answered] * np.maximum(1 - rate, 0) * apart**2)
+        return series.sampled(scores), omitted
+
+    def counted(self, telling: Array | None) -> Array:
+        counted = self.answered.copy()
+        if telling is not None:
+            counted[self.answered] = telling
+        return self.series.sampled(counted)
+
+
+def answers_of(asked: Layout, cells: Segments, certain: Array, answered: Array) -> Answers:
+    """Reweight within ``cells``, the runs of one domain in one stratum.
+
+    A cell's certain rows stand for themselves, unless one of them is blank. The rest of a domain
+    makes up for a class without answers.
+    """
+    stand_alone = cells.sum(certain & ~answered) == 0
+    classes = 2 * cells.ids + (certain & stand_alone[cells.ids])
+    weight, domains = asked.weight, asked.domains
+    rate = divide(np.bincount(classes, weight * answered), np.bincount(classes, weight))[classes]
+    stranded = domains.sum(weight * (rate == 0))
+    rate = rate * domains.spread(1 - stranded / asked.domain_weight)
+    adjusted = weight[answered] / rate[answered]
+    return Answers(
+        domains.keep(answered), adjusted, asked.series, asked, answered, classes, stranded
+    )

@@ -1,0 +1,70 @@
+"""The smallest value whose weighted share reaches q, with the interval of Woodruff (1952)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pdsyssamp.estimation import intervals, scores
+from pdsyssamp.estimation.doubts import Doubt
+from pdsyssamp.estimation.estimator import Estimator
+from pdsyssamp.estimation.layout import Layout
+from pdsyssamp.estimation.request import Request
+from pdsyssamp.estimation.scores import Scores
+from pdsyssamp.estimation.statistics.base import Lines, Statistic
+from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.estimation.variance import Uncertainty
+from pdsyssamp.segments import Array, group_order
+
+
+class Distribution:
+    """Sorted values on one running total of weight shares, which rises by 1 in each domain."""
+
+    def __init__(self, layout: Layout, y: Array) -> None:
+        domains = layout.domains
+        order = np.argsort(y)
+        order = order[group_order(domains.ids[order], len(domains))]
+        self._values = y[order]
+        self._reached = np.cumsum(layout.weight[order] / domains.spread(layout.domain_weight))
+        self._first, self._last = domains.starts, domains.ends - 1
+        self._before = np.append(0, self._reached[self._last[:-1]])
+
+    def invert(self, share: Array | float) -> Array:
+        """The smallest value whose share reaches the one given."""
+        # The allowance covers rounding, and weights that a file cut to 10 digits.
+        places = np.searchsorted(self._reached, self._before + share - 1e-9)
+        found = self._values[np.clip(places, self._first, self._last)]
+        return np.where(np.isnan(share), np.nan, found)
+
+
+def _share_below(
+    estimator: Estimator, y: Array, at: Array, at_top: Array
+) -> tuple[Scores, Uncertainty]:
+    """The share of rows at or below a quantile, and how uncertain it is."""
+    series, spread = estimator.layout.series, estimator.layout.domains.spread
+    # At the largest value "at most" holds for every row and would show no variance.
+    below = np.where(spread(at_top), y < spread(at), y <= spread(at))
+    scored = scores.mean(estimator.layout, below.astype(float))
+    found = estimator.uncertainty(scored)
+    # Each start's count of such rows is rounded by chance, even where the counts happen to agree.
+    least = series.owners.reduce(np.maximum, series.rounding_variance()) / scored.scale**2
+    return scored, found._replace(variance=np.maximum(found.variance, least))
+
+
+def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
+    y = variable.y.values
+    distribution = Distribution(variable.layout, y)
+    for q in request.q:
+        estimate = distribution.invert(q)
+        scored, found = _share_below(estimator, y, estimate, estimate == distribution.invert(1))
+        t = intervals.critical(found.dof, request.level)
+        margin = t * np.sqrt(found.variance)
+        low, high = distribution.invert(q - margin), distribution.invert(q + margin)
+        figures = estimator.figures(replace(scored, estimate=estimate), found, (low, high))
+        figures = replace(figures, variance=((high - low) / (2 * t)) ** 2)
+        yield q, figures.doubting(Doubt.QUANTILE_CUT, margin > min(q, 1 - q))
+
+
+QUANTILE = Statistic(_lines, argument="q", detail="q")
+MEDIAN = Statistic(_lines)

@@ -1,0 +1,158 @@
+"""Which rows an estimate uses, and at what weight: ``missing``."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.errors import SyssampError, plural, show
+from pdsyssamp.estimation.domains import Domains
+from pdsyssamp.estimation.doubts import Remarks
+from pdsyssamp.estimation.layout import Layout
+from pdsyssamp.estimation.nonresponse import runs
+from pdsyssamp.estimation.nonresponse.membership import UNCLEAR_MASK, membership
+from pdsyssamp.estimation.nonresponse.strata import close_up, replicate_stretch
+from pdsyssamp.estimation.nonresponse.within import answers_of
+from pdsyssamp.estimation.pattern import Pattern
+from pdsyssamp.sample.rows import Sample
+from pdsyssamp.segments import Array, Segments, divide
+from pdsyssamp.selection.steps import sort_within
+
+
+class Usable(NamedTuple):
+    """The rows with a value. The layout covers the domains that have any."""
+
+    sample: Sample
+    layout: Layout
+    rows: Array | None  # the layout's, in the sample; None for all
+    counts: Array
+
+    @property
+    def source(self) -> Array | None:
+        """The ilocs of the layout's rows; None if they are the frame's."""
+        if self.rows is None or self.sample.source is None:
+            return self.sample.source if self.rows is None else self.rows
+        return np.asarray(self.sample.source[self.rows])
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What all the columns of one call share."""
+
+    frame: pd.DataFrame
+    sample: Sample
+    pattern: Pattern
+    domains: Domains
+    where: Any
+    fpc: bool
+    remarks: Remarks
+
+    def _usable(
+        self, sample: Sample, pattern: Pattern, keep: Array | None, stretch: Array | None = None
+    ) -> Usable:
+        rows, counts = self.domains.select(sample, keep)
+        pattern = pattern if self.fpc else pattern.without_fpc()
+        layout = Layout.of(sample, pattern, rows, Segments(counts[counts > 0]), stretch)
+        return Usable(sample, layout, rows, counts)
+
+    def without(self, blank: Array | None) -> Usable:
+        """Leave the blank rows out, as if they lay outside every domain."""
+        return self._usable(self.sample, self.pattern, None if blank is None else ~blank)
+
+    def check_gaps(self, label: Hashable, missing: int, *, refuse: bool, stat: str) -> None:
+        """Refuse, or remark, that a sum leaves out blank and absent rows."""
+        gaps, absent = [], self.sample.absent
+        if missing:
+            gaps.append(f"{show(label)} has no value in {plural(missing, 'row')}")
+        if absent:
+            gaps.append(f"the sample lacks {plural(absent, 'drawn row')} (a filter or merge)")
+        cause = (
+            f"{' and '.join(gaps)}. Pass missing='reweight' if those are nonresponse, or "
+            "missing='domain' if they do not belong in the estimate."
+        )
+        if gaps and refuse:
+            raise SyssampError(f"missing='raise': {cause}")
+        if gaps:
+            self.remarks.add("gaps", label, f"This {stat} leaves rows out: {cause}")
+
+    def _remark_on_run(self, label: Hashable, length: int) -> None:
+        if length:
+            self.remarks.add(
+                "run",
+                label,
+                f"{show(label)} has no value in {length:,} sampled rows on end, far more than "
+                "chance explains, so the rows that answered cannot stand for them. Get answers "
+                "from that stretch (if only part of a sample can be done, shuffle it first), or "
+                "pass missing='domain' to speak only for rows like those that answered.",
+            )
+
+    def check_runs(self, label: Hashable, blank: Array) -> None:
+        """Remark on blank rows that lie together within a domain."""
+        rows, counts = self.domains.select(self.sample, None)
+        answered = ~self.sample.arrange(blank)
+        answered = answered if rows is None else answered[rows]
+        self._remark_on_run(label, runs.unlikely_blanks(Segments(counts), answered))
+
+    def _against_stratum(self, blank: Array, unknown: Array) -> Array:
+        """The blank rows that their whole stratum makes up for, in the sample's order.
+
+        Those are the ones whose domain is unknown, and those of a stratum that lies in one domain.
+        """
+        sample, codes = self.sample, self.domains.codes
+        strata, blank, unknown = sample.strata, sample.arrange(blank), sample.arrange(unknown)
+        if codes is None or (self.domains.truth is None and not self.domains.keys):
+            return blank
+        codes = sample.arrange(codes)
+        low = strata.reduce(np.minimum, np.where(unknown, len(self.domains), codes))
+        high = strata.reduce(np.maximum, np.where(unknown, -1, codes))
+        undivided = (low == high) & (low >= 0) & (strata.sum(~blank) > 0)
+        return np.asarray(unknown | (blank & strata.spread(undivided)))
+
+    def _among_the_asked(self, lost: Array, asked: Array, unasked: Array) -> Array:
+        """By stratum: what it does to the weights that only the asked make up for their lost."""
+        strata, arrange = self.sample.strata, self.sample.arrange
+        gone, few = strata.sum(lost & arrange(asked)), strata.sum(arrange(asked))
+        many = few + strata.sum(arrange(unasked))
+        return divide(1 - divide(gone, many), 1 - divide(gone, few), 1.0)
+
+    def reweighted(self, label: Hashable, blank: Array | None) -> Usable:
+        """Let the rows that answered stand in for the blank and the absent ones."""
+        blank = np.zeros(len(self.frame), dtype=bool) if blank is None else blank
+        known = membership(self.frame, self.domains, self.where, label, blank)
+        if known.is_unclear:
+            self.remarks.add("mask", label, UNCLEAR_MASK)
+        lost = self._against_stratum(blank, known.unknown)
+        sample, pattern = close_up(self.sample, self.pattern, ~lost)
+        if known.asked is not None and known.unasked is not None:
+            factor = sample.strata.spread(self._among_the_asked(lost, known.asked, known.unasked))
+            sample = replace(sample, weight=sample.weight * factor)
+        strata = sample.strata
+        order = sample.order[sort_within(strata, sample.order, sample.record["n"])]
+        run = runs.unlikely_run(strata, order, sample.record["n"])
+        stretch = None if pattern.scaled.all() else replicate_stretch(self.sample, ~lost)
+        codes = (
+            np.zeros(len(blank), dtype=int) if self.domains.codes is None else self.domains.codes
+        )
+        counts = self.domains.count(~blank)
+        asked = self._usable(sample, pattern, counts[codes] > 0, stretch)
+        rows = np.arange(strata.total) if asked.rows is None else asked.rows
+        answered = ~sample.arrange(blank)[rows]
+        if answered.all():
+            self._remark_on_run(label, run)
+            return asked
+        cells = Segments.of_runs(asked.layout.domains.ids, strata.ids[rows])
+        self._remark_on_run(label, max(run, runs.unlikely_blanks(cells, answered)))
+        layout = answers_of(asked.layout, cells, sample.slot[rows] < 0, answered)
+        if layout.stranded.any():
+            self.remarks.add(
+                "stranded",
+                label,
+                f"{show(label)} has no answer in some stratum's part of "
+                f"{plural((layout.stranded > 0).sum(), 'domain')}, so the rest of the domain "
+                "stands in for it. If those rows were not asked, leave them out with where=.",
+            )
+        return Usable(sample, layout, rows[answered], counts)
