@@ -349,7 +349,7 @@ class SyssampAccessor:
         stat: Literal[
             "mean", "total", "proportion", "ratio", "quantile", "median", "count"
         ] = "mean",
-        by: Labels | None = None,
+        by: Any = None,
         where: Condition | None = None,
         level: float = 0.95,
         estimator: Literal["ht", "hajek", "yates"] | None = None,
@@ -369,8 +369,8 @@ class SyssampAccessor:
             ``sd2``, ``cochran``, ``interpenetrating``, ``rs``, ``replicate`` or ``matern``.
         stat : str
             ``mean``, ``total``, ``proportion``, ``ratio``, ``quantile``, ``median`` or ``count``.
-        by : label or list, optional
-            Estimate for each group.
+        by : label, Series, array, function, Grouper or list, optional
+            Estimate for each group, as in ``groupby``.
         where : query, mask or callable, optional
             Estimate for the rows where this holds.
         level : float
@@ -445,6 +445,7 @@ class SyssampAccessor:
         -------
         DataFrame
             Indexed like the sample, with columns ``repweight_1``, ``repweight_2``, ...
+            Add them to the sample with ``pd.concat([sample, weights], axis=1)``.
 
         Examples
         --------

@@ -19,11 +19,16 @@ def _frame_size(variable: Variable, request: Request) -> int:
     sample, layout, name = variable.sample, variable.layout, request.estimator
     size = sample.record.population
     if size is None:
-        raise SyssampError(f"estimator={name!r} needs the frame's size. Pass N to declare().")
+        needed = "N and start" if name == "yates" else "N"
+        raise SyssampError(
+            f"estimator={name!r} needs the frame's size. Pass {needed} to declare()."
+        )
     closed_up = request.missing == "reweight" and name != "yates"
     lost = sample.strata.total - layout.domains.total + (0 if closed_up else sample.absent)
     if lost or len(layout.domains) > 1:
-        hint = "" if name == "yates" else " For nonresponse, pass missing='reweight'."
+        domains = variable.survey.domains
+        would_help = not (closed_up or name == "yates" or domains.keys) and domains.truth is None
+        hint = " For nonresponse, pass missing='reweight'." if would_help else ""
         raise SyssampError(
             f"estimator={name!r} uses the size of the whole frame, and that of a part is unknown. "
             f"Leave estimator out with by, where, filtered rows or missing values.{hint}"

@@ -70,7 +70,8 @@ def read_variable(
     columns = [column(survey.frame, "col", label)]
     if request.denominator is not None:
         columns.append(column(survey.frame, "denominator", request.denominator))
-    numbers = [floats(each, _ADVICE) for each in columns] if numeric else []
+    advice = _ADVICE if len(columns) == 1 else ""
+    numbers = [floats(each, advice) for each in columns] if numeric else []
     gaps = np.isnan(numbers[0]) if numeric else columns[0].isna().to_numpy()
     if len(numbers) > 1:
         gaps |= np.isnan(numbers[1])

@@ -16,7 +16,8 @@ from pdsyssamp.selection.ordering import list_frame
 
 _ADVICE = (
     "A plan needs every row's value, and dropping rows would shift the others: "
-    "fill them, for example with interpolate(), or drop them from the frame you will draw from."
+    "fill them, for example with interpolate(limit_direction='both'), or drop them from the "
+    "frame you will draw from."
 )
 
 
