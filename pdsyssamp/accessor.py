@@ -191,7 +191,8 @@ class SyssampAccessor:
         n : int, or mapping by stratum
             Rows in all; a multiple of ``replicates``.
         replicates : int
-            The number of starts.
+            The number of starts: at most 1,000,000, and 10,000,000 over all strata. From about
+            5,000, the design text is too long for a spreadsheet cell.
         starts : list, optional
             One start a replicate, each below N * replicates / n. Random by default.
         by, order_by, serpentine, random_state

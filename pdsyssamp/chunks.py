@@ -159,7 +159,7 @@ def _check_chunk(chunk: object, columns: list[Any] | None) -> pd.DataFrame:
             f"chunks must yield DataFrames, got a {type(chunk).__name__}. Pass, for example, "
             "pd.read_csv(path, chunksize=100_000); for one frame, use df.syssamp.linear()."
         )
-    write.refuse_sample(chunk.columns)
+    write.refuse_sample(chunk)
     if columns is None or not len(chunk) or list(chunk.columns) == columns:
         return chunk
     if odd := set(columns).symmetric_difference(chunk.columns):

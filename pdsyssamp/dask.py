@@ -73,7 +73,7 @@ class _Draw:
                 "Sort it yourself first, with ddf.sort_values(...).persist(), and leave them out."
             )
         self.meta, self.by, self.rng = frame._meta, by, source(random_state)
-        write.refuse_sample(self.meta.columns)
+        write.refuse_sample(self.meta)
         for label in [] if by is None else labels("by", by):
             column(self.meta, "by", label)
         # Dask may partition a frame anew for each query on it. These partitions are fixed.

@@ -2,7 +2,7 @@
 
 from pdsyssamp.columns.frames import frame_of, headers
 from pdsyssamp.columns.keys import group_codes, key_codes
-from pdsyssamp.columns.lookup import column, find, labels, rows_of
+from pdsyssamp.columns.lookup import column, find, labels, rows_of, top_labels
 from pdsyssamp.columns.masks import condition
 from pdsyssamp.columns.values import comma_hint, finite, floats
 
@@ -19,4 +19,5 @@ __all__ = [
     "key_codes",
     "labels",
     "rows_of",
+    "top_labels",
 ]

@@ -51,9 +51,21 @@ def regular(series: pd.Series) -> pd.Series:
     return series.mask(hidden) if hidden.any() else series
 
 
+def _level(index: pd.Index, place: int) -> pd.Index:
+    """Get a level by its place, which pandas would first try as a name."""
+    if index.nlevels == 1:
+        return index
+    return index.set_names([None] * index.nlevels).get_level_values(place)
+
+
+def top_labels(frame: pd.DataFrame) -> list[Hashable]:
+    """The columns' labels, or the first part of each where they are nested."""
+    return list(_level(frame.columns, 0).tolist())
+
+
 def index_level(frame: pd.DataFrame, place: int) -> pd.Series:
-    """Get an index level by its place, which pandas would first try as a name."""
-    level = frame.index.set_names([None] * frame.index.nlevels).get_level_values(place)
+    """Get an index level by its place."""
+    level = _level(frame.index, place)
     return regular(pd.Series(level, index=frame.index, name=frame.index.names[place]))
 
 
@@ -68,6 +80,9 @@ def find(frame: pd.DataFrame, label: Hashable) -> pd.Series | None:
         label = padded[0]
     found: Any = frame[label]
     if not isinstance(found, pd.Series):
+        # A file fills the empty lower levels of a nested header with names such as "Unnamed: 3".
+        if found.shape[1] == 1 and str(top_labels(found)[0]).startswith("Unnamed:"):
+            return regular(found.iloc[:, 0].rename(label))
         raise SyssampError(
             f"The label {show(label)} names {plural(found.shape[1], 'column')}. "
             "Rename or drop the others, or give the full label."

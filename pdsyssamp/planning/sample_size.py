@@ -15,7 +15,8 @@ from pdsyssamp.estimation.formulas import FORMULAS
 from pdsyssamp.planning import families
 from pdsyssamp.planning.compare import outcomes, prepared
 from pdsyssamp.planning.pilot import read_pilot
-from pdsyssamp.planning.values import is_sample, read_values
+from pdsyssamp.planning.values import read_values
+from pdsyssamp.sample.read import find_columns
 from pdsyssamp.segments import Array
 
 GROWTH = 1.025  # between the sizes that are tried
@@ -78,7 +79,7 @@ def sample_size(
 
     margin, level = positive("margin", margin), probability("level", level)
     z = float(ndtri((1 + level) / 2))
-    if is_sample(frame):
+    if find_columns(frame):
         if order_by is not None:
             raise SyssampError(
                 "This frame is a sample, and order_by needs the whole frame. Run this on the "

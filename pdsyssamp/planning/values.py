@@ -10,7 +10,7 @@ import pandas as pd
 from pdsyssamp.arguments import whole
 from pdsyssamp.columns import column, finite
 from pdsyssamp.errors import SyssampError, first_few, plural, show, warn
-from pdsyssamp.sample.record import stored_labels
+from pdsyssamp.sample.read import find_columns
 from pdsyssamp.segments import Array
 from pdsyssamp.selection.ordering import list_frame
 
@@ -21,16 +21,11 @@ _ADVICE = (
 )
 
 
-def is_sample(frame: pd.DataFrame) -> bool:
-    """Whether a frame carries any of a sample's columns."""
-    return bool(stored_labels([*frame.columns.get_level_values(0).tolist(), *frame.index.names]))
-
-
 def read_values(
     frame: pd.DataFrame, col: Any, order_by: Any, eligible: Array | None = None
 ) -> tuple[Array, Array | None]:
     """Read a column that is known for every (eligible) row, and the mask, in selection order."""
-    if is_sample(frame):
+    if find_columns(frame):
         raise SyssampError(
             "This frame is a sample, and a plan needs every row of the frame that you will draw "
             "from. Run this on that frame, with a related column. From a pilot, sample_size() "

@@ -9,7 +9,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import column, frame_of, headers, rows_of
+from pdsyssamp.columns import column, frame_of, headers, rows_of, top_labels
 from pdsyssamp.errors import SyssampError, first_few
 from pdsyssamp.sample.cells import is_blank
 from pdsyssamp.sample.record import DESIGN, REQUIRED, WEIGHT, stored_labels
@@ -50,15 +50,15 @@ def _refuse_no_sample(frame: pd.DataFrame, lost: list[str]) -> NoReturn:
 def _stored_column(frame: pd.DataFrame, name: str, label: str) -> pd.Series:
     if frame.columns.nlevels > 1:
         # A file fills the empty lower levels of our headers with names such as "Unnamed: 3".
-        places = np.flatnonzero(frame.columns.get_level_values(0) == label)
+        places = [place for place, top in enumerate(top_labels(frame)) if top == label]
         if len(places) == 1:
-            return frame.iloc[:, int(places[0])].rename(label)
+            return frame.iloc[:, places[0]].rename(label)
     return column(frame, name, label)
 
 
 def find_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
     """Get the syssamp_ columns that a frame has, by their proper names."""
-    labels = stored_labels([*frame.columns.get_level_values(0).tolist(), *frame.index.names])
+    labels = stored_labels([*top_labels(frame), *frame.index.names])
     return {name: _stored_column(frame, name, label) for name, label in labels.items()}
 
 
@@ -82,7 +82,7 @@ def filled_rows(frame: pd.DataFrame, design: pd.Series) -> Array | None:
         raise SyssampError(
             f"{DESIGN} is empty in {rows_of(design, foreign)}: rows that were not drawn, as an "
             "outer or right merge adds, or a note under the table. Merge with how='left' from "
-            f"the sample, or remove them with .dropna(subset='{DESIGN}')."
+            f"the sample, or keep the rows where df['{DESIGN}'].str.contains('check', na=False)."
         )
     return np.flatnonzero(~undrawn)
 

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import frame_of, headers
+from pdsyssamp.columns import frame_of, headers, top_labels
 from pdsyssamp.errors import SyssampError, warn
 from pdsyssamp.sample.record import (
     COLUMNS,
@@ -27,9 +27,9 @@ _SPREADSHEET_CELL = 32_767  # the most characters that Excel keeps
 _NO_COPY: dict[str, Any] = {"copy": False} if pd.__version__.startswith("2.") else {}
 
 
-def refuse_sample(columns: pd.Index) -> None:
+def refuse_sample(frame: pd.DataFrame) -> None:
     """Refuse to draw from a frame that already is a sample."""
-    if found := list(stored_labels(columns.get_level_values(0).tolist()).values()):
+    if found := list(stored_labels(top_labels(frame)).values()):
         raise SyssampError(
             "This frame is already a sample, and a second draw would lose its weights. "
             f"To treat it as a frame of its own, first call .drop(columns={found})."

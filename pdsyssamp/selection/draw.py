@@ -52,7 +52,7 @@ class Draw:
         serpentine: Any = False,
         allocation: Any = None,
     ) -> None:
-        write.refuse_sample(frame.columns)
+        write.refuse_sample(frame)
         self.frame = frame
         self.rng = source(random_state)
         self.listing = list_frame(frame, by, order_by, serpentine)

@@ -42,9 +42,12 @@ def choose_starts(
 def refuse_long_interval(name: str, value: Any, k: Array, per: Array, rows: int) -> None:
     """Refuse an interval that could step over the whole frame."""
     if (k / per > rows).any():
+        way_out = (
+            f"a frac of at least 1/{rows}" if name == "frac" else f"an interval of at most {rows}"
+        )
         raise SyssampError(
             f"{name}={show(value)} steps over the whole frame of {plural(rows, 'row')}, so the "
-            f"sample could be empty. Pass an interval of at most {rows}, or n=."
+            f"sample could be empty. Pass {way_out}, or n=."
         )
 
 

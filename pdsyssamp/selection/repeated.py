@@ -79,9 +79,11 @@ def repeated(strata: Strata, rng: Source, *, n: Any, replicates: Any, starts: An
     uneven = (asked % replicates > 0) & ~((asked >= sizes) & strata.is_by_stratum(n))
     if uneven.any():
         lower = max(asked[uneven][0] // replicates, 1) * replicates
+        fits = [n for n in (lower, lower + replicates) if strata.keys or n <= sizes[0]]
+        nearest = " and ".join(f"n={n}" for n in fits) or "none that the frame can hold"
         raise SyssampError(
             f"n={asked[uneven][0]} is no multiple of replicates={replicates}. "
-            f"The nearest that are: n={lower} and n={lower + replicates}."
+            f"The nearest that are: {nearest}."
         )
     # A stratum taken whole is the case k = replicates, where every start is drawn.
     entire = counts == sizes

@@ -34,10 +34,12 @@ def read_interval(name: str, value: Any) -> tuple[int, int]:
         raise SyssampError(f"frac must be at most 1, got {show(value)}. For a count, pass n=.")
     if name != "frac" and number < 1:
         raise SyssampError(
-            f"{name} must be at least 1, got {show(value)}. For a share, pass frac=."
+            f"{name} must be at least 1, got {show(value)}. For a share, pass its inverse, "
+            f"{name}={1 / number:g}, or frac= to linear()."
         )
     if not 1 / LARGEST <= number <= LARGEST:
-        raise SyssampError(f"{name}={show(value)} steps beyond any frame. Pass a smaller interval.")
+        way_out = "a larger frac" if name == "frac" else "a smaller interval"
+        raise SyssampError(f"{name}={show(value)} steps beyond any frame. Pass {way_out}.")
     if name != "frac":
         interval = Fraction(int(number)) if number.is_integer() else simplest(number)
     else:

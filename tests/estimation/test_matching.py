@@ -19,7 +19,7 @@ def drawn(frame=FRAME, **options):
 
 
 def assert_old_age(sample, mask):
-    found = sample.syssamp.estimate("age", where=mask)["estimate"].item()
+    found = sample.syssamp.estimate("age", where=mask, missing="domain")["estimate"].item()
     assert found == pytest.approx(sample.query("age >= 60")["age"].mean())
 
 

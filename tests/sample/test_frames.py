@@ -141,3 +141,11 @@ def test_narrow_floats_in_the_design_columns(dtype):
     for weight in (0, np.inf):
         with refused("syssamp_weight"):
             narrow.assign(syssamp_weight=pd.array([weight] * 100, dtype)).syssamp.validate()
+
+
+def test_nested_headers_with_numbered_levels_and_a_flat_column_survive_csv(tmp_path):
+    columns = pd.MultiIndex.from_tuples([("y", ""), ("x", "a")], names=[1, 0])
+    sample = pd.DataFrame(np.arange(40).reshape(20, 2), columns=columns).syssamp.linear(4, start=0)
+    sample.to_csv(tmp_path / "sample.csv")
+    for rows in (sample, pd.read_csv(tmp_path / "sample.csv", header=[0, 1], index_col=0)):
+        assert rows.syssamp.estimate("y")["estimate"].item() == 16

@@ -58,8 +58,8 @@ def _is_the_size(variable: Variable) -> bool:
     sizes, drawn = (unit / sample.weight)[:, None], sample.slot >= 0
     others = survey.frame.select_dtypes("number").to_numpy(float, na_value=np.nan)
     numbers = sample.arrange(np.column_stack([variable.y.everywhere, others]))
-    matches = np.isclose(numbers, sizes, rtol=1e-7, atol=0)[drawn].all(axis=0)
-    return bool(matches[0] and matches[1:].sum() <= 1)
+    matches = np.isclose(numbers, sizes, rtol=1e-7, atol=0)[drawn]
+    return bool(matches[:, 0].all() and matches[:, 1:].all(axis=0).sum() <= 1)
 
 
 def _doubted(figures: Figures, variable: Variable) -> Figures:
