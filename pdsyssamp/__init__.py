@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from pdsyssamp.accessor import SyssampAccessor
-from pdsyssamp.errors import SyssampError, SyssampWarning
+from pdsyssamp.core.errors import SyssampError, SyssampWarning
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,10 +21,10 @@ __all__ = [
 
 if TYPE_CHECKING:
     from pdsyssamp import schemas, theory
-    from pdsyssamp.chunks import sample_chunks
-    from pdsyssamp.sample.design import Design
+    from pdsyssamp.designs.description import Design
+    from pdsyssamp.engines.chunks import sample_chunks
 else:
-    _HOMES = {"Design": "sample.design", "sample_chunks": "chunks"}
+    _HOMES = {"Design": "designs.description", "sample_chunks": "engines.chunks"}
 
     def __getattr__(name: str) -> object:
         """Load the other public names on first use."""

@@ -2,51 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
-import numpy as np
 import pandas as pd
+
+from pdsyssamp.core.types import AllocationRule, ByStratum, Condition, Labels, RandomState
+from pdsyssamp.frame.ordering import Ordering
 
 # Each method imports its own module, which keeps `import pdsyssamp` quick.
 if TYPE_CHECKING:
+    from pdsyssamp.designs.description import Design
+    from pdsyssamp.designs.plan import Draw
     from pdsyssamp.plotting import Plots
-    from pdsyssamp.sample.design import Design
-    from pdsyssamp.segments import Array
-    from pdsyssamp.selection.draw import Draw
 
-_T = TypeVar("_T")
-Labels: TypeAlias = Hashable | Sequence[Hashable]
-ByStratum: TypeAlias = "_T | Mapping[Any, _T] | Sequence[_T | None] | pd.Series"
-Allocation: TypeAlias = Literal["proportional"] | tuple[Literal["neyman"], Hashable] | None
-Condition: TypeAlias = "str | pd.Series | Array | Sequence[bool] | Callable[[pd.DataFrame], Any]"
-RandomState: TypeAlias = (
-    "int | Array | np.random.Generator | np.random.BitGenerator | np.random.RandomState | None"
-)
+_Frame = TypeVar("_Frame")
 
 
-@pd.api.extensions.register_dataframe_accessor("syssamp")
-class SyssampAccessor:
-    """Systematic sampling and estimation, as ``df.syssamp``.
+class DrawingMethods(ABC, Generic[_Frame]):
+    """The draws that pandas and Dask frames both have."""
 
-    Editors and type checkers cannot see a registered accessor. For them, write
-    ``SyssampAccessor(df)`` in place of ``df.syssamp``.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> frame = pd.DataFrame({"y": range(50)})
-    >>> SyssampAccessor(frame).linear(10, start=2)["y"].tolist()
-    [2, 12, 22, 32, 42]
-    """
-
-    def __init__(self, frame: pd.DataFrame) -> None:
-        self._frame = frame
-
-    def _draw(self, *arguments: Any, **options: Any) -> Draw:
-        from pdsyssamp.selection.draw import Draw
-
-        return Draw(self._frame, *arguments, **options)
+    @abstractmethod
+    def _draw(self, draw: Draw, ordering: Ordering, random_state: RandomState) -> _Frame: ...
 
     def linear(
         self,
@@ -59,11 +37,11 @@ class SyssampAccessor:
         eligible: Condition | None = None,
         refill: bool = False,
         by: Labels | None = None,
-        allocation: Allocation = None,
+        allocation: AllocationRule = None,
         order_by: Labels | None = None,
         serpentine: bool = False,
         random_state: RandomState = None,
-    ) -> pd.DataFrame:
+    ) -> _Frame:
         """Draw every k-th row from a random start.
 
         Parameters
@@ -101,8 +79,19 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(77)}).syssamp.linear(n=4, start=0)["y"].tolist()
         [0, 19, 38, 57]
         """
-        draw = self._draw(random_state, by, order_by, serpentine, allocation)
-        return draw.linear(eligible, refill, k=k, n=n, frac=frac, start=start, remainder=remainder)
+        from pdsyssamp.designs.linear import LinearDraw
+
+        draw = LinearDraw(
+            k=k,
+            n=n,
+            frac=frac,
+            start=start,
+            remainder=remainder,
+            eligible=eligible,
+            refill=refill,
+            allocation=allocation,
+        )
+        return self._draw(draw, Ordering(by, order_by, serpentine), random_state)
 
     def circular(
         self,
@@ -111,11 +100,11 @@ class SyssampAccessor:
         k: ByStratum[float] | None = None,
         start: ByStratum[int] | None = None,
         by: Labels | None = None,
-        allocation: Allocation = None,
+        allocation: AllocationRule = None,
         order_by: Labels | None = None,
         serpentine: bool = False,
         random_state: RandomState = None,
-    ) -> pd.DataFrame:
+    ) -> _Frame:
         """Draw n rows by whole steps from any row, wrapping around the end.
 
         Parameters
@@ -134,8 +123,10 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(14)}).syssamp.circular(5, start=6)["y"].tolist()
         [1, 4, 6, 9, 12]
         """
-        draw = self._draw(random_state, by, order_by, serpentine, allocation)
-        return draw.circular(n=n, k=k, start=start)
+        from pdsyssamp.designs.circular import CircularDraw
+
+        draw = CircularDraw(n=n, k=k, start=start, allocation=allocation)
+        return self._draw(draw, Ordering(by, order_by, serpentine), random_state)
 
     def mrss(
         self,
@@ -148,7 +139,7 @@ class SyssampAccessor:
         order_by: Labels | None = None,
         serpentine: bool = False,
         random_state: RandomState = None,
-    ) -> pd.DataFrame:
+    ) -> _Frame:
         """Draw one row at random, and a circular sample of m from the others.
 
         Parameters
@@ -170,8 +161,10 @@ class SyssampAccessor:
         >>> sample["syssamp_random"].to_dict()
         {0: False, 2: True, 4: False}
         """
-        draw = self._draw(random_state, by, order_by, serpentine)
-        return draw.mrss(m=m, k=k, anchor=anchor, start=start)
+        from pdsyssamp.designs.mrss import MrssDraw
+
+        draw = MrssDraw(m=m, k=k, anchor=anchor, start=start)
+        return self._draw(draw, Ordering(by, order_by, serpentine), random_state)
 
     def repeated(
         self,
@@ -183,7 +176,7 @@ class SyssampAccessor:
         order_by: Labels | None = None,
         serpentine: bool = False,
         random_state: RandomState = None,
-    ) -> pd.DataFrame:
+    ) -> _Frame:
         """Draw several systematic samples, whose spread shows the variance in any order.
 
         Parameters
@@ -203,8 +196,10 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(20)}).syssamp.repeated(4, 2, starts=[1, 7])["y"].tolist()
         [1, 7, 11, 17]
         """
-        draw = self._draw(random_state, by, order_by, serpentine)
-        return draw.repeated(n=n, replicates=replicates, starts=starts)
+        from pdsyssamp.designs.repeated import RepeatedDraw
+
+        draw = RepeatedDraw(n=n, replicates=replicates, starts=starts)
+        return self._draw(draw, Ordering(by, order_by, serpentine), random_state)
 
     def pps(
         self,
@@ -214,11 +209,11 @@ class SyssampAccessor:
         k: ByStratum[float] | None = None,
         start: ByStratum[float] | None = None,
         by: Labels | None = None,
-        allocation: Allocation = None,
+        allocation: AllocationRule = None,
         order_by: Labels | None = None,
         serpentine: bool = False,
         random_state: RandomState = None,
-    ) -> pd.DataFrame:
+    ) -> _Frame:
         """Draw with probability proportional to size; the largest rows are taken for certain.
 
         Parameters
@@ -238,8 +233,34 @@ class SyssampAccessor:
         >>> invoices.syssamp.pps("amount", 3, start=15)["syssamp_weight"].round(2).to_dict()
         {1: 1.67, 2: 1.0, 4: 1.25}
         """
-        draw = self._draw(random_state, by, order_by, serpentine, allocation)
-        return draw.pps(size, n=n, k=k, start=start)
+        from pdsyssamp.designs.pps import PpsDraw
+
+        draw = PpsDraw(size=size, n=n, k=k, start=start, allocation=allocation)
+        return self._draw(draw, Ordering(by, order_by, serpentine), random_state)
+
+
+@pd.api.extensions.register_dataframe_accessor("syssamp")
+class SyssampAccessor(DrawingMethods[pd.DataFrame]):
+    """Systematic sampling and estimation, as ``df.syssamp``.
+
+    Editors and type checkers cannot see a registered accessor. For them, write
+    ``SyssampAccessor(df)`` in place of ``df.syssamp``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"y": range(50)})
+    >>> SyssampAccessor(frame).linear(10, start=2)["y"].tolist()
+    [2, 12, 22, 32, 42]
+    """
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def _draw(self, draw: Draw, ordering: Ordering, random_state: RandomState) -> pd.DataFrame:
+        from pdsyssamp.engines import memory
+
+        return memory.run(self._frame, draw, ordering, random_state)
 
     def grid(
         self,
@@ -273,7 +294,10 @@ class SyssampAccessor:
         >>> field.syssamp.grid("r", "c", 2, start=(0, 1))[["r", "c"]].to_numpy().tolist()
         [[0, 1], [0, 3], [2, 1], [2, 3]]
         """
-        return self._draw(random_state).grid(row, column, k=k, aligned=aligned, start=start)
+        from pdsyssamp.designs.grid import GridDraw
+
+        draw = GridDraw(row=row, column=column, k=k, aligned=aligned, start=start)
+        return self._draw(draw, Ordering(), random_state)
 
     def declare(
         self,
@@ -311,9 +335,10 @@ class SyssampAccessor:
         >>> pd.DataFrame({"spent": [12, 30, 18]}).syssamp.declare(k=10).syssamp.design
         Design(kind='declared', sample_size=3, interval=10)
         """
-        return self._draw(by=by).declare(
-            N=N, k=k, start=start, weight=weight, replicate=replicate, anchor=anchor
-        )
+        from pdsyssamp.designs.declared import Declaration
+
+        draw = Declaration(N=N, k=k, start=start, weight=weight, replicate=replicate, anchor=anchor)
+        return self._draw(draw, Ordering(by), None)
 
     @property
     def design(self) -> Design:
@@ -324,10 +349,10 @@ class SyssampAccessor:
         >>> pd.DataFrame({"y": range(50)}).syssamp.linear(10, start=2).syssamp.design
         Design(kind='linear', frame_size=50, sample_size=5, interval=10, start=2)
         """
-        from pdsyssamp.sample.design import Design
+        from pdsyssamp.designs.description import Design
         from pdsyssamp.sample.read import read_sample
 
-        return Design._of(read_sample(self._frame).record)
+        return Design._of(read_sample(self._frame).scheme)
 
     def validate(self) -> pd.DataFrame:
         """Check that this frame is a sound sample, and return it unchanged.
@@ -405,9 +430,14 @@ class SyssampAccessor:
         mark          58.2     29.51
         """
         from pdsyssamp.estimation import estimate
-        from pdsyssamp.estimation.options import read_request
 
-        request = read_request(
+        return estimate.estimate(
+            self._frame,
+            col,
+            variance,
+            by=by,
+            where=where,
+            groups=groups,
             stat=stat,
             level=level,
             estimator=estimator,
@@ -416,7 +446,6 @@ class SyssampAccessor:
             q=q,
             fpc=fpc,
         )
-        return estimate.estimate(self._frame, col, variance, groups, by, where, request)
 
     def variances(self, col: Hashable) -> pd.DataFrame:
         """Show the variance of a column's mean by every formula that fits.
@@ -473,7 +502,7 @@ class SyssampAccessor:
         """
         from pdsyssamp.planning import exact
 
-        return exact.all_samples(self._frame, col, k, order_by)
+        return exact.all_samples(self._frame, col, k, Ordering(order_by=order_by))
 
     def diagnose(
         self,
@@ -502,7 +531,7 @@ class SyssampAccessor:
         """
         from pdsyssamp.planning import exact
 
-        return exact.diagnose(self._frame, col, k, eligible, order_by)
+        return exact.diagnose(self._frame, col, k, eligible, Ordering(order_by=order_by))
 
     def scan(
         self, col: Hashable, max_k: int | None = None, *, order_by: Labels | None = None
@@ -523,7 +552,7 @@ class SyssampAccessor:
         """
         from pdsyssamp.planning import scan
 
-        return scan.scan(self._frame, col, max_k, order_by)
+        return scan.scan(self._frame, col, max_k, Ordering(order_by=order_by))
 
     def compare(
         self,
@@ -574,7 +603,7 @@ class SyssampAccessor:
             variances=variances,
             level=level,
             random_state=random_state,
-            order_by=order_by,
+            ordering=Ordering(order_by=order_by),
         )
 
     def sample_size(
@@ -598,11 +627,11 @@ class SyssampAccessor:
         """
         from pdsyssamp.planning import sample_size
 
-        return sample_size.sample_size(self._frame, col, margin, level, order_by)
+        return sample_size.sample_size(self._frame, col, margin, level, Ordering(order_by=order_by))
 
     @property
     def plot(self) -> Plots:
         """``scan`` and ``samples`` plot a frame; ``selection`` and ``estimates``, a sample."""
         from pdsyssamp.plotting import Plots
 
-        return Plots(self, self._frame)
+        return Plots(self._frame)

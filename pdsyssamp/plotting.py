@@ -8,18 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns.lookup import index_level
-from pdsyssamp.errors import SyssampError
+from pdsyssamp.core.columns.lookup import index_level
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.segments import Array
+from pdsyssamp.core.types import Labels
+from pdsyssamp.estimation.estimate import estimate
+from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.exact import means_by_start
+from pdsyssamp.planning.scan import scan
 from pdsyssamp.sample.read import read_sample
-from pdsyssamp.sample.rows import Sample
-from pdsyssamp.segments import Array
-from pdsyssamp.selection.grid import lattice_places
+from pdsyssamp.sample.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from pdsyssamp.accessor import Labels, SyssampAccessor
+    from matplotlib.axis import Axis
 
 _PLAIN, _ALERT, _GUIDE = "tab:blue", "tab:red", "0.35"
 
@@ -40,7 +42,7 @@ def _dot_size(points: int) -> float:
     return float(np.clip(3000 / max(points, 1), 4, 30))
 
 
-def _whole_ticks(axis: Any) -> None:
+def _whole_ticks(axis: Axis) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator(integer=True))
@@ -68,8 +70,8 @@ def _kinds_of_row(sample: Sample) -> dict[str, Array]:
 class Plots:
     """Each method draws on ``ax``, or on a new figure, and returns the matplotlib Axes."""
 
-    def __init__(self, accessor: SyssampAccessor, frame: pd.DataFrame) -> None:
-        self._accessor, self._frame = accessor, frame
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
 
     def scan(
         self,
@@ -80,7 +82,7 @@ class Plots:
         ax: Axes | None = None,
     ) -> Axes:
         """Plot each interval's variance over a random sample's, with periodic ones in red."""
-        table = self._accessor.scan(col, max_k, order_by=order_by)
+        table = scan(self._frame, col, max_k, Ordering(order_by=order_by))
         k, periodic = table.index.to_numpy(), table["periodic"].to_numpy()
         deff = np.maximum(table["deff"].to_numpy(), 1e-6)  # a log axis has no 0
         ax, size = _axes(ax), _dot_size(len(k))
@@ -111,7 +113,9 @@ class Plots:
         self, col: Hashable, k: int, *, order_by: Labels | None = None, ax: Axes | None = None
     ) -> Axes:
         """Plot the mean that each start gives, against the range of random samples."""
-        means, truth, variance_srs = means_by_start(self._frame, col, k, order_by)
+        means, truth, variance_srs = means_by_start(
+            self._frame, col, k, Ordering(order_by=order_by)
+        )
         margin = 1.96 * variance_srs**0.5
         ax = _axes(ax)
         ax.axhspan(truth - margin, truth + margin, color="0.88", label="95% of random samples")
@@ -127,22 +131,21 @@ class Plots:
     def selection(self, *, ax: Axes | None = None) -> Axes:
         """Plot where a sample's rows lie in the frame, or on the lattice."""
         sample = read_sample(self._frame)
-        record, ax = sample.record, _axes(ax)
-        if record.kind == "grid":
-            y, x = lattice_places(record, sample.slot)
-            height, width = record["lattice"][0]
+        scheme, ax = sample.scheme, _axes(ax)
+        if lattice := scheme.on_lattice(sample):
+            y, x, (height, width) = lattice
             ax.set(xlabel="lattice column", ylabel="lattice row")
             ax.set(xlim=(-1, width), ylim=(height, -1))
         else:
             x = sample.position
-            stratified = "stratum" in record
-            y = record["stratum"][sample.strata.ids] if stratified else sample.order
+            stratified = scheme.numbering is not None
+            y = scheme.stratum_numbers[sample.strata.ids] if stratified else sample.order
             ax.set(xlabel="position in the frame", ylabel="stratum" if stratified else "order")
         kinds = {name: rows for name, rows in _kinds_of_row(sample).items() if rows.any()}
         for name, rows in kinds.items():
             ax.scatter(x[rows], y[rows], _dot_size(len(x)), linewidths=0, label=name)
-        size = "" if record.overall("N") is None else f" of {record.overall('N'):,}"
-        ax.set_title(f"{record.kind} sample: {len(x):,}{size} rows")
+        size = "" if scheme.frame_size is None else f" of {scheme.frame_size:,}"
+        ax.set_title(f"{scheme.KIND} sample: {len(x):,}{size} rows")
         _whole_ticks(ax.xaxis)
         _whole_ticks(ax.yaxis)
         if len(kinds) > 1:
@@ -153,7 +156,7 @@ class Plots:
         self, col: Labels, by: Any = None, *, ax: Axes | None = None, **options: Any
     ) -> Axes:
         """Plot estimates with their intervals. Other options go to ``estimate``."""
-        table = self._accessor.estimate(col, by=by, **options)
+        table = estimate(self._frame, col, by=by, **options)
         keys = [index_level(table, place) for place in range(table.index.nlevels)]
         # The user's keys come first, and may have any name, so ours is found by its place.
         ours = -2 if table["stat"].iloc[0] in ("proportion", "quantile") else -1

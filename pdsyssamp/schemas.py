@@ -24,11 +24,13 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaError
 
-from pdsyssamp.errors import SyssampError
-from pdsyssamp.sample.cells import RULES, as_texts, checked, is_blank
-from pdsyssamp.sample.read import filled_rows, find_columns, read_sample, require_columns
-from pdsyssamp.sample.record import DESIGN, REQUIRED, Record
-from pdsyssamp.sample.text import from_texts
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.designs.base import Scheme
+from pdsyssamp.designs.texts import from_texts
+from pdsyssamp.sample.find import filled_rows, find_columns, require_columns
+from pdsyssamp.sample.read import read_sample
+from pdsyssamp.stored.columns import DESIGN, REQUIRED
+from pdsyssamp.stored.values import RULES, as_texts, checked, is_blank
 
 __all__ = ["result_schema", "sample_schema"]
 
@@ -66,7 +68,7 @@ def _check_rows_were_drawn(frame: pd.DataFrame) -> None:
         filled_rows(frame, design)
 
 
-def _read_design(frame: pd.DataFrame) -> Record | None:
+def _read_design(frame: pd.DataFrame) -> Scheme | None:
     cells = _drawn_cells(frame, DESIGN)
     return None if cells is None else from_texts(as_texts(cells)[1])
 
@@ -75,10 +77,10 @@ def _is_needed(name: str, frame: pd.DataFrame) -> bool:
     if name in REQUIRED:
         return True
     try:
-        record = _read_design(frame)
+        scheme = _read_design(frame)
     except SyssampError:  # the design has a check of its own
         return False
-    return record is not None and name in record.extra_columns
+    return scheme is not None and name in scheme.extra_columns()
 
 
 def _check_cells(name: str, frame: pd.DataFrame) -> None:

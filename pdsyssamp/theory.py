@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from pdsyssamp.arguments import real, whole
-from pdsyssamp.errors import SyssampError
-from pdsyssamp.selection.steps import read_interval
+from pdsyssamp.core.arguments import real, whole
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.frame.steps import read_interval
 
 __all__ = ["linear_trend", "size_distribution"]
 

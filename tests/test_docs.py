@@ -58,7 +58,7 @@ def test_links_lead_somewhere():
 
 def test_the_reference_names_every_method_and_argument():
     text = (ROOT / "docs/reference.md").read_text("utf-8")
-    for name, member in vars(pdsyssamp.SyssampAccessor).items():
+    for name, member in inspect.getmembers(pdsyssamp.SyssampAccessor):
         if inspect.isfunction(member) and not name.startswith("_"):
             listed = re.search(rf"`{name}\((.*?)\)`", text).group(1)
             assert (

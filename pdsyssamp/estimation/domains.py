@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import condition, group_codes
-from pdsyssamp.errors import SyssampError, show
+from pdsyssamp.core.columns import condition, group_codes
+from pdsyssamp.core.errors import SyssampError, show
+from pdsyssamp.core.segments import Array, group_order
+from pdsyssamp.core.types import Condition
 from pdsyssamp.estimation.grouping import read_keys
 from pdsyssamp.estimation.matching import Matcher
-from pdsyssamp.sample.rows import Sample
-from pdsyssamp.segments import Array, group_order
+from pdsyssamp.sample.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ class Domains:
         return group_order(codes, len(self) + 1)[counts[0] :], counts[1:]
 
 
-def read_domains(frame: pd.DataFrame, sample: Sample, by: Any, where: Any) -> Domains:
+def read_domains(
+    frame: pd.DataFrame, sample: Sample, by: object, where: Condition | None
+) -> Domains:
     """Read ``by`` and ``where``. A missing key is a domain; a missing condition is False."""
     match = Matcher(sample)
     truth = None if where is None else condition(frame, "where", where, match).to_numpy()

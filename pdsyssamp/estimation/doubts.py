@@ -8,9 +8,9 @@ from enum import Enum
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.errors import first_few, plural, warn
-from pdsyssamp.estimation.layout import Layout
-from pdsyssamp.segments import Array, divide
+from pdsyssamp.core.errors import first_few, plural, warn
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.variance.layout import Layout
 
 FEW = 5  # with fewer rows than this apart from the commonest value, the spread is a guess
 _MORE = "NaN stands there. Draw more rows, or merge small groups."

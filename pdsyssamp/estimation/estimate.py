@@ -2,35 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import labels
-from pdsyssamp.errors import SyssampError, show, warn
-from pdsyssamp.estimation import formulas, scores
+from pdsyssamp.core.columns import labels
+from pdsyssamp.core.errors import SyssampError, show, warn
+from pdsyssamp.core.segments import divide
+from pdsyssamp.core.types import Condition, Labels
+from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.design_doubts import with_design_doubts
 from pdsyssamp.estimation.domains import read_domains
 from pdsyssamp.estimation.doubts import Remarks, report
 from pdsyssamp.estimation.estimator import Estimator
-from pdsyssamp.estimation.formulas import Formula
 from pdsyssamp.estimation.known_size import with_known_size
-from pdsyssamp.estimation.pattern import described
+from pdsyssamp.estimation.options import read_request
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.statistics import STATISTICS
 from pdsyssamp.estimation.table import Line, result_table
 from pdsyssamp.estimation.usable import Survey
 from pdsyssamp.estimation.variable import Variable, read_variable
-from pdsyssamp.estimation.variance import uncertainty
 from pdsyssamp.sample.read import read_sample
-from pdsyssamp.segments import divide
+from pdsyssamp.variance import formulas, scores
+from pdsyssamp.variance.formulas import Formula
+from pdsyssamp.variance.uncertainty import uncertainty
 
 
 def _check_strata(variable: Variable, formula: Formula, request: Request) -> None:
     sample, layout = variable.sample, variable.layout
     anchorless = sample.random is not None and not sample.strata.sum(sample.random).all()
-    if formula.name == "rs" and request.missing == "reweight" and anchorless:
+    if formula.needs == Trait.ANCHOR and request.missing == "reweight" and anchorless:
         raise SyssampError("variance='rs' needs an answer from the random row. Pass 'auto'.")
     if layout.series.lone.any() and layout.domains.total > 1:
         variable.remark(
@@ -40,11 +43,11 @@ def _check_strata(variable: Variable, formula: Formula, request: Request) -> Non
         )
 
 
-def _lines(variable: Variable, label: Any, formula: Formula, request: Request) -> list[Line]:
+def _lines(variable: Variable, label: Hashable, formula: Formula, request: Request) -> list[Line]:
     """A column's figures, for each category or quantile where the statistic has those."""
-    statistic, population = STATISTICS[request.stat], variable.sample.record.population
+    statistic = STATISTICS[request.stat]
     _check_strata(variable, formula, request)
-    estimator = Estimator(variable.layout, formula, request.level, population or np.inf)
+    estimator = Estimator(variable.layout, formula, request.level)
     if request.estimator is None or not len(variable.layout.domains):
         found = list(statistic.lines(variable, estimator, request))
     else:
@@ -65,13 +68,21 @@ def _lines(variable: Variable, label: Any, formula: Formula, request: Request) -
 
 
 def estimate(
-    frame: pd.DataFrame, col: Any, variance: Any, groups: Any, by: Any, where: Any, request: Request
+    frame: pd.DataFrame,
+    col: Labels,
+    variance: str = "auto",
+    *,
+    by: object = None,
+    where: Condition | None = None,
+    groups: int | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Estimate a statistic of each column in each domain."""
-    sample, pattern = described(read_sample(frame))
-    formula = formulas.choose(variance, groups, sample.record, pattern, request.fpc)
+    request = read_request(**options)
+    sample = read_sample(frame)
+    formula = formulas.choose(variance, groups, sample, request.fpc)
     domains, statistic = read_domains(frame, sample, by, where), STATISTICS[request.stat]
-    survey = Survey(frame, sample, pattern, domains, where, request.fpc, Remarks())
+    survey = Survey(frame, sample, domains, where, request.fpc, Remarks())
     lines = []
     for label in labels("col", col):
         variable = read_variable(
@@ -82,18 +93,18 @@ def estimate(
     return result_table(domains, lines, request.stat, formula.name)
 
 
-def variances(frame: pd.DataFrame, col: Any) -> pd.DataFrame:
+def variances(frame: pd.DataFrame, col: Hashable) -> pd.DataFrame:
     """Apply every formula that fits to the mean of one column."""
-    sample, pattern = described(read_sample(frame))
+    sample = read_sample(frame)
     domains = read_domains(frame, sample, None, None)
     corrected, endless = (
-        Survey(frame, sample, pattern, domains, None, fpc, Remarks()) for fpc in (True, False)
+        Survey(frame, sample, domains, None, fpc, Remarks()) for fpc in (True, False)
     )
     variable, uncorrected = (read_variable(each, col, Request()) for each in (corrected, endless))
     layout, rows = variable.layout, int(variable.usable.counts[0])
     if not rows:
         raise SyssampError(f"Column {show(col)} has no value in this sample. Check the merge.")
-    fits = formulas.fitting(sample.record, pattern)
+    fits = formulas.fitting(sample)
     doubts = _lines(variable, col, fits["auto"], Request())[0].figures.doubts
     corrected.remarks.report()
     report(pd.Index([col], tupleize_cols=False), doubts)
@@ -103,8 +114,8 @@ def variances(frame: pd.DataFrame, col: Any) -> pd.DataFrame:
     found = [uncertainty(layout, scored, formula) for formula in fits.values()]
     variance = np.concatenate([each.variance for each in found])
     plain = [uncertainty(uncorrected.layout, scored, formula).variance for formula in fits.values()]
-    is_whole = rows == sample.record.overall("n")
-    size = (sample.record.population if is_whole else None) or layout.domain_weight[0]
+    is_whole = rows == sample.scheme.sample_size
+    size = (sample.scheme.population if is_whole else None) or layout.domain_weight[0]
     sigma2 = scores.element_variance(layout, scored) * (size - 1) / size
     columns = {
         "variance": variance,

@@ -6,14 +6,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pdsyssamp.estimation import intervals, scores
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.estimation import intervals
 from pdsyssamp.estimation.doubts import Doubt, Doubts
-from pdsyssamp.estimation.formulas import Formula
 from pdsyssamp.estimation.intervals import Ends
-from pdsyssamp.estimation.layout import Layout
-from pdsyssamp.estimation.scores import Scores
-from pdsyssamp.estimation.variance import Uncertainty, uncertainty
-from pdsyssamp.segments import Array, divide
+from pdsyssamp.variance import scores
+from pdsyssamp.variance.formulas import Formula
+from pdsyssamp.variance.layout import Layout
+from pdsyssamp.variance.scores import Scores
+from pdsyssamp.variance.uncertainty import Uncertainty, uncertainty
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,9 @@ class Estimator:
     layout: Layout
     formula: Formula
     level: float
-    population: float = np.inf
 
     def uncertainty(self, scored: Scores) -> Uncertainty:
-        return uncertainty(self.layout, scored, self.formula, self.population)
+        return uncertainty(self.layout, scored, self.formula)
 
     def figures(self, scored: Scores, found: Uncertainty, ends: Ends) -> Figures:
         deff = divide(found.variance, scores.srs_variance(self.layout, scored), np.nan)

@@ -12,10 +12,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.estimation.domains import Domains
-from pdsyssamp.estimation.pattern import Pattern
-from pdsyssamp.sample.rows import Sample
-from pdsyssamp.segments import Array, divide
+from pdsyssamp.sample.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,6 @@ class Footprint:
     """Every property has an entry for each domain in ``kept``, and is worked out on demand."""
 
     sample: Sample
-    pattern: Pattern
     domains: Domains
     kept: Array
     is_complete: bool  # whether the estimate also speaks for the rows that are absent
@@ -45,7 +43,7 @@ class Footprint:
 
     @property
     def _drawn(self) -> Array:
-        return self.sample.strata.counts if self.is_complete else self.sample.record["n"]
+        return self.sample.strata.counts if self.is_complete else self.sample.pattern.drawn
 
     @cached_property
     def _selected(self) -> Array:
@@ -56,8 +54,8 @@ class Footprint:
     @cached_property
     def _selects_strata(self) -> bool:
         """Whether filters and ``where`` take some strata whole, and leave the others out."""
-        taken, record = self._selected > 0, self.sample.record
-        leaves_some = record["n"][taken].sum() < (record.overall("n") or 0)
+        taken = self._selected > 0
+        leaves_some = self.sample.pattern.drawn[taken].sum() < self.sample.scheme.sample_size
         return bool(leaves_some and (self._selected == self._drawn)[taken].all())
 
     def _follows_strata(self, key: pd.Index) -> bool:
@@ -84,7 +82,7 @@ class Footprint:
     def by_strata(self) -> bool:
         """Whether the domains were chosen by their strata alone, so that their size is known."""
         # On a list with ineligible rows, a condition that always holds restates who is eligible.
-        screened = self.sample.record.population != self.sample.record.overall("N")
+        screened = self.sample.scheme.population != self.sample.scheme.frame_size
         unasked = self.domains.truth is None or screened
         follows = all(map(self._follows_strata, self.domains.keys))
         return follows and (self._selects_strata or unasked)
@@ -92,7 +90,7 @@ class Footprint:
     @property
     def size(self) -> Array:
         """The frame's rows in a domain's strata."""
-        return self._sum(self.pattern.size)
+        return self._sum(self.sample.pattern.size)
 
     @property
     def absent(self) -> Array:
@@ -102,14 +100,14 @@ class Footprint:
     @cached_property
     def _elsewhere(self) -> tuple[Array, Array]:
         """The rows of the frame and of the sample in other strata that a domain may reach."""
-        record = self.sample.record
-        drawn, present = record.overall("n") or 0, record["n"].sum()
-        if record["n"][0] == drawn or self._is_confined:
+        scheme, by_stratum = self.sample.scheme, self.sample.pattern.drawn
+        drawn, present = scheme.sample_size, by_stratum.sum()
+        if by_stratum[0] == drawn or self._is_confined:
             return np.zeros(self.kept.sum()), np.zeros(self.kept.sum())
-        size = self.pattern.size.sum()
+        size = self.sample.pattern.size.sum()
         if drawn > present:  # a filter has removed strata
-            size = record.population or size * drawn / present
-        return size - self.size, drawn - self._sum(record["n"])
+            size = scheme.population or size * drawn / present
+        return size - self.size, drawn - self._sum(by_stratum)
 
     @property
     def reach(self) -> Array:
@@ -124,4 +122,6 @@ class Footprint:
     @property
     def settled(self) -> Array:
         """Whether every row that a domain may have was sure to be drawn."""
-        return np.asarray((self._sum(~self.pattern.census) == 0) & (self.weight_elsewhere <= 1))
+        return np.asarray(
+            (self._sum(~self.sample.pattern.census) == 0) & (self.weight_elsewhere <= 1)
+        )

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.arguments import is_sequence
-from pdsyssamp.columns import column, find, key_codes, labels
-from pdsyssamp.columns.lookup import index_level, regular
-from pdsyssamp.errors import SyssampError, first_few, plural, show
+from pdsyssamp.core.arguments import is_sequence
+from pdsyssamp.core.columns import column, find, key_codes, labels
+from pdsyssamp.core.columns.lookup import index_level, regular
+from pdsyssamp.core.errors import SyssampError, first_few, plural, show
 from pdsyssamp.estimation.matching import Matcher
 
 
-def _is_array(value: Any) -> bool:
+def _is_array(value: object) -> bool:
     return is_sequence(value) and not isinstance(value, tuple)
 
 
-def _is_computed(key: Any) -> bool:
+def _is_computed(key: object) -> bool:
     """Whether a key gives values of its own, and names no column."""
     return _is_array(key) or callable(key) or isinstance(key, pd.Grouper | Mapping)
 
@@ -121,6 +121,6 @@ def _map_index(frame: pd.DataFrame, key: Any, match: Matcher) -> pd.Series:
     return _read_key(frame, values, match)
 
 
-def read_keys(frame: pd.DataFrame, by: Any, match: Matcher) -> list[pd.Series]:
+def read_keys(frame: pd.DataFrame, by: object, match: Matcher) -> list[pd.Series]:
     """Give each key of ``by`` as a Series with a value for each row."""
     return [_read_key(frame, key, match) for key in _listed(frame, by)]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdsyssamp.estimation.variance import Uncertainty
-from pdsyssamp.segments import Array, divide
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.variance.uncertainty import Uncertainty
 
 # The samples that miss are those that saw too little of a long tail, so they also understate its
 # skewness. This factor makes up for that; docs/coverage.md shows what it gains and costs.
@@ -31,9 +31,9 @@ def student(estimate: Array, found: Uncertainty, level: float) -> Ends:
     return estimate - below * se, estimate + above * se
 
 
-def is_share(low: float, high: float, values: Array) -> bool:
-    """Whether values with these extremes are all 0 or 1. Files give booleans back as such."""
-    return low in (0, 1) and high in (0, 1) and bool(((values == 0) | (values == 1)).all())
+def is_share(values: Array) -> bool:
+    """Whether values are all 0 or 1. Files give booleans back as such."""
+    return bool(values[0] in (0, 1) and ((values == 0) | (values == 1)).all())
 
 
 def wider(first: Ends, second: Ends) -> Ends:

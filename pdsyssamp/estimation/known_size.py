@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from pdsyssamp.errors import SyssampError
-from pdsyssamp.estimation import intervals, scores
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.estimation import intervals
 from pdsyssamp.estimation.doubts import Doubt
 from pdsyssamp.estimation.estimator import Estimator, Figures
 from pdsyssamp.estimation.request import Request
@@ -13,11 +13,12 @@ from pdsyssamp.estimation.statistics.mean import MEAN
 from pdsyssamp.estimation.statistics.total import TOTAL
 from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.estimation.yates import detrend
+from pdsyssamp.variance import scores
 
 
 def _frame_size(variable: Variable, request: Request) -> int:
     sample, layout, name = variable.sample, variable.layout, request.estimator
-    size = sample.record.population
+    size = sample.scheme.population
     if size is None:
         needed = "N and start" if name == "yates" else "N"
         raise SyssampError(

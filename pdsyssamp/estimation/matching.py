@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns.masks import by_label
-from pdsyssamp.errors import warn
-from pdsyssamp.sample.rows import Sample
+from pdsyssamp.core.columns.masks import by_label
+from pdsyssamp.core.errors import warn
+from pdsyssamp.designs.base import Trait
+from pdsyssamp.sample.sample import Sample
 
 _BY_POSITION = (
     "is as long as the frame that was sampled, but the sample's index has been reset, as by a "
@@ -34,13 +35,12 @@ class Matcher:
         """Give a value for each row: by label, unless the labels have lost their meaning."""
         if series.index.is_(frame.index):
             return series
-        sample, record = self._sample, self._sample.record
+        sample, scheme = self._sample, self._sample.scheme
         rows = sample.arrange(np.arange(len(frame)))
-        labels, drawn = frame.index[rows], record.overall("n") or 0
-        # The positions of a declared sample count its own rows, and not those of a frame.
-        has_frame = record.kind != "declared"
+        labels, drawn = frame.index[rows], scheme.sample_size
+        has_frame = Trait.POSITIONS in scheme.traits
         placed = None
-        if has_frame and len(series) == record.overall("N"):
+        if has_frame and len(series) == scheme.frame_size:
             positions = np.zeros(len(frame), dtype=np.int64)  # a blank row's value is never used
             positions[rows] = sample.position
             placed = series.iloc[positions].set_axis(frame.index)
@@ -51,7 +51,7 @@ class Matcher:
             return labelled
         if labels.name is not None and labels.name == series.index.name:
             return labelled
-        is_census = drawn == record.overall("N")
+        is_census = drawn == scheme.frame_size
         if has_frame and not is_census and labels.equals(pd.Index(sample.position)):
             return labelled
         looks_reset = labels.max() < drawn

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
 
-from pdsyssamp.arguments import flag, is_sequence, option, probability
-from pdsyssamp.errors import SyssampError
+from pdsyssamp.core.arguments import flag, listed, option, probability
+from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.statistics import STATISTICS
 
 
 def read_request(
-    *, stat: Any, level: Any, estimator: Any, missing: Any, denominator: Any, q: Any, fpc: Any
+    *,
+    stat: str = "mean",
+    level: float = 0.95,
+    estimator: str | None = None,
+    missing: str | None = None,
+    denominator: Hashable = None,
+    q: object = None,
+    fpc: bool = True,
 ) -> Request:
     """Refuse unknown options, and those that the statistic would ignore."""
     statistic = STATISTICS[option("stat", stat, STATISTICS)]
@@ -29,7 +36,7 @@ def read_request(
             raise SyssampError(f"estimator={estimator!r} goes with stat='mean' or 'total' only.")
     if missing is not None:
         option("missing", missing, ("domain", "reweight", "raise"))
-    levels = list(q) if is_sequence(q) else [0.5 if q is None else q]
+    levels = [0.5] if q is None else listed(q)
     if not levels:
         raise SyssampError("q is empty. Pass a share between 0 and 1, or a list of them.")
     return Request(

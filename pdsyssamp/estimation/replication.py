@@ -1,75 +1,19 @@
-"""Successive-difference replicate weights."""
+"""Replicate weights for a user's frame."""
 
 from __future__ import annotations
-
-from itertools import count
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.arguments import whole
-from pdsyssamp.errors import SyssampError, warn
-from pdsyssamp.estimation.hadamard import hadamard
-from pdsyssamp.estimation.pattern import pattern_of
 from pdsyssamp.sample.read import read_sample
-from pdsyssamp.segments import Array, Segments
-
-MOST = 2048
+from pdsyssamp.variance.replicates import factors, read_matrix
 
 
-def _matrix(replicates: Any) -> Array:
-    order = whole("replicates", replicates, least=4)
-    if order > MOST:
-        raise SyssampError(f"replicates={order} is more than the limit of {MOST}. 80 is usual.")
-    if (matrix := hadamard(order)) is not None:
-        return matrix
-    lower, upper = (
-        next(size for size in count(order, step) if hadamard(size) is not None) for step in (-1, 1)
-    )
-    raise SyssampError(
-        f"replicates={order} is not the order of a Hadamard matrix that pdsyssamp builds. "
-        f"The nearest that are: {lower} and {upper}."
-    )
-
-
-def _rows(matrix: Array, places: Array) -> Array:
-    """The matrix row for each place in the series.
-
-    A long series must reuse rows. Each cycle goes through them at another stride and with
-    scrambled signs, so that differences which share a row cancel on average, even on a trend.
-    """
-    order = len(matrix)
-    cycle, place = np.divmod(places, order)
-    strides = np.flatnonzero(np.gcd(np.arange(order), order) == 1)
-    row = (place * strides[cycle % len(strides)] + cycle) % order
-    flip = (cycle > 0) & (pd.util.hash_array(places) >> np.uint64(63) == 1)
-    return np.asarray(matrix.astype(np.int8)[row] * np.where(flip, -1, 1).astype(np.int8)[:, None])
-
-
-def replicate_weights(frame: pd.DataFrame, replicates: Any) -> pd.DataFrame:
+def replicate_weights(frame: pd.DataFrame, replicates: int) -> pd.DataFrame:
     """Build one column of weights a replicate."""
-    matrix, sample = _matrix(replicates), read_sample(frame)
-    if sample.record.kind == "grid":
-        raise SyssampError(
-            "Successive differences run along one line, and this is a grid sample. "
-            "Use estimate(), or export syssamp_weight and treat it as a random sample."
-        )
-    pattern, stratum = pattern_of(sample.record), sample.strata.ids
-    spans = np.where(pattern.fraction < 1, pattern.length, 0)
-    first, length = Segments(spans).starts[stratum], np.maximum(spans, 1)[stratum]
-    slot = np.maximum(sample.slot, 0)
-    contrast = _rows(matrix, first + slot) - _rows(matrix, first + (slot + 1) % length)
-    scale = 2**-1.5 * np.sqrt(1 - pattern.fraction[stratum]) * (sample.slot >= 0)
-    if (lone := (spans[stratum] == 1) & (sample.slot >= 0)).any():
-        warn(
-            "A stratum has only one sampled row. Its weight is varied on its own, which "
-            "overstates the variance, above all that of a total. Draw at least 2 rows a stratum."
-        )
-        contrast[lone] = _rows(matrix, first[lone])
-        scale[lone] *= np.sqrt(2)
+    matrix, sample = read_matrix(replicates), read_sample(frame)
     weights = np.full((len(frame), len(matrix)), np.nan)  # blank rows stay blank
     rows = slice(None) if sample.source is None else sample.source
-    weights[rows] = sample.weight[:, None] * (1 + scale[:, None] * contrast)
+    weights[rows] = sample.weight[:, None] * factors(sample, matrix)
     names = [f"repweight_{number}" for number in range(1, len(matrix) + 1)]
     return pd.DataFrame(weights, index=frame.index, columns=names, copy=False)

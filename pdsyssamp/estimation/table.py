@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import frame_of, headers
+from pdsyssamp.core.columns import frame_of, headers
+from pdsyssamp.core.columns.frames import ColumnValues
+from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.doubts import Doubt, Doubts, report
 from pdsyssamp.estimation.estimator import Figures
 from pdsyssamp.estimation.statistics import STATISTICS
-from pdsyssamp.segments import Array
 
 
 class Line(NamedTuple):
@@ -43,8 +44,7 @@ def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
         inner.append(pd.Index([line.detail for line in lines], name=detail, tupleize_cols=False))
     if not domains.keys and detail is None:
         return inner[0]
-    levels: list[Any] = []
-    codes: list[Any] = []
+    levels, codes = [], []
     for place, key in enumerate([*domains.keys, *inner]):
         outer = place < len(domains.keys)
         found, level = key.factorize(sort=outer)
@@ -52,10 +52,10 @@ def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
         codes.append(np.repeat(found, len(lines)) if outer else np.tile(found, len(domains)))
     titles = [key.name for key in domains.keys]
     titles += [_unclaimed(str(key.name), titles) for key in inner]
-    return pd.MultiIndex(levels=levels, codes=codes, names=titles, verify_integrity=False)
+    return pd.MultiIndex(levels, codes, names=titles, verify_integrity=False)  # type: ignore[arg-type]
 
 
-def _repeated(word: str, rows: int) -> Any:
+def _repeated(word: str, rows: int) -> ColumnValues:
     """A text column, in the dtype that this pandas gives to text."""
     once = headers((word,)).values
     return once.copy() if rows == 1 else once.take(np.zeros(rows, dtype=np.intp))
@@ -81,7 +81,8 @@ def result_table(domains: Domains, lines: list[Line], stat: str, method: str) ->
         own = line.figures
         numbers[:, line.n > 0, place] = own.estimate, *own.ends, own.variance, own.dof, own.deff
     estimate, low, high, variance, dof, deff = numbers.reshape(len(numbers), -1)
-    columns: dict[str, Any] = {
+    rows = np.column_stack([line.n for line in lines]).ravel().astype(np.int64)
+    columns: dict[str, ColumnValues] = {
         "estimate": estimate,
         "se": np.sqrt(variance),
         "ci_low": low,
@@ -89,11 +90,11 @@ def result_table(domains: Domains, lines: list[Line], stat: str, method: str) ->
         "variance": variance,
         "dof": dof,
         "deff": deff,
-        "n": np.column_stack([line.n for line in lines]).ravel().astype(np.int64),
+        "n": rows,
         "n_missing": np.column_stack([line.n_missing for line in lines]).ravel().astype(np.int64),
         "stat": _repeated(stat, len(estimate)),
         "method": _repeated(method, len(estimate)),
     }
     index = _index(domains, lines, statistic.detail)
-    report(index, _doubts(lines, columns["n"], low))
+    report(index, _doubts(lines, rows, low))
     return frame_of(list(columns.values()), headers(tuple(columns)), index)

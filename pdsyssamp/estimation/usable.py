@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.errors import SyssampError, plural, show
+from pdsyssamp.core.errors import SyssampError, plural, show
+from pdsyssamp.core.segments import Array, Segments, divide
+from pdsyssamp.core.types import Condition
 from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.doubts import Remarks
-from pdsyssamp.estimation.layout import Layout
 from pdsyssamp.estimation.nonresponse import runs
 from pdsyssamp.estimation.nonresponse.membership import UNCLEAR_MASK, membership
-from pdsyssamp.estimation.nonresponse.strata import close_up, replicate_stretch
+from pdsyssamp.estimation.nonresponse.strata import close_up
 from pdsyssamp.estimation.nonresponse.within import answers_of
-from pdsyssamp.estimation.pattern import Pattern
-from pdsyssamp.sample.rows import Sample
-from pdsyssamp.segments import Array, Segments, divide
-from pdsyssamp.selection.steps import sort_within
+from pdsyssamp.frame.steps import sort_within
+from pdsyssamp.sample.sample import Sample
+from pdsyssamp.variance.layout import Layout
 
 
 class Usable(NamedTuple):
@@ -34,9 +34,10 @@ class Usable(NamedTuple):
     @property
     def source(self) -> Array | None:
         """The ilocs of the layout's rows; None if they are the frame's."""
-        if self.rows is None or self.sample.source is None:
-            return self.sample.source if self.rows is None else self.rows
-        return np.asarray(self.sample.source[self.rows])
+        source = self.sample.source
+        if self.rows is None:
+            return source
+        return self.rows if source is None else np.asarray(source[self.rows])
 
 
 @dataclass(frozen=True)
@@ -45,23 +46,21 @@ class Survey:
 
     frame: pd.DataFrame
     sample: Sample
-    pattern: Pattern
     domains: Domains
-    where: Any
+    where: Condition | None
     fpc: bool
     remarks: Remarks
 
-    def _usable(
-        self, sample: Sample, pattern: Pattern, keep: Array | None, stretch: Array | None = None
-    ) -> Usable:
+    def _usable(self, sample: Sample, keep: Array | None) -> Usable:
         rows, counts = self.domains.select(sample, keep)
-        pattern = pattern if self.fpc else pattern.without_fpc()
-        layout = Layout.of(sample, pattern, rows, Segments(counts[counts > 0]), stretch)
+        if not self.fpc:
+            sample = replace(sample, pattern=sample.pattern.without_fpc())
+        layout = Layout.of(sample, rows, Segments(counts[counts > 0]))
         return Usable(sample, layout, rows, counts)
 
     def without(self, blank: Array | None) -> Usable:
         """Leave the blank rows out, as if they lay outside every domain."""
-        return self._usable(self.sample, self.pattern, None if blank is None else ~blank)
+        return self._usable(self.sample, None if blank is None else ~blank)
 
     def check_gaps(self, label: Hashable, missing: int, *, refuse: bool, stat: str) -> None:
         """Refuse, or remark, that a sum leaves out blank and absent rows."""
@@ -126,19 +125,18 @@ class Survey:
         if known.is_unclear:
             self.remarks.add("mask", label, UNCLEAR_MASK)
         lost = self._against_stratum(blank, known.unknown)
-        sample, pattern = close_up(self.sample, self.pattern, ~lost)
+        sample = close_up(self.sample, ~lost)
         if known.asked is not None and known.unasked is not None:
             factor = sample.strata.spread(self._among_the_asked(lost, known.asked, known.unasked))
             sample = replace(sample, weight=sample.weight * factor)
         strata = sample.strata
-        order = sample.order[sort_within(strata, sample.order, sample.record["n"])]
-        run = runs.unlikely_run(strata, order, sample.record["n"])
-        stretch = None if pattern.scaled.all() else replicate_stretch(self.sample, ~lost)
+        order = sample.order[sort_within(strata, sample.order, sample.pattern.drawn)]
+        run = runs.unlikely_run(strata, order, sample.pattern.drawn)
         codes = (
             np.zeros(len(blank), dtype=int) if self.domains.codes is None else self.domains.codes
         )
         counts = self.domains.count(~blank)
-        asked = self._usable(sample, pattern, counts[codes] > 0, stretch)
+        asked = self._usable(sample, counts[codes] > 0)
         rows = np.arange(strata.total) if asked.rows is None else asked.rows
         answered = ~sample.arrange(blank)[rows]
         if answered.all():

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import rows_of
-from pdsyssamp.errors import SyssampError, show
-from pdsyssamp.estimation.layout import Layout
-from pdsyssamp.segments import Array
+from pdsyssamp.core.columns import rows_of
+from pdsyssamp.core.errors import SyssampError, show
+from pdsyssamp.core.segments import Array
+from pdsyssamp.variance.layout import Layout
 
 _LARGEST = 1e80  # cubes of weighted sums of larger values may overflow
 

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import column, floats
+from pdsyssamp.core.columns import column, floats
+from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation.footprint import Footprint
-from pdsyssamp.estimation.layout import Layout
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.usable import Survey, Usable
 from pdsyssamp.estimation.values import Values
-from pdsyssamp.sample.rows import Sample
-from pdsyssamp.segments import Array
+from pdsyssamp.sample.sample import Sample
+from pdsyssamp.variance.layout import Layout
 
 _ADVICE = ", or pass stat='proportion' for the share of each category"
 
@@ -51,7 +51,7 @@ class Variable:
     @cached_property
     def footprint(self) -> Footprint:
         survey, kept = self.survey, self.usable.counts > 0
-        return Footprint(survey.sample, survey.pattern, survey.domains, kept, self.is_reweighted)
+        return Footprint(survey.sample, survey.domains, kept, self.is_reweighted)
 
     @property
     def left_out(self) -> Array:
@@ -64,7 +64,12 @@ class Variable:
 
 
 def read_variable(
-    survey: Survey, label: Any, request: Request, *, numeric: bool = True, adds_up: bool = False
+    survey: Survey,
+    label: Hashable,
+    request: Request,
+    *,
+    numeric: bool = True,
+    adds_up: bool = False,
 ) -> Variable:
     """Read a column, and treat its missing values as asked."""
     columns = [column(survey.frame, "col", label)]

@@ -1,13 +1,12 @@
-"""Yates' end corrections."""
+"""The end corrections of Yates (1948)."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from pdsyssamp.errors import SyssampError
-from pdsyssamp.sample.rows import Sample
-from pdsyssamp.segments import Array, divide
-from pdsyssamp.selection.steps import Steps
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.sample.sample import Sample
 
 
 def detrend(sample: Sample, y: Array) -> Array:
@@ -15,17 +14,15 @@ def detrend(sample: Sample, y: Array) -> Array:
 
     The mean of the result is the end-corrected mean, and its spread is that about the line.
     """
-    record, strata = sample.record, sample.strata
-    other = {"drop", "trim", "eligible", "anchor", "replicates"}
-    plain = record.kind in ("linear", "declared") and not any(map(record.__contains__, other))
-    if not (plain and {"N", "start"} <= set(record.fields)):
+    scheme, strata = sample.scheme, sample.strata
+    if (steps := scheme.even_steps()) is None or scheme.N is None:
         raise SyssampError(
             "estimator='yates' needs a linear sample that has every k-th row, or a declared one "
             "with N and start. Leave estimator out for this sample."
         )
-    if ((strata.counts < 3) & (record["k"] != record.get("per", 1))).any():
+    if ((strata.counts < 3) & (steps.k != steps.per)).any():
         raise SyssampError("estimator='yates' needs 3 rows in each stratum. Leave estimator out.")
-    ranks = Steps(record["k"], record.get("per", 1), record["start"]).ranks(strata)
+    ranks = steps.ranks(strata)
     first, last = strata.starts, strata.ends - 1
     slope = divide(y[last] - y[first], ranks[last] - ranks[first])
-    return np.asarray(y - strata.spread(slope) * (ranks - strata.spread((record["N"] - 1) / 2)))
+    return np.asarray(y - strata.spread(slope) * (ranks - strata.spread((scheme.N - 1) / 2)))

@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.arguments import is_sequence
-from pdsyssamp.errors import SyssampError, plural, warn
-from pdsyssamp.estimation import formulas, scores
-from pdsyssamp.estimation.pattern import pattern_of
-from pdsyssamp.estimation.variance import uncertainty
-from pdsyssamp.planning import families
+from pdsyssamp.core.arguments import listed
+from pdsyssamp.core.errors import SyssampError, plural, warn
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.core.types import Condition
+from pdsyssamp.designs import linear
+from pdsyssamp.designs.linear.eligible import read_eligible
+from pdsyssamp.frame.ordering import Ordering
+from pdsyssamp.planning.batches import as_sample, batch_layout
 from pdsyssamp.planning.values import centred, explain_undefined, read_values, within_frame
-from pdsyssamp.segments import Array, divide
-from pdsyssamp.selection.draw import read_eligible
+from pdsyssamp.variance import formulas, scores
+from pdsyssamp.variance.uncertainty import uncertainty
 
 
-def all_samples(frame: pd.DataFrame, col: Any, k: Any, order_by: Any) -> pd.DataFrame:
+def all_samples(frame: pd.DataFrame, col: Hashable, k: int, ordering: Ordering) -> pd.DataFrame:
     """Estimate the mean from each of the k possible samples."""
-    values, _ = read_values(frame, col, order_by)
+    values, _ = read_values(frame, col, ordering)
     k = within_frame("k", k, len(values))
-    batch = families.linear(len(values), k).numbered(np.arange(k))
-    layout, y = families.batch_layout(batch), values[batch.ranks]
+    batch = linear.family_by_interval(len(values), k).numbered(np.arange(k))
+    layout, y = batch_layout(batch), values[batch.ranks]
     scored = scores.mean(layout, y)
     columns = {
         "n": layout.domains.counts,
@@ -31,7 +33,7 @@ def all_samples(frame: pd.DataFrame, col: Any, k: Any, order_by: Any) -> pd.Data
         "mean_ht": layout.domains.sum(y) * k / len(values),
         "element_variance": scores.element_variance(layout, scored),
     }
-    for name, formula in formulas.fitting(batch.record, pattern_of(batch.record)).items():
+    for name, formula in formulas.fitting(as_sample(batch)).items():
         columns[name] = uncertainty(layout, scored, formula).variance
     table = pd.DataFrame(columns, index=pd.RangeIndex(k, name="start"))
     return explain_undefined(table, "A sample of one row shows no variance.")
@@ -47,10 +49,10 @@ def _srs_variance(element_variance: float, size: float, k: int) -> float:
 
 
 def means_by_start(
-    frame: pd.DataFrame, col: Any, k: Any, order_by: Any
+    frame: pd.DataFrame, col: Hashable, k: int, ordering: Ordering
 ) -> tuple[Array, float, float]:
     """Each start's mean, the frame's mean, and the variance of a random sample of that size."""
-    values, _ = read_values(frame, col, order_by)
+    values, _ = read_values(frame, col, ordering)
     k, deviations = within_frame("k", k, len(values)), centred(values, col)
     errors = _fold(deviations, k).sum(axis=0) / _fold(np.ones(len(values)), k).sum(axis=0)
     truth = values.mean()
@@ -115,11 +117,17 @@ def _diagnosis(deviations: Array, mean: float, eligible: Array | None, k: int) -
     return row
 
 
-def diagnose(frame: pd.DataFrame, col: Any, k: Any, eligible: Any, order_by: Any) -> pd.DataFrame:
+def diagnose(
+    frame: pd.DataFrame,
+    col: Hashable,
+    k: int | Sequence[int],
+    eligible: Condition | None,
+    ordering: Ordering,
+) -> pd.DataFrame:
     """Work out how the sample mean behaves at each interval."""
     rule = None if eligible is None else read_eligible(frame, eligible)
-    values, mask = read_values(frame, col, order_by, rule)
-    intervals = [within_frame("k", each, len(values)) for each in (k if is_sequence(k) else [k])]
+    values, mask = read_values(frame, col, ordering, rule)
+    intervals = [within_frame("k", each, len(values)) for each in listed(k)]
     if not intervals:
         raise SyssampError("k is empty. Pass an interval, or a list of them.")
     counted = slice(None) if mask is None else mask

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import column, finite
-from pdsyssamp.errors import SyssampError, show
+from pdsyssamp.core.columns import column, finite
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.estimation import intervals
 from pdsyssamp.sample.read import read_sample
 
@@ -23,7 +24,7 @@ class Pilot(NamedTuple):
     most: float  # an upper limit of that variance
 
 
-def read_pilot(frame: pd.DataFrame, col: Any) -> Pilot:
+def read_pilot(frame: pd.DataFrame, col: Hashable) -> Pilot:
     """Estimate a column's variance over the frame from the rows that have a value."""
     sample, series = read_sample(frame), column(frame, "col", col)
     values = sample.arrange(finite(series, "Replace infinities by NaN.", series.notna().to_numpy()))
@@ -33,12 +34,12 @@ def read_pilot(frame: pd.DataFrame, col: Any) -> Pilot:
             f"This frame is a sample in which {show(col)} does not vary, so it cannot tell how "
             "many rows are needed. Draw a larger pilot."
         )
-    size = (None if sample.absent else sample.record.population) or round(sample.weight.sum())
+    size = (None if sample.absent else sample.scheme.population) or round(sample.weight.sum())
     weight = weight / weight.sum()
     mean, per_row = weight @ y, weight @ weight
     squares = (y - mean) ** 2 / (1 - per_row)
     variance = weight @ squares
-    if is_share := intervals.is_share(y.min(), y.max(), y):
+    if is_share := intervals.is_share(y):
         ends = intervals.score(mean, per_row * mean * (1 - mean), per_row, np.array(_SURE))
         nearest = float(np.clip(0.5, *ends))
         most = max(nearest * (1 - nearest), variance)

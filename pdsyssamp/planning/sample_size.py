@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.arguments import positive, probability
-from pdsyssamp.errors import SyssampError, show, warn
-from pdsyssamp.estimation.formulas import FORMULAS
-from pdsyssamp.planning import families
-from pdsyssamp.planning.compare import outcomes, prepared
+from pdsyssamp.core.arguments import positive, probability
+from pdsyssamp.core.errors import SyssampError, show, warn
+from pdsyssamp.core.segments import Array
+from pdsyssamp.designs import linear
+from pdsyssamp.frame.ordering import Ordering
+from pdsyssamp.planning.batches import outcomes
 from pdsyssamp.planning.pilot import read_pilot
-from pdsyssamp.planning.values import read_values
-from pdsyssamp.sample.read import find_columns
-from pdsyssamp.segments import Array
+from pdsyssamp.planning.values import prepared, read_values
+from pdsyssamp.sample.find import find_columns
+from pdsyssamp.variance.formulas import FORMULAS
 
 GROWTH = 1.025  # between the sizes that are tried
 AHEAD, SPARED = 10, 2  # of the next sizes tried, how many may miss the margin
@@ -36,7 +37,7 @@ def exact_variance(deviations: Array, n: int) -> float:
     return float(np.mean((running[n:] - running[:-n]) ** 2) / n**2)
 
 
-def _check_margin(margin: float, col: Any, *, is_share: bool) -> None:
+def _check_margin(margin: float, col: Hashable, *, is_share: bool) -> None:
     if is_share and margin >= 0.5:
         raise SyssampError(
             f"margin={margin:g} spans every value that the share {show(col)} can have. "
@@ -50,14 +51,14 @@ def _random_size(variance: float, margin: float, z: float, size: float) -> int:
     return int(min(max(math.ceil(1 / (1 / max(unlimited, 1) + 1 / size)), 2), size))
 
 
-def _table(col: Any, n: int, n_srs: int, margin: float) -> pd.DataFrame:
+def _table(col: Hashable, n: int, n_srs: int, margin: float) -> pd.DataFrame:
     return pd.DataFrame(
         {"n": [n], "n_srs": [n_srs], "margin": [margin]},
         index=pd.Index([col], name="variable", tupleize_cols=False),
     )
 
 
-def _from_pilot(frame: pd.DataFrame, col: Any, margin: float, z: float) -> pd.DataFrame:
+def _from_pilot(frame: pd.DataFrame, col: Hashable, margin: float, z: float) -> pd.DataFrame:
     """Plan for the frame that a pilot was drawn from, as if it were in random order."""
     pilot = read_pilot(frame, col)
     _check_margin(margin, col, is_share=pilot.is_share)
@@ -72,7 +73,7 @@ def _from_pilot(frame: pd.DataFrame, col: Any, margin: float, z: float) -> pd.Da
 
 
 def sample_size(
-    frame: pd.DataFrame, col: Any, margin: Any, level: Any, order_by: Any
+    frame: pd.DataFrame, col: Hashable, margin: float, level: float, ordering: Ordering
 ) -> pd.DataFrame:
     """Find the first size that meets the margin, and whose larger neighbours do too."""
     from scipy.special import ndtri
@@ -80,19 +81,19 @@ def sample_size(
     margin, level = positive("margin", margin), probability("level", level)
     z = float(ndtri((1 + level) / 2))
     if find_columns(frame):
-        if order_by is not None:
+        if ordering.sorts:
             raise SyssampError(
                 "This frame is a sample, and order_by needs the whole frame. Run this on the "
                 "frame, with a related column, or leave order_by out to plan from this pilot."
             )
         return _from_pilot(frame, col, margin, z)
-    values, is_share = prepared(read_values(frame, col, order_by)[0], col)
+    values, is_share = prepared(read_values(frame, col, ordering)[0], col)
     _check_margin(margin, col, is_share=is_share)
     size, deviations = len(values), values - values.mean()
 
     @cache
     def reported(n: int) -> float:
-        family = families.linear(size, size, n)
+        family = linear.family(size, n)
         count = min(family.count, STARTS, max(500_000 // n, 5))
         starts = ((np.arange(count) + 0.5) * family.count / count).astype(np.int64)
         _, results = outcomes(values, family.numbered(starts), [FORMULAS["auto"]], level, is_share)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.core.segments import Array
+from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.values import centred, read_values, within_frame
-from pdsyssamp.segments import Array
 
 FALSE_ALARMS = 0.01  # the share of frames in random order that may get a flag at all
 CLEARLY_WORSE = 1.5  # the least deff that is worth a flag
@@ -54,9 +55,9 @@ def _chance_limit(deviations: Array, k: Array) -> Array:
     return np.asarray(np.maximum(normal, CLEARLY_WORSE) + collision)
 
 
-def scan(frame: pd.DataFrame, col: Any, max_k: Any, order_by: Any) -> pd.DataFrame:
+def scan(frame: pd.DataFrame, col: Hashable, max_k: int | None, ordering: Ordering) -> pd.DataFrame:
     """Compare each interval from 2 to ``max_k`` with a random sample of the same size."""
-    deviations = centred(read_values(frame, col, order_by)[0], col)
+    deviations = centred(read_values(frame, col, ordering)[0], col)
     size = len(deviations)
     max_k = max(size // 2, 2) if max_k is None else within_frame("max_k", max_k, size, least=2)
     k, products = np.arange(2, max_k + 1), _lagged_products(deviations)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.arguments import whole
-from pdsyssamp.columns import column, finite
-from pdsyssamp.errors import SyssampError, first_few, plural, show, warn
-from pdsyssamp.sample.read import find_columns
-from pdsyssamp.segments import Array
-from pdsyssamp.selection.ordering import list_frame
+from pdsyssamp.core.arguments import whole
+from pdsyssamp.core.columns import column, finite
+from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
+from pdsyssamp.core.segments import Array
+from pdsyssamp.estimation import intervals
+from pdsyssamp.frame.ordering import Ordering
+from pdsyssamp.sample.find import find_columns
 
 _ADVICE = (
     "A plan needs every row's value, and dropping rows would shift the others: "
@@ -22,7 +23,7 @@ _ADVICE = (
 
 
 def read_values(
-    frame: pd.DataFrame, col: Any, order_by: Any, eligible: Array | None = None
+    frame: pd.DataFrame, col: Hashable, ordering: Ordering, eligible: Array | None = None
 ) -> tuple[Array, Array | None]:
     """Read a column that is known for every (eligible) row, and the mask, in selection order."""
     if find_columns(frame):
@@ -31,12 +32,12 @@ def read_values(
             "from. Run this on that frame, with a related column. From a pilot, sample_size() "
             "works. To draw from these very rows, first drop the syssamp_ columns."
         )
-    listing = list_frame(frame, order_by=order_by)
+    listing = ordering.list_frame(frame)
     values = listing.arrange(finite(column(frame, "col", col), _ADVICE, eligible))
     return values, None if eligible is None else listing.arrange(eligible)
 
 
-def centred(values: Array, col: Any) -> Array:
+def centred(values: Array, col: Hashable) -> Array:
     """Subtract the mean, exactly enough for a small spread. Refuse a column without spread."""
     shifted = values - values[0]
     if not shifted.any():
@@ -48,7 +49,7 @@ def centred(values: Array, col: Any) -> Array:
     return np.asarray(shifted)
 
 
-def within_frame(name: str, value: Any, size: int, least: int = 1) -> int:
+def within_frame(name: str, value: object, size: int, least: int = 1) -> int:
     """Read an interval or a sample size that the frame can hold."""
     number = whole(name, value, least)
     if number > size:
@@ -67,3 +68,9 @@ def explain_undefined(table: pd.DataFrame, why: str) -> pd.DataFrame:
             f"{first_few(table.index[gaps.any(axis=1)])}. {why}"
         )
     return table
+
+
+def prepared(values: Array, col: Hashable) -> tuple[Array, bool]:
+    """The values to draw from, and whether they are zeros and ones. Others are centred."""
+    deviations, is_share = centred(values, col), intervals.is_share(values)
+    return values if is_share else deviations, is_share

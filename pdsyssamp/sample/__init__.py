@@ -1,1 +1,1 @@
-"""The design record, its text form, and the syssamp_ columns that carry it."""
+"""Reading a user's frame back into a checked sample."""

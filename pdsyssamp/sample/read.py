@@ -1,99 +1,93 @@
-"""Finding a sample in a user's frame, after whatever the pipeline did to it."""
+"""From a user's frame to a checked sample, with its rows in selection order."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
-from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import column, frame_of, headers, rows_of, top_labels
-from pdsyssamp.errors import SyssampError, first_few
-from pdsyssamp.sample.cells import is_blank
-from pdsyssamp.sample.record import DESIGN, REQUIRED, WEIGHT, stored_labels
-from pdsyssamp.sample.rows import Sample, to_sample
-from pdsyssamp.segments import Array
+from pdsyssamp.core.columns import frame_of, headers
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.segments import Array, Segments, group_order
+from pdsyssamp.designs.base import Scheme
+from pdsyssamp.designs.texts import from_texts
+from pdsyssamp.sample.checks import check_rows, rises
+from pdsyssamp.sample.find import filled_rows, require_columns
+from pdsyssamp.sample.sample import Sample
+from pdsyssamp.stored.columns import (
+    DESIGN,
+    ORDER,
+    POSITION,
+    RANDOM,
+    REPLICATE,
+    RESTORE,
+    SLOT,
+    WEIGHT,
+)
+from pdsyssamp.stored.rows import Rows
+from pdsyssamp.stored.values import as_texts, checked
 
 
-def _refuse_no_sample(frame: pd.DataFrame, lost: list[str]) -> NoReturn:
-    """Say why the design columns are not there, as well as can be told."""
-    names = [str(label) for label in frame.columns]
-    near = [h for h in names if any(name in h.lower().replace("\0", "") for name in lost)]
-    top = frame.head(20).reset_index(allow_duplicates=True).to_numpy(dtype=object)
-    if any(len(re.findall("syssamp_", header)) > 1 for header in near):
-        cause = "All headers are in one column: read the file with its separator, such as sep=';'."
-    elif any(header.endswith(("_x", "_y")) for header in near):
-        cause = (
-            f"A merge renamed them to {first_few(near, 2)}, because both sides had them. "
-            "Drop the syssamp_ columns from the answers before merging."
-        )
-    elif near:
-        cause = f"Rename {first_few(near, 4)} back, or check the encoding the file was read with."
-    elif any(WEIGHT in str(cell) for cell in top.ravel()):
-        cause = (
-            "The headers are among the rows, as when a title row is read as the header: "
-            "read the file with skiprows= or header=."
-        )
-    elif len(lost) < len(REQUIRED):
-        cause = "Keep all syssamp_ columns when selecting columns, or merge them back in."
-    else:
-        cause = (
-            "Draw a sample first, for example with df.syssamp.linear(n=100), or mark rows "
-            "collected elsewhere with df.syssamp.declare(N). If it came from a file, check the "
-            "sheet and the header rows that were read."
-        )
-    raise SyssampError(f"This frame is not a sample: it lacks {', '.join(lost)}. {cause}")
+def _read_scheme(design: pd.Series) -> tuple[Scheme, Array]:
+    """The scheme with its strata in their order, and each row's stratum."""
+    stratum, texts = as_texts(design)
+    scheme = from_texts(texts)
+    if len(scheme) == 1:
+        return scheme, stratum
+    numbered = np.argsort(scheme.stratum_numbers)
+    return scheme.take(numbered), np.argsort(numbered)[stratum]
 
 
-def _stored_column(frame: pd.DataFrame, name: str, label: str) -> pd.Series:
-    if frame.columns.nlevels > 1:
-        # A file fills the empty lower levels of our headers with names such as "Unnamed: 3".
-        places = [place for place, top in enumerate(top_labels(frame)) if top == label]
-        if len(places) == 1:
-            return frame.iloc[:, places[0]].rename(label)
-    return column(frame, name, label)
+def _read_values(stored: pd.DataFrame, scheme: Scheme) -> dict[str, Array]:
+    extra = scheme.extra_columns()
+    for name in extra:
+        if name not in stored.columns:
+            raise SyssampError(f"This {scheme.KIND} sample has lost its column {name}. {RESTORE}")
+    return {name: checked(stored[name], name) for name in (WEIGHT, POSITION, ORDER, *extra)}
 
 
-def find_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
-    """Get the syssamp_ columns that a frame has, by their proper names."""
-    labels = stored_labels([*top_labels(frame), *frame.index.names])
-    return {name: _stored_column(frame, name, label) for name, label in labels.items()}
+def _selection_order(stratum: Array, strata: Segments, slots: Array) -> tuple[Array | None, bool]:
+    """Sort by stratum and slot, as far as needed, and tell if the slots were seen to rise."""
+    source = None
+    if len(strata) > 1 and (stratum[1:] < stratum[:-1]).any():
+        source = group_order(stratum, len(strata))
+    if rises(slots if source is None else slots[source], strata).all():
+        return source, True
+    source = group_order(slots + 1, int(slots.max()) + 2)
+    return source[group_order(stratum[source], len(strata))], False
 
 
-def require_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
-    """Get the syssamp_ columns, and refuse a frame without those that every sample has."""
-    found = find_columns(frame)
-    if lost := [name for name in REQUIRED if name not in found]:
-        _refuse_no_sample(frame, lost)
-    return found
-
-
-def filled_rows(frame: pd.DataFrame, design: pd.Series) -> Array | None:
-    """Locate the rows that are not blank; None if no row is."""
-    undrawn = is_blank(design)
-    if not undrawn.any():
-        return None
-    foreign = np.zeros(len(frame), dtype=bool)
-    for _, cells in frame[undrawn].items():
-        foreign[undrawn] |= ~is_blank(cells)
-    if foreign.any():
-        raise SyssampError(
-            f"{DESIGN} is empty in {rows_of(design, foreign)}: rows that were not drawn, as an "
-            "outer or right merge adds, or a note under the table. Merge with how='left' from "
-            f"the sample, or keep the rows where df['{DESIGN}'].str.contains('check', na=False)."
-        )
-    return np.flatnonzero(~undrawn)
+def _to_sample(stored: pd.DataFrame) -> Sample:
+    if not len(stored):
+        raise SyssampError("The sample has no rows left. Check the filter or merge before this.")
+    scheme, stratum = _read_scheme(stored[DESIGN])
+    values = _read_values(stored, scheme)
+    strata = Segments([len(stored)] if len(scheme) == 1 else np.bincount(stratum))
+    source, is_rising = _selection_order(stratum, strata, values.get(SLOT, values[ORDER]))
+    if source is not None:
+        values = {name: column[source] for name, column in values.items()}
+    rows = Rows(
+        strata=strata,
+        source=source,
+        weight=values[WEIGHT],
+        position=values[POSITION],
+        order=values[ORDER],
+        slot=values.get(SLOT, values[ORDER]),
+        replicate=values.get(REPLICATE),
+        random=values.get(RANDOM),
+    )
+    check_rows(stored, scheme, rows, is_rising=is_rising)
+    return Sample.of(scheme, rows)
 
 
 def read_sample(frame: pd.DataFrame) -> Sample:
-    """Validate a frame as a sample, and return its rows in selection order."""
+    """Validate a frame as a sample. Wholly blank rows, as spreadsheets leave, are passed over."""
     found = require_columns(frame)
     arrays = [c.to_numpy() if isinstance(c.dtype, np.dtype) else c.array for c in found.values()]
     stored = frame_of(arrays, headers(tuple(found), object), frame.index)
     filled = filled_rows(frame, found[DESIGN])
-    if filled is not None:
-        stored = stored.take(filled)
-    sample = to_sample(stored)
-    return sample if filled is None else replace(sample, source=sample.arrange(filled))
+    if filled is None:
+        return _to_sample(stored)
+    sample = _to_sample(stored.take(filled))
+    return replace(sample, source=sample.arrange(filled))

@@ -14,8 +14,10 @@ from coverage_frames import LISTED, OTHERS
 from scipy import stats
 
 from pdsyssamp import SyssampWarning
+from pdsyssamp.designs import circular, linear, mrss, repeated
 from pdsyssamp.estimation import intervals
-from pdsyssamp.planning import compare, families
+from pdsyssamp.planning import compare
+from pdsyssamp.planning.values import prepared
 
 SIZES = (30, 100, 300)
 COPIES = 300  # samples a case, for the statistics other than the mean
@@ -32,15 +34,15 @@ def mean_cases(entry):
     """Every formula under every design, by the planner: all samples up to 10,000, else 4,000."""
     rng, tables = np.random.default_rng(0), []
     for is_sorted in (None, True) if entry[3] else (None,):
-        values, is_share = compare.prepared(load(*entry, is_sorted)["y"].to_numpy(), "y")
+        values, is_share = prepared(load(*entry, is_sorted)["y"].to_numpy(), "y")
         size = len(values)
         for n in SIZES:
             designs = {
-                "linear(n)": families.linear(size, size, n),
-                "linear(k)": families.linear(size, round(size / n)),
-                "circular": families.circular(size, n),
-                "mrss": families.mrss(size, n),
-                "repeated": families.repeated(size, n),
+                "linear(n)": linear.family(size, n),
+                "linear(k)": linear.family_by_interval(size, round(size / n)),
+                "circular": circular.family(size, n),
+                "mrss": mrss.family(size, n),
+                "repeated": repeated.family(size, n),
             }
             for design, family in designs.items():
                 methods = compare.fitting(family, rng)

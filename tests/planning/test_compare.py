@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp.planning import compare, families
+from pdsyssamp.core.progress import progress_bar
+from pdsyssamp.planning import compare
 from pdsyssamp.planning.sample_size import exact_variance
-from pdsyssamp.progress import progress_bar
 from tests.helpers import ramp, real, refused
 
 FRAME = pd.DataFrame({"y": np.random.RandomState(0).lognormal(size=22).cumsum() % 9})
@@ -38,7 +38,7 @@ def test_compare_equals_estimating_every_sample(monkeypatch, frame, design):
 
 @pytest.mark.parametrize("design", ["srs", "stratified"])
 def test_baselines_match_their_enumeration(design):
-    y, family = FRAME["y"].to_numpy()[:13], families.DESIGNS[design](13, 4)
+    y, family = FRAME["y"].to_numpy()[:13], compare.DESIGNS[design](13, 4)
     batch = family.numbered(np.arange(family.count))
     assert (
         len(np.unique(batch.ranks.reshape(-1, 4), axis=0))

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import condition
+from pdsyssamp.core.columns import condition
+from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation.domains import Domains
-from pdsyssamp.segments import Array
 
 UNCLEAR_MASK = (
     "where is a ready-made mask that excludes every row without a value, so those rows count as "
@@ -28,14 +28,14 @@ class Membership(NamedTuple):
     is_unclear: bool = False
 
 
-def _evaluated(frame: pd.DataFrame, where: Any) -> Array | None:
+def _evaluated(frame: pd.DataFrame, where: object) -> Array | None:
     try:
         return condition(frame, "where", where).to_numpy()
     except Exception:  # the user's code, on a frame that we have changed
         return None
 
 
-def _columns_read(frame: pd.DataFrame, where: Any, truth: Array, among: Array) -> list[int]:
+def _columns_read(frame: pd.DataFrame, where: object, truth: Array, among: Array) -> list[int]:
     """Find the columns that a condition reads, of those given: it fails or changes without them."""
     if not len(among):
         return []
@@ -49,7 +49,7 @@ def _columns_read(frame: pd.DataFrame, where: Any, truth: Array, among: Array) -
 
 
 def _unasked(
-    frame: pd.DataFrame, where: Any, place: int, truth: Array, blank: Array
+    frame: pd.DataFrame, where: object, place: int, truth: Array, blank: Array
 ) -> Array | None:
     """The rows that a condition such as "employed and wage > 50" rules out for any answer."""
     inside = np.flatnonzero((truth == 1) & ~blank)
@@ -63,7 +63,7 @@ def _unasked(
     return ~possible if blank[~possible].all() else None
 
 
-def _of_mask(frame: pd.DataFrame, where: Any, truth: Array, blank: Array) -> Membership:
+def _of_mask(frame: pd.DataFrame, where: object, truth: Array, blank: Array) -> Membership:
     gaps, outside = frame.isna().to_numpy(), truth == 0
     # A comparison keeps the name of the column that it was made from.
     named = np.array([label == getattr(where, "name", None) for label in frame.columns.tolist()])
@@ -75,7 +75,7 @@ def _of_mask(frame: pd.DataFrame, where: Any, truth: Array, blank: Array) -> Mem
 
 
 def _of_condition(
-    frame: pd.DataFrame, where: Any, label: Hashable, truth: Array, blank: Array
+    frame: pd.DataFrame, where: object, label: Hashable, truth: Array, blank: Array
 ) -> Membership:
     gaps = frame.isna().to_numpy()
     read = _columns_read(frame, where, truth, np.flatnonzero(gaps[blank].any(axis=0)))
@@ -89,7 +89,7 @@ def _of_condition(
 
 
 def membership(
-    frame: pd.DataFrame, domains: Domains, where: Any, label: Hashable, blank: Array
+    frame: pd.DataFrame, domains: Domains, where: object, label: Hashable, blank: Array
 ) -> Membership:
     """Find the blank rows for which ``where`` or ``by`` reads a missing value."""
     found, truth = Membership(np.zeros(len(frame), dtype=bool)), domains.truth

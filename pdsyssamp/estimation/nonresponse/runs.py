@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdsyssamp.segments import Array, Segments
+from pdsyssamp.core.segments import Array, Segments
 
 FALSE_ALARMS = 1e-3
 SHORTEST = 0.02  # of its list: a shorter run can do little harm, however unlikely

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdsyssamp.estimation.layout import Layout
-from pdsyssamp.segments import Array, Segments, divide
+from pdsyssamp.core.segments import Array, Segments, divide
+from pdsyssamp.variance.formulas import Formula
+from pdsyssamp.variance.layout import Layout
+from pdsyssamp.variance.spread import Spread, Terms
 
 
 @dataclass(frozen=True)
@@ -28,16 +30,14 @@ class Answers(Layout):
     def exact(self) -> Array:
         return np.asarray(self.asked.exact & (self.domains.counts == self.asked.domains.counts))
 
-    def in_series(self, weighted: Array) -> tuple[Array, Array | float]:
+    def spread(self, terms: Terms, formula: Formula) -> Spread:
         """The scores of two-phase sampling (Särndal, Swensson and Wretman 1992, chapter 15).
 
         Every row scores its class's mean, and a respondent also its distance from that.
         """
         series, own, count = self.series, self.classes[self.answered], self.classes.max() + 1
-        answers, rate = (
-            np.bincount(own, minlength=count),
-            self.asked.weight[self.answered] / self.weight,
-        )
+        weighted, answers = terms.weighted, np.bincount(own, minlength=count)
+        rate = self.asked.weight[self.answered] / self.weight
         is_full = answers == np.bincount(self.classes)
         # A lone answer shows no spread in its class, and stands against the domain's mean.
         means = divide(np.bincount(own, weighted, count), np.bincount(own, self.weight, count))
@@ -51,13 +51,11 @@ class Answers(Layout):
         drawn = slice(None) if series.by_chance is None else series.by_chance
         fraction[drawn] = series.cells.spread(series.pattern.fraction)
         omitted = self.domains.sum(fraction[self.answered] * np.maximum(1 - rate, 0) * apart**2)
-        return series.sampled(scores), omitted
-
-    def counted(self, telling: Array | None) -> Array:
-        counted = self.answered.copy()
-        if telling is not None:
-            counted[self.answered] = telling
-        return self.series.sampled(counted)
+        telling = self.answered.copy()
+        if terms.telling is not None:
+            telling[self.answered] = terms.telling
+        found = self.asked.spread(terms._replace(weighted=scores, telling=telling), formula)
+        return found._replace(variance=found.variance + omitted)
 
 
 def answers_of(asked: Layout, cells: Segments, certain: Array, answered: Array) -> Answers:
@@ -74,5 +72,12 @@ def answers_of(asked: Layout, cells: Segments, certain: Array, answered: Array) 
     rate = rate * domains.spread(1 - stranded / asked.domain_weight)
     adjusted = weight[answered] / rate[answered]
     return Answers(
-        domains.keep(answered), adjusted, asked.series, asked, answered, classes, stranded
+        domains=domains.keep(answered),
+        weight=adjusted,
+        series=asked.series,
+        population=asked.population,
+        asked=asked,
+        answered=answered,
+        classes=classes,
+        stranded=stranded,
     )

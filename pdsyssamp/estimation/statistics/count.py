@@ -6,17 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdsyssamp.estimation import intervals, scores
+from pdsyssamp.core.segments import divide
+from pdsyssamp.estimation import intervals
 from pdsyssamp.estimation.doubts import Doubt
 from pdsyssamp.estimation.estimator import Estimator
 from pdsyssamp.estimation.intervals import Ends
-from pdsyssamp.estimation.layout import UNEVEN
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.statistics.base import Lines, Statistic
 from pdsyssamp.estimation.statistics.total import total_uncertainty
 from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.estimation.variance import Uncertainty
-from pdsyssamp.segments import divide
+from pdsyssamp.variance import scores
+from pdsyssamp.variance.layout import UNEVEN
+from pdsyssamp.variance.uncertainty import Uncertainty
 
 
 def _as_share(variable: Variable, found: Uncertainty, level: float) -> Ends:
@@ -43,7 +44,7 @@ def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
     ends = np.maximum(low, 0), high
     fixed = footprint.whole & (variable.left_out == 0)
     if estimator.formula.is_auto:
-        known = footprint.size if variable.sample.record.population else scored.estimate
+        known = footprint.size if variable.sample.scheme.population else scored.estimate
         other = intervals.either(fixed, (known, known), _as_share(variable, found, request.level))
         ends = intervals.wider(ends, other)
     figures = estimator.figures(scored, found, ends)

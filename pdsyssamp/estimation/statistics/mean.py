@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from pdsyssamp.estimation import intervals, scores
+from pdsyssamp.core.segments import Array
+from pdsyssamp.estimation import intervals
 from pdsyssamp.estimation.doubts import FEW, Doubt, differing
 from pdsyssamp.estimation.estimator import Estimator, Figures
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.statistics.base import Lines, Statistic
 from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.segments import Array
+from pdsyssamp.variance import scores
 
 
 def mean_figures(estimator: Estimator, y: Array, is_share: Array) -> Figures:

@@ -7,14 +7,14 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.columns import key_codes
-from pdsyssamp.errors import first_few, show
+from pdsyssamp.core.columns import key_codes
+from pdsyssamp.core.errors import first_few, show
+from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation.estimator import Estimator
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.statistics.base import Lines, Statistic
 from pdsyssamp.estimation.statistics.mean import mean_figures
 from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.segments import Array
 
 
 def _categories(variable: Variable) -> tuple[list[Hashable], Array]:

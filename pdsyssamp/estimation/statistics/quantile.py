@@ -6,16 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdsyssamp.estimation import intervals, scores
+from pdsyssamp.core.segments import Array, group_order
+from pdsyssamp.estimation import intervals
 from pdsyssamp.estimation.doubts import Doubt
 from pdsyssamp.estimation.estimator import Estimator
-from pdsyssamp.estimation.layout import Layout
 from pdsyssamp.estimation.request import Request
-from pdsyssamp.estimation.scores import Scores
 from pdsyssamp.estimation.statistics.base import Lines, Statistic
 from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.estimation.variance import Uncertainty
-from pdsyssamp.segments import Array, group_order
+from pdsyssamp.variance import scores
+from pdsyssamp.variance.layout import Layout
+from pdsyssamp.variance.scores import Scores
+from pdsyssamp.variance.uncertainty import Uncertainty
 
 
 class Distribution:

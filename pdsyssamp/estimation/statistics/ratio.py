@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdsyssamp.estimation import intervals, scores
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.estimation import intervals
 from pdsyssamp.estimation.doubts import FEW, Doubt, coarse, differing
 from pdsyssamp.estimation.estimator import Estimator
-from pdsyssamp.estimation.layout import Layout
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.statistics.base import Lines, Statistic
 from pdsyssamp.estimation.values import Values
 from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.segments import Array, divide
+from pdsyssamp.variance import scores
+from pdsyssamp.variance.layout import Layout
 
 
 def _effective_rows(layout: Layout, x: Values) -> Array:

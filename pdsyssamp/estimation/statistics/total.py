@@ -6,17 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdsyssamp.estimation import intervals, scores
+from pdsyssamp.core.segments import Array
+from pdsyssamp.estimation import intervals
 from pdsyssamp.estimation.doubts import FEW, Doubt, coarse, differing
 from pdsyssamp.estimation.estimator import Estimator, Figures
 from pdsyssamp.estimation.intervals import Ends
-from pdsyssamp.estimation.layout import Layout
 from pdsyssamp.estimation.request import Request
-from pdsyssamp.estimation.scores import Scores
 from pdsyssamp.estimation.statistics.base import Lines, Statistic
 from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.estimation.variance import Uncertainty
-from pdsyssamp.segments import Array
+from pdsyssamp.variance import scores
+from pdsyssamp.variance.layout import Layout
+from pdsyssamp.variance.scores import Scores
+from pdsyssamp.variance.uncertainty import Uncertainty
 
 
 def total_uncertainty(estimator: Estimator, scored: Scores) -> Uncertainty:
@@ -54,7 +55,7 @@ def _is_rare(layout: Layout, values: Array, weight: Array) -> Array:
 def _is_the_size(variable: Variable) -> bool:
     """Whether this column, and no other, is the size that the rows were drawn by."""
     survey = variable.survey
-    sample, unit = survey.sample, survey.pattern.size_interval[survey.sample.strata.ids]
+    sample, unit = survey.sample, survey.sample.pattern.size_interval[survey.sample.strata.ids]
     sizes, drawn = (unit / sample.weight)[:, None], sample.slot >= 0
     others = survey.frame.select_dtypes("number").to_numpy(float, na_value=np.nan)
     numbers = sample.arrange(np.column_stack([variable.y.everywhere, others]))

@@ -1,0 +1,23 @@
+"""Reading the user's columns as arrays: labels, numbers, masks and keys."""
+
+from pdsyssamp.core.columns.frames import frame_of, headers
+from pdsyssamp.core.columns.keys import group_codes, key_codes
+from pdsyssamp.core.columns.lookup import column, find, labels, rows_of, top_labels
+from pdsyssamp.core.columns.masks import condition
+from pdsyssamp.core.columns.values import comma_hint, finite, floats
+
+__all__ = [
+    "column",
+    "comma_hint",
+    "condition",
+    "find",
+    "finite",
+    "floats",
+    "frame_of",
+    "group_codes",
+    "headers",
+    "key_codes",
+    "labels",
+    "rows_of",
+    "top_labels",
+]

@@ -1,0 +1,76 @@
+"""Reading a condition: a column, a query, a callable or a mask."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.arguments import is_sequence
+from pdsyssamp.core.columns.lookup import column, find, regular, rows_of
+from pdsyssamp.core.columns.values import floats
+from pdsyssamp.core.errors import SyssampError, caller, nearest, show
+
+
+def _evaluate(frame: pd.DataFrame, name: str, query: str) -> Any:
+    scope = caller()[0]
+    try:
+        if re.match(r"\s*(\w+|`[^`]*`)\s*=[^=]", query):
+            raise SyntaxError("compare with ==, not =")
+        if not frame.columns.is_unique:  # some pandas versions then fail on any query
+            frame = frame.loc[:, ~frame.columns.duplicated(keep=False)]
+        return frame.eval(query, local_dict=dict(scope.f_locals), global_dict=scope.f_globals)
+    except Exception as error:  # a query can fail in any way that Python code can
+        words = str(error).split("'")
+        hint = nearest(words[1], frame.columns) if isinstance(error, NameError) else ""
+        raise SyssampError(f"{name}={show(query)} cannot be evaluated: {error}.{hint}") from None
+
+
+def by_label(frame: pd.DataFrame, name: str, series: pd.Series) -> pd.Series:
+    """Match a Series to the frame's rows by index label."""
+    if series.index.equals(frame.index):
+        return series
+    if not (series.index.is_unique and frame.index.isin(series.index).all()):
+        raise SyssampError(
+            f"{name} is a Series whose index does not match the frame's. "
+            "Build it from this frame's own columns, after any merge, filter or sort."
+        )
+    return series.reindex(frame.index)
+
+
+def condition(
+    frame: pd.DataFrame,
+    name: str,
+    value: Any,
+    match: Callable[[pd.DataFrame, str, pd.Series], pd.Series] = by_label,
+) -> pd.Series:
+    """Read a column label, query, callable or mask as 1, 0 or NaN for each row."""
+    if callable(value):
+        value = value(frame.copy(deep=False))
+    elif isinstance(value, str):
+        named = find(frame, value)
+        value = _evaluate(frame, name, value) if named is None else named
+    elif not is_sequence(value) or (isinstance(value, tuple) and value in frame.columns):
+        value = column(frame, name, value)
+    if isinstance(value, pd.Series):
+        value = match(frame, name, regular(value))
+    elif is_sequence(value) and np.shape(value) == (len(frame),):
+        value = regular(pd.Series(value, index=frame.index))
+    else:
+        raise SyssampError(
+            f"{name} must give one boolean for each of the {len(frame):,} rows, got {show(value)}."
+        )
+    try:
+        truth = floats(value)
+    except SyssampError:
+        truth = np.where(value.isna(), np.nan, -1.0)
+    bad = (truth != 0) & (truth != 1) & ~np.isnan(truth)
+    if bad.any():
+        raise SyssampError(
+            f"{name} must be True or False, but is not in {rows_of(value, bad)}. "
+            "Write a comparison, such as 'age >= 18'."
+        )
+    return pd.Series(truth, index=frame.index, name=name)

@@ -1,0 +1,1 @@
+"""A module or folder for each design, their protocol, and their registry."""

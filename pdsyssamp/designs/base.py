@@ -1,0 +1,171 @@
+"""What every design says about itself. The rest of the package knows designs by this alone."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import Flag, auto
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pdsyssamp.core.arguments import LARGEST
+from pdsyssamp.core.segments import Array
+from pdsyssamp.designs.fields import Numbering, Stored
+from pdsyssamp.designs.pattern import Pattern
+from pdsyssamp.frame.steps import Steps
+from pdsyssamp.stored.columns import ORDER
+from pdsyssamp.stored.rows import Rows
+
+
+class Trait(Flag):
+    """What a sample supports. Whatever needs a trait refuses a design that does not list it."""
+
+    LINE = auto()  # its rows follow one another: the formulas along a line, and replicate weights
+    GRID = auto()  # its slots number the blocks of a lattice: the formulas for grids
+    ANCHOR = auto()  # one row was drawn at random: variance="rs"
+    REPLICATES = auto()  # it has several starts: variance="replicate"
+    GAPS = auto()  # its slots skip the places of rows that were drawn and not kept
+    POSITIONS = auto()  # its positions are those of a frame that the user may still have
+
+
+class Expected(NamedTuple):
+    """Where the design put the rows of given numbers.
+
+    A row's position is its rank plus those of the uncounted rows that come before it.
+    """
+
+    rank: Array
+    uncounted: Array  # by stratum: the frame's rows that the ranks leave out
+    replicate: Array | None = None
+    random: Array | None = None
+    numbered_by: str = ORDER
+
+
+class Lattice(NamedTuple):
+    """Each row's 0-based line in both directions, and the number of lines."""
+
+    row: Array
+    column: Array
+    shape: tuple[int, int]
+
+
+def _overall(own: Array | None, stored: Array | None) -> int | None:
+    if stored is not None:
+        return int(stored[0])
+    return None if own is None else int(own.sum())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scheme(Stored, ABC):
+    """How one sample was drawn, with an entry for each stratum that has rows."""
+
+    KIND: ClassVar[str]
+    SHORTER_TEXT: ClassVar[str] = "draw fewer rows"  # the way out of a text too long for Excel
+
+    N: Array | None
+    n: Array
+    eligible: Array | None = None  # the rows that estimates speak for, if not all N
+    sorted: bool = False
+    slotted: bool = False  # whether it has syssamp_slot
+    numbering: Numbering | None = None  # None without strata, and until the texts are written
+
+    def __len__(self) -> int:
+        return len(self.n)
+
+    @property
+    def frame_size(self) -> int | None:
+        """N over all strata, absent ones included; None if unknown."""
+        return _overall(self.N, self.numbering.allN if self.numbering else None)
+
+    @property
+    def sample_size(self) -> int:
+        """n over all strata, absent ones included."""
+        return int(self.numbering.alln[0] if self.numbering else self.n.sum())
+
+    @property
+    def population(self) -> int | None:
+        """How many rows the estimates speak for, if that is known."""
+        eligible = _overall(self.eligible, self.numbering.alleligible if self.numbering else None)
+        return self.frame_size if eligible is None else eligible
+
+    @property
+    def stratum_numbers(self) -> Array:
+        return self.numbering.stratum if self.numbering else np.arange(len(self))
+
+    @property
+    @abstractmethod
+    def traits(self) -> Trait: ...
+
+    @abstractmethod
+    def pattern(self) -> Pattern:
+        """What the variance formulas need to know."""
+
+    def fit(self, rows: Rows) -> tuple[Pattern, Array]:
+        """The pattern and each row's slot in it, for a design whose rows have more to tell."""
+        return self.pattern(), rows.slot
+
+    def extra_columns(self) -> dict[str, Array]:
+        """Its columns beyond the required four.
+
+        For each, by stratum: how many replicates, random rows or slots there are.
+        """
+        return {}
+
+    def retrace(self, rows: Rows) -> Expected | None:
+        """Work out where rows of these numbers lie; None if that depends on the frame's values."""
+        return None
+
+    def even_steps(self) -> Steps | None:
+        """Its interval and start, if it has every k-th row of a frame of known size."""
+        return None
+
+    def on_lattice(self, rows: Rows) -> Lattice | None:
+        """Where its rows lie, if it was drawn in two dimensions."""
+        return None
+
+    def shown_start(self) -> object:
+        """The start to show users, if that is not the stored one."""
+        return None
+
+    def is_plausible(self) -> bool:
+        """Whether some draw could have written these numbers. Designs add their own rules."""
+        size = LARGEST if self.N is None else self.N
+        if not holds(self.n >= 1, self.n <= size, size <= LARGEST):
+            return False
+        if (whole := self.numbering) is None:
+            return True
+        frame = LARGEST if whole.allN is None else whole.allN
+        return holds(
+            (whole.allN is None) == (self.N is None),
+            (whole.alleligible is None) == (self.eligible is None),
+            (whole.stratum < whole.strata) & (whole.strata <= frame),
+            (self.n <= whole.alln) & (frame <= LARGEST),
+        )
+
+
+def holds(*rules: Array | bool) -> bool:
+    """Whether every rule holds in every stratum."""
+    return all(rule if isinstance(rule, bool) else rule.all() for rule in rules)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stepped(Scheme, ABC):
+    """A design that steps through a known frame by ``k / per`` rows from ``start / per``."""
+
+    N: Array
+    k: Array
+    per: Array
+    start: Array
+
+    @property
+    def interval(self) -> Array:
+        return np.asarray(self.k / self.per)
+
+    @property
+    def rows_elsewhere(self) -> Array:
+        """For each stratum, the frame's rows in all the others."""
+        return np.asarray((self.frame_size or 0) - self.N)
+
+    def is_plausible(self) -> bool:
+        return super().is_plausible() and holds(self.k > 0, self.per >= 1)

@@ -1,0 +1,84 @@
+"""The arguments of ``linear``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdsyssamp.core.arguments import exactly_one, flag, option
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.types import AllocationRule, ByStratum, Condition
+from pdsyssamp.designs.linear.eligible import keep_eligible, read_eligible, refilled
+from pdsyssamp.designs.linear.rows import dropping, every_kth, trimming
+from pdsyssamp.designs.linear.scheme import Linear
+from pdsyssamp.designs.linear.starts import choose_starts, refuse_long_interval
+from pdsyssamp.designs.plan import Draw, Selection
+from pdsyssamp.frame import steps
+from pdsyssamp.frame.allocation import Allocation, sample_sizes
+from pdsyssamp.frame.randomness import Random
+from pdsyssamp.frame.source import Source
+
+REMAINDERS = ("fractional", "round", "drop", "trim")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearDraw(Draw):
+    k: ByStratum[float] | None = None
+    n: ByStratum[int] | None = None
+    frac: ByStratum[float] | None = None
+    start: ByStratum[float] | None = None
+    remainder: str = "fractional"
+    eligible: Condition | None = None
+    refill: bool = False
+    allocation: AllocationRule = None
+
+    def check_partitioned(self) -> None:
+        if self.eligible is not None or self.refill:
+            raise SyssampError(
+                "eligible and refill are not offered on Dask. Filter the frame before drawing, "
+                "with ddf[condition], or draw without them and pass where= to estimate()."
+            )
+
+    def plan(self, source: Source, rng: Random) -> Selection[Linear]:
+        if flag("refill", self.refill) and self.eligible is None:
+            raise SyssampError("refill=True replaces ineligible rows: pass eligible= too.")
+        if self.eligible is None:
+            return self._among_all(source, rng)
+        listing = source.in_memory()
+        eligible = listing.arrange(read_eligible(listing.frame, self.eligible))
+        selection = self._among_all(source, rng)
+        if self.refill:
+            return refilled(selection, source.strata, eligible, rng)
+        return keep_eligible(selection, eligible)
+
+    def _among_all(self, source: Source, rng: Random) -> Selection[Linear]:
+        name = exactly_one(k=self.k, n=self.n, frac=self.frac)
+        option("remainder", self.remainder, REMAINDERS)
+        return self._by_count(source, rng) if name == "n" else self._by_interval(name, source, rng)
+
+    def _by_interval(self, name: str, source: Source, rng: Random) -> Selection[Linear]:
+        has_remainder, strata = self.remainder != "fractional", source.strata
+        if has_remainder or self.allocation is not None:
+            extra = f"remainder={self.remainder!r}" if has_remainder else "allocation"
+            raise SyssampError(f"{extra} goes with n=, not with {name}=. Pass n, or leave it out.")
+        value = self.k if name == "k" else self.frac
+        k, per = strata.each(name, value, steps.read_interval).T
+        refuse_long_interval(name, value, k, per, int(strata.sizes.sum()))
+        chosen = choose_starts(strata, k, per, self.start, rng, by_count=False)
+        return every_kth(strata.sizes, chosen)
+
+    def _by_count(self, source: Source, rng: Random) -> Selection[Linear]:
+        strata, sizes = source.strata, source.strata.sizes
+        counts = sample_sizes(strata, self.n, Allocation.of(self.allocation, source))
+        if self.remainder == "fractional":
+            k, per = steps.lowest_if_whole(sizes, counts)
+        else:
+            k = steps.nearest_whole(sizes, counts) if self.remainder == "round" else sizes // counts
+            per = np.ones_like(k)
+        chosen = choose_starts(strata, k, per, self.start, rng, by_count=True)
+        if self.remainder == "drop":
+            return dropping(sizes, counts, chosen, rng)
+        if self.remainder == "trim":
+            return trimming(sizes, counts, chosen, rng)
+        return every_kth(sizes, chosen)

@@ -1,0 +1,59 @@
+"""The rows that given steps draw, and the remedies for a frame that is no multiple of n."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.designs.family import Batch, Family, for_each
+from pdsyssamp.designs.linear.scheme import Linear
+from pdsyssamp.designs.plan import Selection
+from pdsyssamp.frame.randomness import Random, subsets
+from pdsyssamp.frame.steps import Steps
+
+
+def every_kth(sizes: Array, steps: Steps) -> Selection[Linear]:
+    """Take every k-th row of each stratum."""
+    scheme = Linear.of(sizes, steps)
+    return Selection(scheme, steps.ranks(Segments(scheme.n)), np.repeat(scheme.interval, scheme.n))
+
+
+def dropping(sizes: Array, counts: Array, steps: Steps, rng: Random) -> Selection[Linear]:
+    """Step through the whole frame, and drop the surplus rows at random."""
+    full = every_kth(sizes, steps)
+    drawn = full.segments
+    kept = subsets(drawn.counts, counts, rng) + np.repeat(drawn.starts, counts)
+    weights = np.repeat(steps.k * drawn.counts / counts, counts)
+    return Selection(replace(full.scheme, drop=True, n=counts), full.ranks[kept], weights)
+
+
+def trimming(sizes: Array, counts: Array, steps: Steps, rng: Random) -> Selection[Linear]:
+    """Remove rows at random until the interval fits, and step through the rest."""
+    short = every_kth(counts * steps.k, steps)
+    drawn, removed = short.segments, Segments(sizes - counts * steps.k)
+    offsets = Segments(sizes).starts
+    # A removed row shifts every rank from the number of rows that remain before it.
+    shifts = subsets(sizes, removed.counts, rng) - removed.within() + offsets[removed.ids]
+    passed = np.searchsorted(shifts, short.ranks + drawn.spread(offsets), side="right")
+    ranks = short.ranks + passed - drawn.spread(removed.starts)
+    scheme = replace(short.scheme, trim=True, N=sizes)
+    return Selection(scheme, ranks, np.repeat(sizes / counts, counts))
+
+
+def family_by_interval(size: int, k: int, per: int = 1) -> Family:
+    """The samples of every (k/per)-th row."""
+    common = math.gcd(k, per)
+
+    def numbered(starts: Array) -> Batch:
+        sizes, tops, pers = for_each(len(starts), size, k // common, per // common)
+        return every_kth(sizes, Steps(tops, pers, starts))
+
+    return Family(k // common, numbered)
+
+
+def family(size: int, n: int) -> Family:
+    """The samples of ``linear(n=)``."""
+    return family_by_interval(size, size, n)

@@ -1,0 +1,122 @@
+"""What a linear sample stores, and what follows from that."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.designs.base import Expected, Stepped, Trait, holds
+from pdsyssamp.designs.fields import STEP, WHOLE
+from pdsyssamp.designs.pattern import Pattern, count_variance, expected_count
+from pdsyssamp.frame.steps import Steps
+from pdsyssamp.stored.columns import ORDER, RANDOM, SLOT
+from pdsyssamp.stored.rows import Rows
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Linear(Stepped):
+    KIND = "linear"
+    FLAGS = ("sorted", "drop", "trim", "refill", "slotted")
+    FIELDS: ClassVar = {
+        "N": WHOLE,
+        "n": WHOLE,
+        "k": STEP,
+        "start": STEP,
+        "eligible": WHOLE,
+        "slots": WHOLE,
+        "refilled": WHOLE,
+    }
+
+    drop: bool = False
+    trim: bool = False
+    refill: bool = False
+    slots: Array | None = None  # the rows drawn before the ineligible ones were left out
+    refilled: Array | None = None
+
+    @staticmethod
+    def of(sizes: Array, steps: Steps) -> Linear:
+        """The plain draw of these steps."""
+        return Linear(N=sizes, n=steps.drawn(sizes), k=steps.k, per=steps.per, start=steps.start)
+
+    @property
+    def traits(self) -> Trait:
+        traits = Trait.LINE | Trait.POSITIONS
+        return traits | Trait.GAPS if self.slotted else traits
+
+    @property
+    def _length(self) -> Array:
+        return self.n if self.slots is None else self.slots
+
+    @property
+    def _before_drop(self) -> Array:
+        return np.asarray(-((self.start - self.N) // self.k))
+
+    def _fraction(self) -> Array:
+        length, interval = self._length, self.interval
+        if self.refill and self.eligible is not None:
+            return divide(length, self.eligible) * np.minimum(self.N / interval, 1)
+        if self.drop:
+            return divide(length, self.N)
+        # A short stratum is no census just because its only row happened to be drawn.
+        return np.where((length == self.N) | (length == 1), 1 / interval, length / self.N)
+
+    def _resizing(self) -> Array:
+        if self.trim:
+            return np.zeros(len(self))
+        expected = expected_count(self.N, self.k, self.per)
+        variance = count_variance(expected)
+        if self.refill:  # its weights sum to the eligible count whenever it is drawn
+            variance = np.where(expected >= 1, 0, variance)
+        return divide(variance, (self._before_drop if self.drop else self._length) ** 2.0)
+
+    def _scatter(self) -> Array:
+        length, scatter = self._length, np.zeros(len(self))
+        if self.refilled is not None:
+            # A refill leaves the pattern twice: by the gaps that it fills, and by its new rows.
+            scatter += self.refilled * (2 - divide(self.refilled, length))
+        if self.drop:
+            scatter += length * (1 - divide(length, self._before_drop))
+        if self.trim:
+            scatter += length**2 * (1 / (length * self.interval) - 1 / self.N)
+        return scatter
+
+    def pattern(self) -> Pattern:
+        return Pattern.of(
+            self.n,
+            self.N if self.eligible is None else self.eligible,
+            self._fraction(),
+            length=self._length,
+            resizing=self._resizing(),
+            scatter=self._scatter(),
+        )
+
+    def extra_columns(self) -> dict[str, Array]:
+        columns = {} if self.refilled is None else {RANDOM: self.refilled}
+        return columns | {SLOT: self._length} if self.slotted else columns
+
+    def retrace(self, rows: Rows) -> Expected | None:
+        if self.refill:
+            return None
+        rank = Steps(self.k, self.per, self.start).at(rows.strata, rows.slot)
+        uncounted = self.rows_elsewhere
+        if self.drop or self.trim:
+            uncounted = uncounted + self.N - self._length * self.k
+        if self.drop:  # the last interval may be short, and still have had a row
+            uncounted = uncounted + self.k - 1 - self.start
+        return Expected(rank, uncounted, numbered_by=SLOT if self.slotted else ORDER)
+
+    def even_steps(self) -> Steps | None:
+        if self.drop or self.trim or self.eligible is not None:
+            return None
+        return Steps(self.k, self.per, self.start)
+
+    def is_plausible(self) -> bool:
+        return super().is_plausible() and holds(
+            (self._length >= self.n) & (self._length <= self.N),
+            self.refill == (self.refilled is not None),
+            self.eligible is not None or not self.refill,
+            self.slots is not None or not self.slotted,
+        )

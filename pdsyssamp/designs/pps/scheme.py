@@ -1,0 +1,61 @@
+"""What a pps sample stores, and what follows from that."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.designs.base import Scheme, Trait, holds
+from pdsyssamp.designs.fields import REAL, WHOLE
+from pdsyssamp.designs.pattern import Pattern, count_variance
+from pdsyssamp.stored.columns import SLOT
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Pps(Scheme):
+    KIND = "pps"
+    FLAGS = ("sorted", "slotted")
+    FIELDS: ClassVar = {
+        "N": WHOLE,
+        "n": WHOLE,
+        "k": REAL,
+        "start": REAL,
+        "slots": WHOLE,
+        "expected": REAL,
+        "f": REAL,
+    }
+
+    N: Array
+    k: Array  # in size units, as is the start
+    start: Array
+    slots: Array  # the rows that were not certain
+    expected: Array  # their mean number over all starts
+    f: Array  # their mean probability
+
+    @property
+    def traits(self) -> Trait:
+        return Trait.LINE | Trait.POSITIONS
+
+    def pattern(self) -> Pattern:
+        return Pattern.of(
+            self.n,
+            self.N,
+            self.f,
+            length=self.slots,
+            census=(self.f >= 1) | ((self.slots == 0) & (self.expected == 0)),
+            resizing=divide(count_variance(self.expected), self.slots**2.0),
+            size_interval=self.k,
+        )
+
+    def extra_columns(self) -> dict[str, Array]:
+        return {SLOT: self.slots} if self.slotted else {}
+
+    def is_plausible(self) -> bool:
+        return super().is_plausible() and holds(
+            (self.slots <= self.N) & (self.expected <= self.N) & (self.f <= 1),
+            (self.slots >= self.n) | self.slotted,
+            np.isfinite(self.k) & (self.k > 0),
+        )

@@ -1,0 +1,104 @@
+"""Turning a scheme into its design texts, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.errors import SyssampError, show, warn
+from pdsyssamp.core.segments import Array
+from pdsyssamp.designs.base import Scheme
+from pdsyssamp.designs.fields import Numbering
+from pdsyssamp.designs.registry import SCHEMES
+from pdsyssamp.stored.checksum import fingerprint, sealed
+from pdsyssamp.stored.columns import DESIGN
+from pdsyssamp.stored.text import Text, parse, refuse_garbled, refuse_mixed
+from pdsyssamp.stored.write import Texts
+
+_LONGEST_IN_EXCEL = 32_767  # characters
+
+
+def encode(scheme: Scheme) -> Text:
+    numbering = scheme.numbering.fields() if scheme.numbering else {}
+    return Text(1, scheme.KIND, scheme.flags(), scheme.fields() | numbering)
+
+
+def _numbered(scheme: Scheme) -> Scheme:
+    """Number the strata of a whole draw."""
+    count = len(scheme)
+
+    def total(values: Array | None) -> Array | None:
+        return None if values is None else np.full(count, values.sum())
+
+    numbering = Numbering(
+        stratum=np.arange(count),
+        strata=np.full(count, count),
+        allN=total(scheme.N),
+        alln=np.full(count, scheme.n.sum()),
+        alleligible=total(scheme.eligible),
+        draw=np.full(count, fingerprint(encode(scheme).bodies())),
+    )
+    return replace(scheme, numbering=numbering)
+
+
+def to_texts(scheme: Scheme) -> list[str]:
+    """Write one text for each stratum."""
+    if len(scheme) > 1 and scheme.numbering is None:
+        scheme = _numbered(scheme)
+    return sealed(encode(scheme).bodies())
+
+
+def design_column(scheme: Scheme) -> Texts:
+    """Write the texts of the strata that drew rows, and warn of a sample that will not serve."""
+    drawn = scheme.n > 0
+    if not drawn.any():
+        warn("This start drew no rows, so nothing can be estimated. Use a shorter interval.")
+    texts = np.array(to_texts(scheme), dtype=object)[drawn].tolist()
+    if (longest := max(map(len, texts), default=0)) > _LONGEST_IN_EXCEL:
+        warn(
+            f"{DESIGN} lists every start and is {longest:,} characters long. A spreadsheet cell "
+            f"keeps {_LONGEST_IN_EXCEL:,}, so a sample saved from Excel could not be read again. "
+            f"Keep it in Parquet or CSV files that no spreadsheet saves, or {scheme.SHORTER_TEXT}."
+        )
+    return Texts(pd.CategoricalDtype(pd.Index(texts)), np.cumsum(drawn) - 1)
+
+
+def _refuse_newer(part: str, name: str) -> NoReturn:
+    raise SyssampError(
+        f"This sample's design has the {part} {show(name)}, which this pdsyssamp does not "
+        "know. It was saved by a later release. Upgrade pdsyssamp."
+    )
+
+
+def _design_of(text: Text) -> type[Scheme]:
+    """Look up a sound text's design. An unknown word can only come from a later release."""
+    if text.kind not in SCHEMES:
+        _refuse_newer("kind", text.kind)
+    design = SCHEMES[text.kind]
+    for flag in text.flags:
+        if flag not in design.FLAGS:
+            _refuse_newer("flag", flag)
+    for field in text.fields:
+        if field not in design.FIELDS and field not in Numbering.FIELDS:
+            _refuse_newer("field", field)
+    return design
+
+
+def from_texts(texts: Sequence[str]) -> Scheme:
+    """Read the distinct, normalised texts of one sample, in the order given."""
+    text = parse(texts)
+    design = _design_of(text)
+    try:
+        is_stratified = any(name in text.fields for name in Numbering.FIELDS)
+        scheme = design.read(text, numbering=Numbering.read(text) if is_stratified else None)
+    except (ValueError, OverflowError) as error:
+        refuse_garbled(texts[0], f"cannot be read ({str(error)[:80]})")
+    if len(scheme) > 1 and not (scheme.numbering and scheme.numbering.is_one_draw):
+        refuse_mixed()
+    if not scheme.is_plausible():
+        refuse_garbled(texts[0], "has parts or sizes that no draw can have")
+    return scheme

@@ -1,0 +1,129 @@
+"""Drawing from a Dask frame: count its partitions, plan on the client, and take rows lazily."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NoReturn
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from dask import config
+from dask.base import compute
+from dask.dataframe.utils import UNKNOWN_CATEGORIES
+from dask.delayed import Delayed, delayed
+
+from pdsyssamp.core.columns import column, labels
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.types import RandomState
+from pdsyssamp.designs.plan import Draw, Picks, Plan
+from pdsyssamp.designs.texts import design_column
+from pdsyssamp.engines import partitions
+from pdsyssamp.engines.output import stored_columns
+from pdsyssamp.frame.ordering import Ordering, refuse_empty
+from pdsyssamp.frame.parts import Parts
+from pdsyssamp.frame.randomness import generator
+from pdsyssamp.frame.source import Column, Found, Given, Reader
+from pdsyssamp.frame.strata import KeyBook, Strata
+from pdsyssamp.stored.values import RULES
+from pdsyssamp.stored.write import Texts, annotate, refuse_sample
+
+# Up to so many strata, every partition has all design texts as known categories. A file stores
+# its partition's categories, used or not, so with more strata each keeps only its own.
+_SHARED_TEXTS = 100
+
+
+def _whole(value: object) -> Delayed:
+    """Put a value into a graph once, as it is."""
+    held: Delayed = delayed(value, traverse=False)
+    return held
+
+
+class _Partitions:
+    """A Dask frame whose strata have been counted."""
+
+    def __init__(self, frame: dd.DataFrame, ordering: Ordering) -> None:
+        self.meta: pd.DataFrame = frame._meta
+        for label in [] if ordering.by is None else labels("by", ordering.by):
+            column(self.meta, "by", label)
+        # Dask may partition a frame anew for each query on it. These partitions are fixed.
+        frame = frame.optimize()
+        self.ordering, self.pieces = ordering, frame.to_delayed(optimize_graph=False)
+        self.divisions = frame.divisions if frame.known_divisions else None
+        count, shared = delayed(partitions.count), _whole(ordering)
+        keys, sizes = zip(*compute(*(count(piece, shared) for piece in self.pieces)), strict=True)
+        refuse_empty(sum(map(len, keys)))
+        book = KeyBook()
+        stratum = np.concatenate(list(map(book.number, keys)))
+        self.parts = Parts(stratum, np.concatenate(sizes), Segments(list(map(len, keys))))
+        sizes_in_all = self.parts.total(self.parts.sizes)
+        self.strata = Strata(sizes_in_all, None if ordering.by is None else book.keys)
+
+    def column(self, read: Reader) -> Column:
+        read(self.meta)  # refuses an unknown label before any pass
+        return _LazyColumn(self, read)
+
+    def in_memory(self) -> NoReturn:
+        raise SyssampError("This draw needs the whole frame. Call compute() on it first.")
+
+
+@dataclass(frozen=True)
+class _LazyColumn:
+    """Each visit is a pass over the partitions that it names."""
+
+    source: _Partitions
+    read: Reader
+
+    def map(
+        self, work: Callable[[Array, Segments, Given], Found], given: Mapping[int, Given]
+    ) -> list[Found]:
+        visit, pieces = delayed(partitions.visit), self.source.pieces
+        shared = list(map(_whole, (self.source.ordering, self.read, work)))
+        return list(compute(*(visit(pieces[p], *shared, _whole(given[p])) for p in given)))
+
+
+def _opened_strata(parts: Parts) -> list[slice]:
+    """For each partition, the numbers of the strata that first appear in it."""
+    ends = np.maximum.accumulate(parts.pieces.reduce(np.maximum, parts.stratum + 1))
+    return list(map(slice, np.append(0, ends[:-1]), ends))
+
+
+def _lazy_sample(source: _Partitions, plan: Plan) -> dd.DataFrame:
+    parts, columns = source.parts, stored_columns(plan.scheme)
+    dtype, codes = design_column(plan.scheme)
+    take, texts = delayed(partitions.take), (_whole(dtype), _whole(codes))
+    opened: Sequence[slice | None] = [None] * len(source.pieces)
+    if len(dtype.categories) > _SHARED_TEXTS:
+        opened = _opened_strata(parts)
+        # The texts stay beside Dask's marker, or to_parquet would allow for only 127 of them.
+        dtype = pd.CategoricalDtype(dtype.categories.insert(0, UNKNOWN_CATEGORIES))
+    empty: Picks = {
+        name: np.zeros(0, RULES[name].dtype if name in RULES else int) for name in columns
+    }
+    meta, pieces = annotate(source.meta.copy(), empty, Texts(dtype, codes)), []
+    for p, picker in enumerate(plan.pickers(parts)):
+        sizes, first_row = parts.sizes[parts.of(p)], parts.rows.starts[p]
+        task = partitions.Task(source.ordering, sizes, first_row, picker, columns, opened[p])
+        pieces.append(take(source.pieces[p], _whole(task), *texts))
+    # from_delayed would turn every object column into text, whatever it holds.
+    with config.set({"dataframe.convert-string": False}):
+        sample: dd.DataFrame = dd.from_delayed(pieces, meta, source.divisions, verify_meta=False)
+    return sample
+
+
+def run(
+    frame: dd.DataFrame, draw: Draw, ordering: Ordering, random_state: RandomState
+) -> dd.DataFrame:
+    """Plan a draw from the counts, and return its rows as a lazy frame."""
+    draw.check_partitioned()
+    if ordering.sorts:
+        raise SyssampError(
+            "order_by and serpentine need a global sort, which would shuffle the whole frame. "
+            "Sort it yourself first, with ddf.sort_values(...).persist(), and leave them out."
+        )
+    rng = generator(random_state)
+    refuse_sample(frame._meta)
+    source = _Partitions(frame, ordering)
+    return _lazy_sample(source, draw.plan(source, rng))

@@ -1,0 +1,138 @@
+"""Checking a sample's rows against its design."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.columns import rows_of
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.designs.base import Expected, Scheme
+from pdsyssamp.stored.columns import ORDER, POSITION, RANDOM, REPLICATE, RESTORE, SLOT
+from pdsyssamp.stored.rows import Rows
+
+_MISFIT = "{name} does not fit the design in {rows}. " + RESTORE
+_OUT_OF_ORDER = f"{ORDER} or {_MISFIT}"
+_DUPLICATES = (
+    "The sample has duplicate rows: {name} repeats in {rows}. A merge on a key that is not "
+    "unique does this, as does concatenating samples. Keep one row for each drawn row, and "
+    "merge with validate='one_to_one'."
+)
+
+
+def rises(values: Array, strata: Segments) -> Array:
+    """Whether each value but the first exceeds the one before, or opens a stratum."""
+    rising = values[1:] > values[:-1]
+    rising[strata.starts[1:] - 1] = True
+    return np.asarray(rising)
+
+
+@dataclass(frozen=True)
+class _Listed:
+    """The syssamp_ columns, in an order that lists them stratum after stratum."""
+
+    stored: pd.DataFrame
+    strata: Segments
+    source: Array | None
+
+    def refuse_any(self, name: str, bad: Array, message: str = _MISFIT) -> None:
+        if bad.any():
+            marked = np.zeros(len(self.stored), dtype=bool)
+            marked[np.flatnonzero(bad) if self.source is None else self.source[bad]] = True
+            raise SyssampError(message.format(name=name, rows=rows_of(self.stored[name], marked)))
+
+    def require_rising(self, name: str, values: Array, message: str = _MISFIT) -> None:
+        if not (fine := rises(values, self.strata)).all():
+            self.refuse_any(name, np.append(False, ~fine), message)
+
+    def require_below(self, name: str, values: Array, limit: Array) -> None:
+        if (self.strata.reduce(np.maximum, values) >= limit).any():
+            self.refuse_any(name, values >= self.strata.spread(limit))
+
+
+def _check_order(listed: _Listed, scheme: Scheme, rows: Rows, *, is_rising: bool) -> None:
+    """Each row has a number of its own, and a position that goes with it."""
+    order, position, by_order = rows.order, rows.position, listed
+    if scheme.slotted:
+        places = np.lexsort((order, rows.strata.ids))
+        order, position = order[places], position[places]
+        source = places if rows.source is None else rows.source[places]
+        by_order = _Listed(listed.stored, rows.strata, source)
+    if scheme.slotted or not is_rising:
+        by_order.require_rising(ORDER, order, _DUPLICATES)
+    lasts = rows.strata.ends - 1
+    if (order[lasts] >= scheme.n).any():
+        listed.require_below(ORDER, rows.order, scheme.n)
+    if scheme.sorted:
+        by_order.refuse_any(POSITION, pd.Index(position).duplicated(), _DUPLICATES)
+    else:
+        by_order.require_rising(POSITION, position, _OUT_OF_ORDER)
+    highest = position.max() if scheme.sorted else position[lasts].max()
+    if scheme.frame_size is not None and highest >= scheme.frame_size:
+        by_order.refuse_any(POSITION, position >= scheme.frame_size)
+
+
+def _check_slots(listed: _Listed, scheme: Scheme, rows: Rows, slots: Array) -> None:
+    """No slot has two rows, and no more rows are certain than the slots leave over."""
+    listed.require_below(SLOT, rows.slot, slots)
+    certain, strata = rows.slot < 0, rows.strata
+    listed.require_rising(SLOT, np.where(certain, np.arange(-strata.total, 0), rows.slot))
+    surplus = strata.sum(certain) > np.maximum(scheme.n - slots, 0)
+    listed.refuse_any(SLOT, certain & strata.spread(surplus))
+
+
+def _check_random(listed: _Listed, scheme: Scheme, random: Array, drawn: Array) -> None:
+    """As many rows are marked as were drawn at random, but for absent ones."""
+    strata = listed.strata
+    found = strata.sum(random)
+    wrong = (found > drawn) | (drawn - found > scheme.n - strata.counts)
+    listed.refuse_any(RANDOM, np.repeat(wrong, strata.counts))
+
+
+def _is_rounded(column: pd.Series, values: Array) -> bool:
+    """Whether whole numbers were kept as 32-bit floats that are too short for them."""
+    is_short = column.dtype.kind == "f" and getattr(column.dtype, "itemsize", 8) < 8
+    return bool(is_short and values.max() >= 2**24)
+
+
+def _check_places(listed: _Listed, scheme: Scheme, rows: Rows, expected: Expected) -> None:
+    """Each row is where the design put the row of its number."""
+
+    def refuse_any(name: str, bad: Array) -> None:
+        message = (
+            f"{{name}} or {name} does not fit the design in {{rows}}. Keep the numbers as they "
+            f"were drawn, with the gaps that a filter leaves. {RESTORE}"
+        )
+        listed.refuse_any(expected.numbered_by, bad, message)
+
+    if expected.replicate is not None:
+        refuse_any(REPLICATE, expected.replicate != rows.replicate)
+    if expected.random is not None:
+        refuse_any(RANDOM, expected.random != rows.random)
+    if scheme.sorted or _is_rounded(listed.stored[POSITION], rows.position):
+        return
+    # Rows that the pattern does not count, such as those of other strata, can only add up.
+    passed = rows.position - expected.rank
+    if passed.any():
+        onward = expected.rank[1:] > expected.rank[:-1]  # certain rows stand first, out of order
+        falls = np.append(False, onward & (passed[1:] < passed[:-1]))
+        falls[rows.strata.starts] = False
+        beyond = passed > rows.strata.spread(expected.uncounted)
+        refuse_any(POSITION, falls | (passed < 0) | beyond)
+
+
+def check_rows(stored: pd.DataFrame, scheme: Scheme, rows: Rows, *, is_rising: bool) -> None:
+    """Refuse rows that this draw cannot have given. ``is_rising``: the slots are known to rise."""
+    listed, limits = _Listed(stored, rows.strata, rows.source), scheme.extra_columns()
+    _check_order(listed, scheme, rows, is_rising=is_rising)
+    if SLOT in limits:
+        _check_slots(listed, scheme, rows, limits[SLOT])
+    if rows.replicate is not None:
+        listed.require_below(REPLICATE, rows.replicate, limits[REPLICATE])
+    if rows.random is not None:
+        _check_random(listed, scheme, rows.random, limits[RANDOM])
+    if (expected := scheme.retrace(rows)) is not None:
+        _check_places(listed, scheme, rows, expected)

@@ -1,1 +1,0 @@
-"""Which rows a design draws, and at which weight."""

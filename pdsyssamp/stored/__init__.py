@@ -1,0 +1,1 @@
+"""The syssamp_ columns and the syntax of the design text. Knows no design."""

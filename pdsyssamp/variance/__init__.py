@@ -1,0 +1,1 @@
+"""From a score for each row to a variance for each domain."""
