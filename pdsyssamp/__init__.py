@@ -6,11 +6,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from pdsyssamp.accessor import SyssampAccessor
-from pdsyssamp.core.errors import SyssampError, SyssampWarning
+from pdsyssamp.core.errors import PeriodWarning, SyssampError, SyssampWarning
 
 __version__ = "0.1.0"
 __all__ = [
     "Design",
+    "PeriodWarning",
     "SyssampAccessor",
     "SyssampError",
     "SyssampWarning",

@@ -41,6 +41,8 @@ class DrawingMethods(ABC, Generic[_Frame]):
         order_by: Labels | None = None,
         serpentine: bool = False,
         random_state: RandomState = None,
+        jitter: bool = False,
+        spread: Labels | None = None,
     ) -> _Frame:
         """Draw every k-th row from a random start.
 
@@ -68,6 +70,12 @@ class DrawingMethods(ABC, Generic[_Frame]):
             Alternate the direction of the inner ``order_by`` keys.
         random_state : optional
             As in ``DataFrame.sample``.
+        jitter : bool
+            Give each interval a random start of its own, so that no period in the frame can line
+            up with the sample. Each row's probability and weight stay the same.
+        spread : list, optional
+            In place of ``order_by``: follow a Hilbert curve through one to eight numeric or date
+            columns, so that the sample is even in all of them at once.
 
         Returns
         -------
@@ -90,8 +98,9 @@ class DrawingMethods(ABC, Generic[_Frame]):
             eligible=eligible,
             refill=refill,
             allocation=allocation,
+            jitter=jitter,
         )
-        return self._draw(draw, Ordering(by, order_by, serpentine), random_state)
+        return self._draw(draw, Ordering(by, order_by, serpentine, spread), random_state)
 
     def circular(
         self,
@@ -213,6 +222,8 @@ class DrawingMethods(ABC, Generic[_Frame]):
         order_by: Labels | None = None,
         serpentine: bool = False,
         random_state: RandomState = None,
+        jitter: bool = False,
+        spread: Labels | None = None,
     ) -> _Frame:
         """Draw with probability proportional to size; the largest rows are taken for certain.
 
@@ -224,7 +235,7 @@ class DrawingMethods(ABC, Generic[_Frame]):
             Exactly one of: the number of rows; the interval in size units.
         start : number, optional
             The start in size units, below the interval. Random by default.
-        by, allocation, order_by, serpentine, random_state
+        by, allocation, order_by, serpentine, random_state, jitter, spread
             As in `linear`.
 
         Examples
@@ -235,8 +246,8 @@ class DrawingMethods(ABC, Generic[_Frame]):
         """
         from pdsyssamp.designs.pps import PpsDraw
 
-        draw = PpsDraw(size=size, n=n, k=k, start=start, allocation=allocation)
-        return self._draw(draw, Ordering(by, order_by, serpentine), random_state)
+        draw = PpsDraw(size=size, n=n, k=k, start=start, allocation=allocation, jitter=jitter)
+        return self._draw(draw, Ordering(by, order_by, serpentine, spread), random_state)
 
 
 @pd.api.extensions.register_dataframe_accessor("syssamp")
@@ -486,7 +497,45 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
 
         return replication.replicate_weights(self._frame, replicates)
 
-    def all_samples(self, col: Hashable, k: int, *, order_by: Labels | None = None) -> pd.DataFrame:
+    def audit(
+        self,
+        book: Hashable,
+        audited: Hashable,
+        *,
+        level: float = 0.95,
+        likelihood: Literal["poisson", "binomial"] = "poisson",
+    ) -> pd.DataFrame:
+        """On a ``pps`` sample whose size was ``book``, project and bound the overstatement.
+
+        Parameters
+        ----------
+        book, audited : label
+            The recorded amount of each line, and the amount that the audit found.
+        level : float
+            The one-sided confidence level.
+        likelihood : {"poisson", "binomial"}
+            The distribution behind Stringer's bound.
+
+        Returns
+        -------
+        DataFrame
+            One row: the projected ``misstatement`` (book less audited), its ``upper_bound``, the
+            number of ``errors`` and ``n``.
+
+        Examples
+        --------
+        >>> ledger = pd.DataFrame({"book": [100.0] * 1000})
+        >>> lines = ledger.syssamp.pps("book", 60, random_state=1).assign(audited=100.0)
+        >>> lines.syssamp.audit("book", "audited")["upper_bound"].round().item()
+        4993.0
+        """
+        from pdsyssamp.estimation import audit
+
+        return audit.audit(self._frame, book, audited, level, likelihood)
+
+    def all_samples(
+        self, col: Hashable, k: int, *, order_by: Labels | None = None, spread: Labels | None = None
+    ) -> pd.DataFrame:
         """On a whole frame, show what each start of the interval k would give.
 
         Returns
@@ -502,7 +551,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         """
         from pdsyssamp.planning import exact
 
-        return exact.all_samples(self._frame, col, k, Ordering(order_by=order_by))
+        return exact.all_samples(self._frame, col, k, Ordering(order_by=order_by, spread=spread))
 
     def diagnose(
         self,
@@ -511,6 +560,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         *,
         eligible: Condition | None = None,
         order_by: Labels | None = None,
+        spread: Labels | None = None,
     ) -> pd.DataFrame:
         """On a whole frame, give the exact bias and variance of the mean at each interval.
 
@@ -520,7 +570,8 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         k : int or list
         eligible : column label, query, mask or callable, optional
             Speak for these rows only, and add the figures for a refilled sample.
-        order_by : label or list, optional
+        order_by, spread : label or list, optional
+            As in `linear`.
 
         Examples
         --------
@@ -531,10 +582,17 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         """
         from pdsyssamp.planning import exact
 
-        return exact.diagnose(self._frame, col, k, eligible, Ordering(order_by=order_by))
+        return exact.diagnose(
+            self._frame, col, k, eligible, Ordering(order_by=order_by, spread=spread)
+        )
 
     def scan(
-        self, col: Hashable, max_k: int | None = None, *, order_by: Labels | None = None
+        self,
+        col: Hashable,
+        max_k: int | None = None,
+        *,
+        order_by: Labels | None = None,
+        spread: Labels | None = None,
     ) -> pd.DataFrame:
         """On a whole frame, rate every interval from 2 to ``max_k`` (by default N / 2).
 
@@ -552,7 +610,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         """
         from pdsyssamp.planning import scan
 
-        return scan.scan(self._frame, col, max_k, Ordering(order_by=order_by))
+        return scan.scan(self._frame, col, max_k, Ordering(order_by=order_by, spread=spread))
 
     def compare(
         self,
@@ -564,6 +622,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         level: float = 0.95,
         random_state: RandomState = None,
         order_by: Labels | None = None,
+        spread: Labels | None = None,
     ) -> pd.DataFrame:
         """On a whole frame, compare designs of n rows, and their variance formulas.
 
@@ -579,7 +638,8 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         level : float
         random_state : optional
             For designs with over 10,000 possible samples, which are simulated.
-        order_by : label or list, optional
+        order_by, spread : label or list, optional
+            As in `linear`.
 
         Returns
         -------
@@ -603,11 +663,17 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             variances=variances,
             level=level,
             random_state=random_state,
-            ordering=Ordering(order_by=order_by),
+            ordering=Ordering(order_by=order_by, spread=spread),
         )
 
     def sample_size(
-        self, col: Hashable, margin: float, *, level: float = 0.95, order_by: Labels | None = None
+        self,
+        col: Hashable,
+        margin: float,
+        *,
+        level: float = 0.95,
+        order_by: Labels | None = None,
+        spread: Labels | None = None,
     ) -> pd.DataFrame:
         """On a whole frame, find an n at which ``linear(n=)`` estimates the mean to ± margin.
 
@@ -627,7 +693,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         """
         from pdsyssamp.planning import sample_size
 
-        return sample_size.sample_size(self._frame, col, margin, level, Ordering(order_by=order_by))
+        return sample_size.sample_size(
+            self._frame, col, margin, level, Ordering(order_by=order_by, spread=spread)
+        )
 
     @property
     def plot(self) -> Plots:

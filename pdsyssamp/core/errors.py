@@ -24,6 +24,12 @@ class SyssampWarning(UserWarning):
     __module__ = "pdsyssamp"
 
 
+class PeriodWarning(SyssampWarning):
+    """Issued where the frame's own columns show that the drawn rows sit at one phase of a cycle."""
+
+    __module__ = "pdsyssamp"
+
+
 def _is_library(frame: FrameType) -> bool:
     """Whether a stack frame is this package's, or that of a pandas method such as ``pipe``."""
     package = f"{frame.f_globals.get('__package__')}."
@@ -38,9 +44,9 @@ def caller() -> tuple[FrameType, int]:
     return frame, depth
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[SyssampWarning] = SyssampWarning) -> None:
     """Warn at the user's own line."""
-    warnings.warn(message, SyssampWarning, stacklevel=caller()[1])
+    warnings.warn(message, category, stacklevel=caller()[1])
 
 
 def show(value: object) -> str:

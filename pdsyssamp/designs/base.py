@@ -94,6 +94,11 @@ class Scheme(Stored, ABC):
         return self.numbering.stratum if self.numbering else np.arange(len(self))
 
     @property
+    def version(self) -> int:
+        """The oldest format that can hold it. Earlier releases refuse a newer one."""
+        return 1
+
+    @property
     @abstractmethod
     def traits(self) -> Trait: ...
 

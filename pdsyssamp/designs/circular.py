@@ -109,6 +109,10 @@ class CircularDraw(Draw):
     start: ByStratum[int] | None = None
     allocation: AllocationRule = None
 
+    @property
+    def period_remedy(self) -> str:
+        return "linear(n=, jitter=True)"
+
     def check_partitioned(self) -> None:
         """The rows follow from the counts alone."""
 

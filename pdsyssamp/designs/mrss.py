@@ -59,6 +59,10 @@ class MrssDraw(Draw):
     anchor: ByStratum[int] | None = None
     start: ByStratum[int] | None = None
 
+    @property
+    def period_remedy(self) -> str:
+        return "linear(n=, jitter=True)"
+
     def check_partitioned(self) -> None:
         """The rows follow from the counts alone."""
 

@@ -23,6 +23,7 @@ class Pattern:
     census: Array  # whether every row that could be drawn was sure to be
     size: Array  # the rows of the frame that it speaks for, estimated if unknown
     resizing: Array  # variance that a varying sample size adds, per squared score total
+    shifts: Array  # whether one start moves all its rows at once, along any trend
     scatter: Array  # variance that rows off the pattern add, per unit of B
     replicates: Array
     scaled: Array  # whether its weights sum to the size, whichever rows were drawn
@@ -40,6 +41,7 @@ class Pattern:
             "filled": length,
             "census": census,
             "resizing": np.zeros(count),
+            "shifts": np.ones(count, dtype=bool),
             "scatter": np.zeros(count),
             "replicates": np.zeros(count, dtype=int),
             "scaled": np.ones(count, dtype=bool),

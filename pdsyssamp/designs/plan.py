@@ -31,6 +31,10 @@ class Plan(Protocol):
     @property
     def scheme(self) -> Scheme: ...
 
+    @property
+    def chances(self) -> Array | None:
+        """In memory: what each listed row's chance is proportional to; None if all are equal."""
+
     def picks(self, listing: Listing) -> Picks:
         """The rows to take from the whole frame."""
 
@@ -44,6 +48,11 @@ class Draw(ABC):
     @abstractmethod
     def plan(self, source: Source, rng: Random) -> Plan:
         """Check the arguments, and make every random choice."""
+
+    @property
+    def period_remedy(self) -> str | None:
+        """If one start places all its rows along a line: the code that avoids a period."""
+        return None
 
     def check_partitioned(self) -> None:
         """Refuse to run on a frame in partitions. A design that can do so overrides this."""
@@ -62,6 +71,7 @@ class Selection(Generic[_Scheme]):
     ranks: Array
     weights: Array
     extra: Mapping[str, Array] = field(default_factory=dict)
+    chances: Array | None = None
 
     @property
     def segments(self) -> Segments:

@@ -24,7 +24,7 @@ _LONGEST_IN_EXCEL = 32_767  # characters
 
 def encode(scheme: Scheme) -> Text:
     numbering = scheme.numbering.fields() if scheme.numbering else {}
-    return Text(1, scheme.KIND, scheme.flags(), scheme.fields() | numbering)
+    return Text(scheme.version, scheme.KIND, scheme.flags(), scheme.fields() | numbering)
 
 
 def _numbered(scheme: Scheme) -> Scheme:
@@ -99,6 +99,6 @@ def from_texts(texts: Sequence[str]) -> Scheme:
         refuse_garbled(texts[0], f"cannot be read ({str(error)[:80]})")
     if len(scheme) > 1 and not (scheme.numbering and scheme.numbering.is_one_draw):
         refuse_mixed()
-    if not scheme.is_plausible():
+    if scheme.version != text.version or not scheme.is_plausible():
         refuse_garbled(texts[0], "has parts or sizes that no draw can have")
     return scheme

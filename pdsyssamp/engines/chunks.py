@@ -78,6 +78,7 @@ def sample_chunks(
     by: Labels | None = None,
     start: ByStratum[float] | None = None,
     random_state: RandomState = None,
+    jitter: bool = False,
 ) -> pd.DataFrame:
     """Draw a linear sample in one pass, holding one chunk at a time.
 
@@ -90,7 +91,7 @@ def sample_chunks(
         Exactly one of: the interval; the number of rows (per stratum), which needs ``N``.
     N : int, or mapping by stratum
         The number of rows in all chunks together. It is checked at the end.
-    by, start, random_state
+    by, start, random_state, jitter
         As in ``linear``.
 
     Examples
@@ -99,7 +100,7 @@ def sample_chunks(
     >>> sample_chunks(chunks, 5, start=1)["y"].tolist()
     [1, 6, 11]
     """
-    draw, ordering = LinearDraw(k=k, n=n, start=start), Ordering(by)
+    draw, ordering = LinearDraw(k=k, n=n, start=start, jitter=jitter), Ordering(by)
     stream = Stream(draw, N, generator(random_state), is_stratified=by is not None)
     if not isinstance(chunks, Iterable):
         _check_chunk(chunks, None)

@@ -83,6 +83,9 @@ class _LazyColumn:
         shared = list(map(_whole, (self.source.ordering, self.read, work)))
         return list(compute(*(visit(pieces[p], *shared, _whole(given[p])) for p in given)))
 
+    def in_memory(self) -> NoReturn:
+        self.source.in_memory()
+
 
 def _opened_strata(parts: Parts) -> list[slice]:
     """For each partition, the numbers of the strata that first appear in it."""
@@ -120,8 +123,9 @@ def run(
     draw.check_partitioned()
     if ordering.sorts:
         raise SyssampError(
-            "order_by and serpentine need a global sort, which would shuffle the whole frame. "
-            "Sort it yourself first, with ddf.sort_values(...).persist(), and leave them out."
+            "order_by, serpentine and spread need a global sort, which would shuffle the whole "
+            "frame. Sort it yourself first, with ddf.sort_values(...).persist(), and leave them "
+            "out; or call compute() on the columns that you need, and draw from those."
         )
     rng = generator(random_state)
     refuse_sample(frame._meta)

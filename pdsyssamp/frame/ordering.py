@@ -48,10 +48,11 @@ class Ordering:
     by: Labels | None = None
     order_by: Labels | None = None
     serpentine: bool = False
+    spread: Labels | None = None
 
     @property
     def sorts(self) -> bool:
-        return self.order_by is not None or bool(self.serpentine)
+        return self.order_by is not None or self.spread is not None or bool(self.serpentine)
 
     def list_frame(self, frame: pd.DataFrame) -> Listing:
         """Stratify and sort a frame, without moving its data."""

@@ -37,6 +37,9 @@ class Column(Protocol):
     ) -> list[Found]:
         """For each piece in ``given``, call ``work`` on its values, its strata and its entry."""
 
+    def in_memory(self) -> Array:
+        """All its values, in the order of the listing."""
+
 
 class Source(Protocol):
     """A frame whose strata have been counted."""
@@ -63,6 +66,9 @@ class _HeldColumn:
     ) -> list[Found]:
         parts, pieces = self.parts, np.split(self.values, self.parts.rows.starts[1:])
         return [work(pieces[p], Segments(parts.sizes[parts.of(p)]), given[p]) for p in given]
+
+    def in_memory(self) -> Array:
+        return self.values
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from pdsyssamp.core.segments import Array
 from pdsyssamp.stored.checksum import sealed, unsealed
 from pdsyssamp.stored.columns import DESIGN, RESTORE
 
-VERSION = 1  # the newest that is read
+VERSION = 2  # the newest that is read
 _NUMBER = r"(?<=[=:/])\d[\d.e+-]*"  # in a template, each has become "#"
 
 

@@ -18,7 +18,7 @@ def variance(series: Series, z: Array) -> Array:
     pattern = series.pattern
     local = lines.banded(lines.DIFFERENCE, series, z)
     first, last = series.ends(z)
-    result = (1 - pattern.fraction) * (local + (last - first) ** 2 / 12)
+    result = (1 - pattern.fraction) * (local + pattern.shifts * (last - first) ** 2 / 12)
     if pattern.scatter.any():
         distant = divide(np.maximum(lines.srs(series, z) - local, 0), pattern.length)
         result += pattern.scatter * distant

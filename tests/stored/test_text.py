@@ -92,12 +92,13 @@ def test_forged_texts_never_crash_or_allocate(sample):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (sealed("v2 linear N=60 n=7 k=9 start=0"), "version 2.*Upgrade"),
-        ("v3 anything at all", "version 3"),
+        (sealed("v3 linear N=60 n=7 k=9 start=0"), "version 3.*Upgrade"),
+        ("v4 anything at all", "version 4"),
+        (sealed("v2 linear N=60 n=7 k=9 start=0"), "garbled"),
         (sealed(f"v1 linear N={10**18} n=7 k=9 start=0"), "sizes"),
         (sealed("v1 linear N=60 n=61 k=9 start=0"), "sizes"),
         (sealed("v1 cluster N=60 n=7"), "kind 'cluster'.*Upgrade"),
-        (sealed("v1 linear jitter N=60 n=7 k=9 start=0"), "flag 'jitter'.*Upgrade"),
+        (sealed("v1 linear wobbly N=60 n=7 k=9 start=0"), "flag 'wobbly'.*Upgrade"),
         (sealed("v1 linear N=60 n=7 k=9 start=0 on=age"), "field 'on'.*Upgrade"),
         (sealed("v1 linear N=60 n=7 k=9 start=0").replace("linear", "linaer"), "garbled"),
         (sealed("v1 N=60 n=7"), "no known design"),

@@ -32,6 +32,11 @@ class LinearDraw(Draw):
     eligible: Condition | None = None
     refill: bool = False
     allocation: AllocationRule = None
+    jitter: bool = False
+
+    @property
+    def period_remedy(self) -> str | None:
+        return None if self.jitter else "jitter=True"
 
     def check_partitioned(self) -> None:
         if self.eligible is not None or self.refill:

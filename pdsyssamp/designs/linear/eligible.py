@@ -38,7 +38,7 @@ def keep_eligible(selection: Selection[Linear], eligible: Array) -> Selection[Li
     scheme = replace(
         selection.scheme, n=drawn.sum(kept), slots=drawn.counts, eligible=listed.sum(eligible)
     )
-    thinned = Selection(scheme, selection.ranks[kept], selection.weights[kept])
+    thinned = Selection(scheme, selection.ranks[kept], selection.weights[kept], chances=eligible)
     return thinned.with_slots(drawn.within()[kept])
 
 
@@ -70,4 +70,5 @@ def refilled(
         places[order] - np.repeat(listed.starts, wanted),
         np.repeat(divide(available, wanted * chance), wanted),
         {RANDOM: order >= hit.sum()},
+        chances=eligible,
     )

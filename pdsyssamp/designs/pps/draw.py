@@ -88,6 +88,10 @@ class _Points:
     sizes: Column
     orders: Orders
 
+    @property
+    def chances(self) -> Array:
+        return self.sizes.in_memory()
+
     def picks(self, listing: Listing) -> Picks:
         parts = listing.parts
         found = self.sizes.map(select, {p: self.orders.of(parts.of(p)) for p in parts.filled})
@@ -107,6 +111,11 @@ class PpsDraw(Draw):
     k: ByStratum[float] | None = None
     start: ByStratum[float] | None = None
     allocation: AllocationRule = None
+    jitter: bool = False
+
+    @property
+    def period_remedy(self) -> str | None:
+        return None if self.jitter else "jitter=True"
 
     def check_partitioned(self) -> None:
         """Each round of certain rows costs a pass."""
