@@ -169,3 +169,14 @@ def test_index_levels_named_by_integers():
         found = frame.syssamp.declare(400).syssamp.estimate(2, by=label)["estimate"]
         expected = frame.reset_index().groupby(label)[2].mean()
         assert found.droplevel("variable").to_dict() == pytest.approx(expected.to_dict())
+
+
+def test_arrow_string_views_are_keys():
+    import pyarrow as pa
+
+    if not hasattr(pa, "string_view"):
+        pytest.skip("this pyarrow has no views")
+    sample = pd.DataFrame({"y": range(60)}).syssamp.linear(5, start=0)
+    key = pd.arrays.ArrowExtensionArray(pa.array(["a", "b", None] * 4, pa.string_view()))
+    found = sample.assign(g=key).syssamp.estimate("y", by="g")
+    assert found["estimate"].tolist() == [22.5, 27.5, 32.5]

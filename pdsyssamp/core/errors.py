@@ -61,7 +61,7 @@ def first_few(values: Iterable[object], limit: int = 5) -> str:
     return ", ".join(map(show, head[:limit])) + (" and more" if len(head) > limit else "")
 
 
-def plural(count: float, noun: str) -> str:
+def plural(count: float | np.number, noun: str) -> str:
     """Count a noun: ``1 row``, ``3 strata``."""
     many = "strata" if noun == "stratum" else f"{noun}s"
     return f"{int(count):,} {noun if count == 1 else many}"

@@ -7,12 +7,13 @@ from the rows can therefore not be matched to them by its index.
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import dask.dataframe as dd
 import pandas as pd
 from dask.base import is_dask_collection
-from dask.dataframe.dask_expr._expr import are_co_aligned
+from dask.dataframe.dask_expr._expr import ResetIndex, are_co_aligned
 
 from pdsyssamp.core.errors import SyssampError, warn
 from pdsyssamp.sample.find import require_columns
@@ -25,14 +26,14 @@ _WAY_OUT = (
 )
 
 
-def _attach(part: pd.DataFrame, *keys: pd.Series | pd.Index) -> pd.DataFrame:
+def _attach(part: pd.DataFrame, *keys: pd.Series | pd.Index, by_label: bool = True) -> pd.DataFrame:
     """Add each key's partition to that of the rows, as the last columns."""
     part = part.copy(deep=False)
     for number, key in enumerate(keys):
         if isinstance(key, pd.Series) and not key.index.equals(part.index):
             if not len(part):
                 key = key.iloc[:0]
-            elif key.index.is_unique and part.index.isin(key.index).all():
+            elif by_label and key.index.is_unique and part.index.isin(key.index).all():
                 key = key.reindex(part.index)
             else:
                 raise SyssampError(f"A Series in by or where has other rows. {_WAY_OUT}")
@@ -45,6 +46,11 @@ def _attach(part: pd.DataFrame, *keys: pd.Series | pd.Index) -> pd.DataFrame:
 def _is_own(frame: dd.DataFrame, value: object) -> bool:
     """Whether a value is a Dask Series with the same partitions as the frame."""
     return isinstance(value, dd.Series) and are_co_aligned(frame.expr, value.expr)
+
+
+def _resets(value: dd.DataFrame | dd.Series) -> set[str]:
+    """The steps that numbered a lazy value's rows anew."""
+    return {step._name for step in value.expr.walk() if isinstance(step, ResetIndex)}
 
 
 def _narrowed(frame: dd.DataFrame, needed: list[Any]) -> dd.DataFrame:
@@ -95,8 +101,13 @@ def collect(
     lazy = _narrowed(frame, [*needed, *others])
     if own:
         meta = _attach(lazy._meta, *(key._meta for key in own.values()))
+        by_label = all(_resets(key) == _resets(frame) for key in own.values())
         lazy = lazy.map_partitions(
-            _attach, *own.values(), meta=meta, enforce_metadata=False, align_dataframes=False
+            partial(_attach, by_label=by_label),
+            *own.values(),
+            meta=meta,
+            enforce_metadata=False,
+            align_dataframes=False,
         )
     joined = lazy.compute()
     width = joined.shape[1] - len(own)

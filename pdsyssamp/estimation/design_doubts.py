@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdsyssamp.estimation.doubts import Doubt
+from pdsyssamp.estimation.doubts import Doubt, is_few_and_heavy
 from pdsyssamp.estimation.estimator import Figures
 from pdsyssamp.estimation.variable import Variable
 
@@ -30,4 +30,8 @@ def with_design_doubts(
     if Doubt.HIDDEN not in figures.doubts and (heavy := footprint.weight_elsewhere).any():
         least = np.maximum(_HEAVIER / layout.domains.counts, _TELLING) * layout.domain_weight
         figures = figures.doubting(Doubt.HIDDEN, heavy >= least)
+    if Doubt.ZEROS in figures.doubts and variable.sample.pattern.size_interval.any():
+        figures = figures.doubting(Doubt.CLEAN, figures.doubts[Doubt.ZEROS])
+    if Doubt.FEW_HEAVY not in figures.doubts:
+        figures = figures.doubting(Doubt.FEW_HEAVY, is_few_and_heavy(layout, layout.kish))
     return figures

@@ -22,6 +22,7 @@ class Domains:
 
     keys: list[pd.Index]
     codes: Array | None  # -1 outside every domain; None if all rows form one
+    present: Array | bool = True  # the rows that are not wholly blank
     truth: Array | None = None  # what ``where`` gave for each row: 1, 0 or NaN
 
     def __len__(self) -> int:
@@ -57,6 +58,7 @@ def read_domains(
     if sample.source is not None and len(sample.source) < len(frame):  # it has blank rows
         inside = np.zeros(len(frame), dtype=bool)
         inside[sample.source] = True
+    present: Array | bool = True if inside is None else inside
     if truth is not None:
         chosen = truth == 1
         inside = chosen if inside is None else inside & chosen
@@ -64,7 +66,7 @@ def read_domains(
             named = f"={show(where)}" if isinstance(where, str) else ""
             raise SyssampError(f"where{named} holds for no row of the sample. Check the condition.")
     if by is None:
-        return Domains([], None if inside is None else inside - 1, truth)
+        return Domains([], None if inside is None else inside - 1, present, truth)
     if inside is not None:
         keys = [key[inside] for key in keys]
     codes, count = group_codes(keys, sort=True)
@@ -74,4 +76,4 @@ def read_domains(
         codes, found = np.full(len(frame), -1), codes
         codes[inside] = found
     levels = [pd.Index(key.iloc[one_each], dtype=key.dtype, tupleize_cols=False) for key in keys]
-    return Domains(levels, codes, truth)
+    return Domains(levels, codes, present, truth)

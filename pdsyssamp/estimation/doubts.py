@@ -13,6 +13,11 @@ from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.variance.layout import Layout
 
 FEW = 5  # with fewer rows than this apart from the commonest value, the spread is a guess
+_UNEQUAL = 0.75  # effective rows over rows, below which a small domain's interval falls short
+_ALL_ZERO = (
+    "every sampled value is 0, so the upper limit takes the others to be at most 1 (in a ratio, "
+    "at most the denominator), and is no bound for amounts."
+)
 _MORE = "NaN stands there. Draw more rows, or merge small groups."
 
 
@@ -32,10 +37,13 @@ class Doubt(Enum):
         "are absent. Pass missing='reweight' if those are nonresponse, or missing='domain' if "
         "they do not belong in the estimate."
     )
+    CLEAN = (
+        f"{_ALL_ZERO} To bound the errors in the amounts that this sample was drawn by, use "
+        "audit(book, audited). If the column is a flag, convert it with astype('boolean')."
+    )
     ZEROS = (
-        "every sampled value is 0, so the upper limit takes the others to be at most 1 (in a "
-        "ratio, at most the denominator), and is no bound for amounts. If the column is a flag, "
-        "convert it with astype('boolean'); else draw more rows."
+        f"{_ALL_ZERO} If the column is a flag, convert it with astype('boolean'); else draw more "
+        "rows."
     )
     RARE = (
         f"fewer than {FEW} rows, allowing for their weights, differ from the commonest value, so "
@@ -65,6 +73,10 @@ class Doubt(Enum):
         "the weights differ so widely that a few rows decide the estimate, and the interval may "
         "be far too short. Sizes this skewed suit only totals of what grows with them: draw with "
         "a gentler size, such as its square root, or with linear()."
+    )
+    FEW_HEAVY = (
+        f"its rows weigh so unequally that they are worth fewer than {FEW} equal ones, so the "
+        "interval may be far too short. Draw more rows, or merge small groups."
     )
 
 
@@ -118,3 +130,9 @@ def coarse(values: Array) -> Array:
     """Round computed values, so that those which differ by rounding error alone are equal."""
     with np.errstate(over="ignore"):
         return values.astype(np.float32)
+
+
+def is_few_and_heavy(layout: Layout, effective: Array) -> Array:
+    """Whether inequality, and not their number alone, leaves a domain few effective rows."""
+    is_few = (effective < FEW) & (effective < _UNEQUAL * layout.domains.counts)
+    return np.asarray(is_few & layout.uneven & ~layout.exact)

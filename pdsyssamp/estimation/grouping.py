@@ -118,6 +118,7 @@ def _map_index(frame: pd.DataFrame, key: Any, match: Matcher) -> pd.Series:
             f"by: as in groupby, a function is called on each index label, and it failed: "
             f"{error!r}. To group by something computed from columns, pass the Series."
         ) from error
+    match.reads_labels(frame, "by")
     return _read_key(frame, values, match)
 
 

@@ -20,6 +20,22 @@ _BY_LABEL = (
 )
 
 
+_MAPPED = (
+    "reads the index labels, and the sample's index has been reset, as by a merge, so they are no "
+    "longer those of the frame."
+)
+
+
+def _was_renumbered_since(index: pd.Index, longer: pd.Index, sample: Sample) -> bool:
+    """Whether rows were dropped and the rest numbered anew, since a longer Series was made.
+
+    Cutting off the last rows leaves such labels too, but no gaps in each stratum's order.
+    """
+    if len(longer) <= len(index) or not index.equals(pd.RangeIndex(len(index))):
+        return False
+    return bool((sample.strata.reduce(np.maximum, sample.order) >= sample.strata.counts).any())
+
+
 def _is_numbered(index: pd.Index) -> bool:
     return bool(index.dtype.kind in "iu")
 
@@ -57,19 +73,28 @@ class Matcher:
         looks_reset = labels.max() < drawn
         if placed is None:
             # A Series made from the renumbered sample has no label this high.
-            if looks_reset and series.index.max() >= max(drawn, sample.position.max()):
-                self._doubts[name] = _BY_LABEL
+            is_foreign = looks_reset and series.index.max() >= max(drawn, sample.position.max())
+            if is_foreign or _was_renumbered_since(frame.index, series.index, sample):
+                self._doubts[f"Series in {name}"] = _BY_LABEL
             return labelled
         if placed.iloc[rows].equals(labelled.iloc[rows]):
             return labelled
         if looks_reset and not is_census:
-            self._doubts[name] = _BY_POSITION
+            self._doubts[f"Series in {name}"] = _BY_POSITION
             return placed
-        self._doubts[name] = _BY_LABEL
+        self._doubts[f"Series in {name}"] = _BY_LABEL
         return labelled
+
+    def reads_labels(self, frame: pd.DataFrame, name: str) -> None:
+        """Note that a function or a mapping is applied to the index."""
+        sample, index = self._sample, frame.index
+        if Trait.POSITIONS in sample.scheme.traits and _is_numbered(index) and index.name is None:
+            labels = sample.arrange(index.to_numpy())
+            if labels.max() < sample.scheme.sample_size and (labels != sample.position).any():
+                self._doubts[f"function or mapping in {name}"] = _MAPPED
 
     def report(self) -> None:
         """Give one warning for all doubts."""
         if self._doubts:
-            doubts = " ".join(f"The Series in {name} {why}" for name, why in self._doubts.items())
+            doubts = " ".join(f"The {name} {why}" for name, why in self._doubts.items())
             warn(f"{doubts} To be sure, use the sample's own columns, by name or in a query.")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.sample.read import read_sample
+from pdsyssamp.stored.write import labels_beside
 from pdsyssamp.variance.replicates import factors, read_matrix
 
 
@@ -16,4 +17,4 @@ def replicate_weights(frame: pd.DataFrame, replicates: int) -> pd.DataFrame:
     rows = slice(None) if sample.source is None else sample.source
     weights[rows] = sample.weight[:, None] * factors(sample, matrix)
     names = [f"repweight_{number}" for number in range(1, len(matrix) + 1)]
-    return pd.DataFrame(weights, index=frame.index, columns=names, copy=False)
+    return pd.DataFrame(weights, index=frame.index, columns=labels_beside(frame, names), copy=False)

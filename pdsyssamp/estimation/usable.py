@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from pdsyssamp.core.types import Condition
 from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.doubts import Remarks
 from pdsyssamp.estimation.nonresponse import runs
-from pdsyssamp.estimation.nonresponse.membership import UNCLEAR_MASK, membership
+from pdsyssamp.estimation.nonresponse.membership import membership, undecided
 from pdsyssamp.estimation.nonresponse.strata import close_up
 from pdsyssamp.estimation.nonresponse.within import answers_of
 from pdsyssamp.frame.steps import sort_within
@@ -62,11 +63,29 @@ class Survey:
         """Leave the blank rows out, as if they lay outside every domain."""
         return self._usable(self.sample, None if blank is None else ~blank)
 
+    @cached_property
+    def _undecided(self) -> Array:
+        return undecided(self.frame, self.domains, self.where)
+
+    def check_undecided(self, label: Hashable, blank: Array) -> None:
+        """Remark on rows that have a value but an unknown domain: no weight is raised for them."""
+        if rows := np.count_nonzero(self._undecided & ~blank):
+            self.remarks.add(
+                "undecided",
+                label,
+                f"where reads a missing value in {plural(rows, 'row')} although {show(label)} is "
+                "known, so they count as outside, and nothing makes up for them. If they are "
+                "nonrespondents, drop them first with dropna(subset=...): absent rows are "
+                "reweighted.",
+            )
+
     def check_gaps(self, label: Hashable, missing: int, *, refuse: bool, stat: str) -> None:
         """Refuse, or remark, that a sum leaves out blank and absent rows."""
         gaps, absent = [], self.sample.absent
         if missing:
             gaps.append(f"{show(label)} has no value in {plural(missing, 'row')}")
+        if not refuse and (unknown := np.count_nonzero(self._undecided)):
+            gaps.append(f"where reads a missing value in {plural(unknown, 'row')}")
         if absent:
             gaps.append(f"the sample lacks {plural(absent, 'drawn row')} (a filter or merge)")
         cause = (
@@ -111,6 +130,13 @@ class Survey:
         undivided = (low == high) & (low >= 0) & (strata.sum(~blank) > 0)
         return np.asarray(unknown | (blank & strata.spread(undivided)))
 
+    def _follows_strata(self) -> bool:
+        """Whether there are strata, and no domain splits one."""
+        strata, codes = self.sample.strata, self.domains.codes
+        if codes is None or len(strata) == 1:
+            return False
+        return len(Segments.of_runs(strata.ids, self.sample.arrange(codes))) == len(strata)
+
     def _among_the_asked(self, lost: Array, asked: Array, unasked: Array) -> Array:
         """By stratum: what it does to the weights that only the asked make up for their lost."""
         strata, arrange = self.sample.strata, self.sample.arrange
@@ -122,8 +148,8 @@ class Survey:
         """Let the rows that answered stand in for the blank and the absent ones."""
         blank = np.zeros(len(self.frame), dtype=bool) if blank is None else blank
         known = membership(self.frame, self.domains, self.where, label, blank)
-        if known.is_unclear:
-            self.remarks.add("mask", label, UNCLEAR_MASK)
+        if known.doubt and not self._follows_strata():
+            self.remarks.add("mask", label, known.doubt)
         lost = self._against_stratum(blank, known.unknown)
         sample = close_up(self.sample, ~lost)
         if known.asked is not None and known.unasked is not None:

@@ -90,6 +90,8 @@ def read_variable(
     elif request.missing is None and missing.any():
         survey.check_runs(name, gaps)
     is_reweighted = request.missing == "reweight"
+    if is_reweighted and adds_up:
+        survey.check_undecided(name, gaps)
     usable = survey.reweighted(name, blank) if is_reweighted else survey.without(blank)
     source = usable.source
     values = tuple(

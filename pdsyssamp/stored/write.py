@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -46,6 +46,14 @@ def copy_rows(frame: pd.DataFrame, positions: Array) -> pd.DataFrame:
     return rows
 
 
+def labels_beside(frame: pd.DataFrame, names: Iterable[str]) -> pd.Index:
+    """Headers for columns of ours, as deeply nested as the frame's."""
+    depth = frame.columns.nlevels
+    if depth == 1:
+        return headers(tuple(names)).set_names(frame.columns.names)
+    return pd.Index([(name, *[""] * (depth - 1)) for name in names]).set_names(frame.columns.names)
+
+
 def annotate(rows: pd.DataFrame, values: Mapping[str, Array], texts: Texts) -> pd.DataFrame:
     """Add the syssamp_ columns to rows that are ours to change.
 
@@ -55,12 +63,7 @@ def annotate(rows: pd.DataFrame, values: Mapping[str, Array], texts: Texts) -> p
     added: dict[str, ColumnValues] = {name: values[name] for name in COLUMNS if name in values}
     codes = np.zeros(len(rows), dtype=np.int8) if len(codes) == 1 else codes[values[DESIGN]]
     added[DESIGN] = pd.Categorical.from_codes(codes, dtype=dtype, validate=False)
-    labels = (
-        pd.Index([(name, *[""] * (rows.columns.nlevels - 1)) for name in added])
-        if rows.columns.nlevels > 1
-        else headers(tuple(added))
-    )
-    extra = frame_of(list(added.values()), labels.set_names(rows.columns.names), rows.index)
+    extra = frame_of(list(added.values()), labels_beside(rows, added), rows.index)
     sample: Any = pd.concat([rows, extra], axis=1, **_NO_COPY)
     # This hands on attrs, flags and a subclass's _metadata, which concat drops.
     return cast("pd.DataFrame", sample.__finalize__(rows))

@@ -234,3 +234,19 @@ def test_one_call_gives_one_warning_of_a_kind():
     ]
     for call in calls:
         assert len(said(lambda call=call: sample.syssamp.estimate(**call))[1]) == 1
+
+
+@pytest.mark.parametrize("stat", ["mean", "total", "count"])
+def test_a_small_domain_of_unequal_rows_seldom_misleads(stat):
+    rng = np.random.RandomState(0)
+    frame = pd.DataFrame({"size": rng.lognormal(0, 1, 3000), "y": rng.normal(50, 10, 3000)})
+    frame["inside"] = rng.rand(3000) < 0.08
+    truth = frame.query("inside")["y"].agg({"total": "sum"}.get(stat, stat))
+    samples = (frame.syssamp.pps("size", 100, random_state=seed) for seed in range(150))
+    assert outcomes(samples, truth, col="y", stat=stat, where="inside")[1] <= 0.1
+
+
+def test_zeros_in_a_sample_by_size_point_to_audit():
+    ledger = pd.DataFrame({"book": 100.0 + np.arange(2000) % 50 * 20, "error": 0.0})
+    with warns(r"audit\(book, audited\)"):
+        ledger.syssamp.pps("book", 60, random_state=1).syssamp.estimate("error", stat="total")

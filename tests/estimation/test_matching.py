@@ -96,3 +96,30 @@ def test_the_samples_mask_from_before_the_merge():
     for name in ("where", "by"):
         with refused("index does not match"):
             merged(sample).syssamp.estimate("age", **{name: sample["age"] >= 60})
+
+
+@pytest.mark.parametrize("by", [None, "half"])
+def test_a_mask_from_before_rows_were_dropped_and_renumbered(by):
+    before = merged(FRAME.assign(half=FRAME["id"] // 500).syssamp.linear(3, by=by, random_state=1))
+    after = before.query("id % 2 == 0").reset_index(drop=True)
+    with pytest.warns(SyssampWarning, match="matched by index label"):
+        after.syssamp.estimate("age", where=before["age"] >= 60)
+
+
+def test_the_same_on_dask():
+    import dask.dataframe as dd
+
+    import pdsyssamp.dask  # noqa: F401
+
+    before = dd.from_pandas(drawn(), npartitions=2).reset_index(drop=True)
+    kept = before[before["id"] // 10 % 3 > 0]
+    assert kept.syssamp.estimate("age", where=before["age"] >= 30)["estimate"].item() >= 30
+    with refused("has other rows"):
+        kept.reset_index(drop=True).syssamp.estimate("age", where=before["age"] >= 60)
+
+
+@pytest.mark.parametrize("by", [(FRAME["age"] >= 60).to_dict(), (FRAME["age"] >= 60).get])
+def test_a_mapping_of_the_frames_labels_after_a_merge(by):
+    assert drawn().syssamp.estimate("age", by=by)["estimate"].iloc[1] >= 60
+    with pytest.warns(SyssampWarning, match="no longer those of the frame"):
+        merged(drawn()).syssamp.estimate("age", by=by)

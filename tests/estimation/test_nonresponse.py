@@ -103,6 +103,44 @@ def test_a_mask_that_may_hide_nonrespondents_warns(workers):
             sample.syssamp.estimate("wage", where=mask, **TOTAL)
 
 
+def test_a_named_mask_is_reweighted_in_silence(workers):
+    sample = merged(workers)
+    found = sample.syssamp.estimate("wage", where=sample["wage"] > 90, **TOTAL)
+    expected = 20 * sample.query("wage > 90")["wage"].sum() / sample["wage"].notna().mean()
+    assert found["estimate"].item() == pytest.approx(expected)
+
+
+def test_a_flag_that_was_made_from_the_answers_warns(workers):
+    sample = merged(workers).assign(works=lambda d: d["employed"].eq(True))
+    with warns("where excludes every row without a value"):
+        sample.syssamp.estimate("wage", where="works", **TOTAL)
+    with warns("one of two groups"):
+        sample.syssamp.estimate("wage", by=sample["wage"] > 90, **TOTAL)
+
+
+@pytest.mark.parametrize("where", ["wage.notna()", "wage > 0"])
+def test_reweighting_what_the_condition_only_excludes_warns(workers, where):
+    sample = workers.syssamp.linear(n=500, random_state=1)
+    with warns("just the rows without a value"):
+        sample.syssamp.estimate("wage", where=where, **TOTAL)
+    found = sample.syssamp.estimate("wage", stat="total", where="wage.notna()")
+    assert found["estimate"].item() == pytest.approx(20 * sample["wage"].sum())
+
+
+@pytest.mark.parametrize("where", ["employed", "employed == True", lambda d: d["employed"].eq(1)])
+def test_a_sum_warns_of_rows_whose_domain_is_unknown(workers, where):
+    sample = merged(workers)
+    unknown = f"where reads a missing value in {(~sample['replies']).sum()} rows"
+    for options in ({"col": "wage", "stat": "total"}, {"col": "age", "stat": "count"}):
+        with warns(unknown):
+            sample.syssamp.estimate(where=where, **options)
+    with warns(f"{unknown}.*dropna"):
+        sample.syssamp.estimate("age", where=where, **TOTAL)
+    found = sample.dropna(subset="employed").syssamp.estimate("age", where=where, **TOTAL)
+    expected = 20 * sample.query("employed == True")["age"].sum() / sample["replies"].mean()
+    assert found["estimate"].item() == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("k", [1, 20])
 def test_the_rate_within_a_domain_and_its_two_phase_variance(workers, k):
     sample = workers.head(4000).syssamp.linear(k, start=0)

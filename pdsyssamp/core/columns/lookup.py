@@ -34,12 +34,14 @@ def labels(name: str, value: Any) -> list[Hashable]:
 def regular(series: pd.Series) -> pd.Series:
     """The same values, out of the dtypes that pandas cannot group, sort or find gaps in.
 
-    An Arrow dictionary is decoded, float16 is widened, and a NaN that stands beside the nulls of
-    a nullable or Arrow column becomes one of them.
+    An Arrow dictionary or view is decoded, float16 is widened, and a NaN that stands beside the
+    nulls of a nullable or Arrow column becomes one of them.
     """
     dtype = series.dtype
     if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
         return regular(series.astype(pd.ArrowDtype(dtype.pyarrow_dtype.value_type)))
+    if isinstance(dtype, pd.ArrowDtype) and str(dtype.pyarrow_dtype) == "string_view":
+        return pd.Series(series.tolist(), index=series.index, name=series.name)
     if dtype.kind != "f" or isinstance(dtype, pd.SparseDtype):
         return series
     if getattr(dtype, "numpy_dtype", dtype) == np.float16:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,23 @@ from pdsyssamp.core.columns import condition
 from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation.domains import Domains
 
-UNCLEAR_MASK = (
-    "where is a ready-made mask that excludes every row without a value, so those rows count as "
-    "not asked, and no weight is raised for them. If some are nonrespondents whose condition is "
-    "unknown, pass where as a column label or a query, which shows that."
+_EXCLUDES_BLANKS = (
+    "excludes every row without a value, so those rows count as not asked, and no weight is "
+    "raised for them. If some are nonrespondents whose condition is unknown, pass a query on the "
+    "answers themselves, or a column that is missing for them."
 )
+_UNCLEAR_MASK = f"where is a ready-made mask that {_EXCLUDES_BLANKS}"
+_UNCLEAR_FLAG = f"where {_EXCLUDES_BLANKS}"
+_UNCLEAR_KEY = (
+    "by puts every row without a value into one of two groups, so only that group is reweighted. "
+    "If some are nonrespondents whose group is unknown, make the key missing for them."
+)
+_ONLY_BLANKS = (
+    "where excludes just the rows without a value, but missing='reweight' takes them for "
+    "nonrespondents and makes up for them. If they were not asked, pass missing='domain'."
+)
+_SPEAKS_OF_GAPS = re.compile(r"\b(isna|notna|isnull|notnull|fillna)\b")
+_CHANCE = 1e-3
 
 
 class Membership(NamedTuple):
@@ -25,7 +38,7 @@ class Membership(NamedTuple):
     unknown: Array  # blank, and not known to be in or out of a domain
     unasked: Array | None = None  # blank, outside whatever the answer, and like no respondent
     asked: Array | None = None  # given with that: the other rows that lack nothing but the answer
-    is_unclear: bool = False
+    doubt: str | None = None  # why this reading may not be what the user means
 
 
 def _evaluated(frame: pd.DataFrame, where: object) -> Array | None:
@@ -63,43 +76,96 @@ def _unasked(
     return ~possible if blank[~possible].all() else None
 
 
-def _of_mask(frame: pd.DataFrame, where: object, truth: Array, blank: Array) -> Membership:
-    gaps, outside = frame.isna().to_numpy(), truth == 0
-    # A comparison keeps the name of the column that it was made from.
-    named = np.array([label == getattr(where, "name", None) for label in frame.columns.tolist()])
-    unknown = blank & gaps[:, named].any(axis=1)
+def _gappy(frame: pd.DataFrame, where: object, among: Array) -> dict[int, Array]:
+    """By place: the gaps of each column that a condition may read, and that lacks such a row."""
+    found = {}
+    for place, label in enumerate(frame.columns.tolist()):
+        if isinstance(where, str) and str(label).strip() not in where:
+            continue
+        if (gaps := frame.iloc[:, place].isna().to_numpy())[among].any():
+            found[place] = gaps
+    return found
+
+
+def _reading_gaps(
+    frame: pd.DataFrame, where: object, truth: Array, among: Array
+) -> dict[int, Array]:
+    """The same for the columns that it does read."""
+    if not (callable(where) or isinstance(where, Hashable)):
+        # A comparison keeps the name of the column that it was made from.
+        name = getattr(where, "name", None)
+        places = [place for place, label in enumerate(frame.columns.tolist()) if label == name]
+        return {place: frame.iloc[:, place].isna().to_numpy() for place in places}
+    gaps = _gappy(frame, where, among)
+    return {place: gaps[place] for place in _columns_read(frame, where, truth, np.array([*gaps]))}
+
+
+def _any_of(gaps: Iterable[Array], rows: int) -> Array:
+    return np.asarray(np.any([np.zeros(rows, dtype=bool), *gaps], axis=0))
+
+
+def undecided(frame: pd.DataFrame, domains: Domains, where: object) -> Array:
+    """The rows that ``where`` leaves out, and for which it reads a missing value."""
+    truth = domains.truth
+    if truth is None or (isinstance(where, str) and _SPEAKS_OF_GAPS.search(where)):
+        return np.zeros(len(frame), dtype=bool)
+    outside = domains.present & (truth != 1)
+    gaps = _reading_gaps(frame, where, truth, outside).values()
+    return np.asarray(outside & (np.isnan(truth) | _any_of(gaps, len(frame))))
+
+
+def _hides_nonrespondents(
+    frame: pd.DataFrame, outside: Array, blank: Array, *, is_mask: bool
+) -> bool:
+    """Whether a split looks made from the answers, with all blank rows on one side by default."""
+    if not outside[blank].all():
+        return False
+    if not is_mask and (1 - blank.mean()) ** np.count_nonzero(~outside) > _CHANCE:
+        return False
+    if (outside & ~blank).any():
+        return True
     # A column that only some of the blank rows lack shows that they are of two kinds.
-    two_kinds = gaps[blank].any(axis=0) & ~gaps[blank].all(axis=0) & ~gaps[~blank].any(axis=0)
-    is_suspect = (outside & ~blank).any() or (two_kinds.any() and not named.any())
-    return Membership(unknown, is_unclear=bool(outside[blank].all() and is_suspect))
+    gaps = frame.isna().to_numpy()
+    return bool(
+        (gaps[blank].any(axis=0) & ~gaps[blank].all(axis=0) & ~gaps[~blank].any(axis=0)).any()
+    )
 
 
 def _of_condition(
     frame: pd.DataFrame, where: object, label: Hashable, truth: Array, blank: Array
 ) -> Membership:
-    gaps = frame.isna().to_numpy()
-    read = _columns_read(frame, where, truth, np.flatnonzero(gaps[blank].any(axis=0)))
-    own = [place for place in read if frame.columns[place] == label]
-    unknown = blank & gaps[:, read].any(axis=1)
-    unasked = _unasked(frame, where, own[0], truth, blank) if own else None
-    if unasked is None:
-        return Membership(unknown)
-    reached = ~(blank & gaps[:, [place for place in read if place not in own]].any(axis=1))
-    return Membership(unknown & ~(unasked & reached), unasked & reached, ~unasked & reached)
+    is_mask = not (callable(where) or isinstance(where, Hashable))
+    gaps = _reading_gaps(frame, where, truth, blank)
+    unknown = blank & (np.isnan(truth) | _any_of(gaps.values(), len(frame)))
+    if not unknown.any():
+        is_unclear = _hides_nonrespondents(frame, truth == 0, blank, is_mask=is_mask)
+        doubt = _UNCLEAR_MASK if is_mask else _UNCLEAR_FLAG
+        return Membership(unknown, doubt=doubt if is_unclear else None)
+    own = [place for place in gaps if frame.columns[place] == label]
+    unasked = _unasked(frame, where, own[0], truth, blank) if own and not is_mask else None
+    others = _any_of((gaps[place] for place in gaps if place not in own), len(frame))
+    if unasked is not None and unasked.any():
+        reached = ~(blank & others)
+        return Membership(unknown & ~(unasked & reached), unasked & reached, ~unasked & reached)
+    only_blanks = own and not others.any() and np.array_equal(truth == 1, ~blank)
+    return Membership(unknown, doubt=_ONLY_BLANKS if only_blanks else None)
 
 
 def membership(
     frame: pd.DataFrame, domains: Domains, where: object, label: Hashable, blank: Array
 ) -> Membership:
     """Find the blank rows for which ``where`` or ``by`` reads a missing value."""
-    found, truth = Membership(np.zeros(len(frame), dtype=bool)), domains.truth
-    if truth is not None and blank.any():
-        if callable(where) or isinstance(where, Hashable):
-            found = _of_condition(frame, where, label, truth, blank)
-        else:
-            found = _of_mask(frame, where, truth, blank)
-        found.unknown[blank & np.isnan(truth)] = True
-    if domains.keys and domains.codes is not None:
-        keyless = np.any([key.isna() for key in domains.keys], axis=0)
-        found.unknown[blank & (domains.codes >= 0) & keyless[domains.codes]] = True
+    found, codes = Membership(np.zeros(len(frame), dtype=bool)), domains.codes
+    if not blank.any():
+        return found
+    if domains.truth is not None:
+        found = _of_condition(frame, where, label, domains.truth, blank)
+    if not domains.keys or codes is None:
+        return found
+    keyless = np.any([key.isna() for key in domains.keys], axis=0)
+    found.unknown[blank & (codes >= 0) & keyless[codes]] = True
+    if len(domains) == 2 and not found.unknown.any() and found.doubt is None:
+        group = codes == codes[blank].max()
+        if codes[blank].max() >= 0 and _hides_nonrespondents(frame, group, blank, is_mask=False):
+            return found._replace(doubt=_UNCLEAR_KEY)
     return found

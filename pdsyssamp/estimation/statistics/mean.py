@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation import intervals
-from pdsyssamp.estimation.doubts import FEW, Doubt, differing
+from pdsyssamp.estimation.doubts import FEW, Doubt, differing, is_few_and_heavy
 from pdsyssamp.estimation.estimator import Estimator, Figures
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.statistics.base import Lines, Statistic
@@ -21,7 +21,9 @@ def mean_figures(estimator: Estimator, y: Array, is_share: Array) -> Figures:
     ends = estimator.student(scored, found)
     if is_share.any():
         ends = intervals.either(is_share, estimator.share_ends(scored.estimate, found), ends)
-    return estimator.checked(scored, found, ends)
+    figures, layout = estimator.checked(scored, found, ends), estimator.layout
+    allowed_for = is_share & estimator.formula.is_auto
+    return figures.doubting(Doubt.FEW_HEAVY, is_few_and_heavy(layout, layout.kish) & ~allowed_for)
 
 
 def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:

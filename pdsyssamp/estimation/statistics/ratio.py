@@ -8,7 +8,7 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.estimation import intervals
-from pdsyssamp.estimation.doubts import FEW, Doubt, coarse, differing
+from pdsyssamp.estimation.doubts import FEW, Doubt, coarse, differing, is_few_and_heavy
 from pdsyssamp.estimation.estimator import Estimator
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.statistics.base import Lines, Statistic
@@ -57,6 +57,7 @@ def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
     yield (
         None,
         figures.doubting(Doubt.NO_DENOMINATOR, np.isnan(scored.estimate))
+        .doubting(Doubt.FEW_HEAVY, is_few_and_heavy(layout, _effective_rows(layout, x)) & ~is_share)
         .doubting(Doubt.ZEROS, y.unexplained_zeros & is_share)
         .doubting(Doubt.RARE, _is_rare(layout, y.values, x.values, telling) & ~sound),
     )

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.estimation import intervals
-from pdsyssamp.estimation.doubts import FEW, Doubt, coarse, differing
+from pdsyssamp.estimation.doubts import FEW, Doubt, coarse, differing, is_few_and_heavy
 from pdsyssamp.estimation.estimator import Estimator, Figures
 from pdsyssamp.estimation.intervals import Ends
 from pdsyssamp.estimation.request import Request
@@ -52,6 +52,15 @@ def _is_rare(layout: Layout, values: Array, weight: Array) -> Array:
     return np.asarray((others < FEW) & ~is_count)
 
 
+def _has_few_terms(layout: Layout, y: Array) -> Array:
+    """Weights that undo a column's sizes, as those of pps do, leave the terms of its sum equal."""
+    if not layout.uneven.any():
+        return layout.uneven
+    terms, domains = np.abs(layout.weight * y), layout.domains
+    effective = divide(domains.sum(terms) ** 2, domains.dot(terms, terms), np.inf)
+    return is_few_and_heavy(layout, np.maximum(effective, layout.kish))
+
+
 def _is_the_size(variable: Variable) -> bool:
     """Whether this column, and no other, is the size that the rows were drawn by."""
     survey = variable.survey
@@ -70,7 +79,7 @@ def _doubted(figures: Figures, variable: Variable) -> Figures:
         # Rows whose value is their size all score the same, as an audit's correct lines do.
         even = _is_rare(layout, coarse(layout.weight * y), np.ones(len(y)))
         if (flat | even).any() and _is_the_size(variable):
-            return replace(figures, doubts={})
+            return replace(figures, doubts={Doubt.FEW_HEAVY: np.zeros_like(flat)})
         rare |= even
     return figures.doubting(Doubt.RARE, rare & ~flat)
 
@@ -85,6 +94,9 @@ def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
         flags = _flag_ends(estimator, y.values, scored.estimate, found)
         ends = intervals.either(is_share, flags, ends)
     figures = estimator.checked(scored, found, ends).doubting(Doubt.ZEROS, y.unexplained_zeros)
+    figures = figures.doubting(
+        Doubt.FEW_HEAVY, _has_few_terms(variable.layout, y.values) & ~is_share
+    )
     if not y.is_flag:
         figures = _doubted(figures, variable)
     yield None, figures
