@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import flag
-from pdsyssamp.core.columns import column, key_codes, labels
-from pdsyssamp.core.errors import SyssampError
-from pdsyssamp.core.segments import Array, Segments, group_order
+from pdsyssamp.core.columns import column, labels
+from pdsyssamp.core.errors import SyssampError, show
+from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import Labels
+from pdsyssamp.frame.sorting import sort_keys, stable_order
 from pdsyssamp.frame.source import Listing
+from pdsyssamp.frame.spread import along_curve, read_axes
 from pdsyssamp.frame.strata import Strata, stratify
 
 
@@ -22,23 +24,21 @@ def refuse_empty(rows: int) -> None:
         raise SyssampError("The frame is empty. Check the filter or file that it came from.")
 
 
-def _sort(rows: Array, strata: Segments, keys: list[pd.Series], serpentine: bool) -> Array:
+def _sort(rows: Array | None, strata: Segments, keys: list[pd.Series], serpentine: bool) -> Array:
     """Sort by one key after another, within the groups that the earlier keys have formed."""
     groups = strata
     for depth, key in enumerate(keys):
-        codes, count = key_codes(key, sort=True)
-        codes = codes[rows]
+        codes = sort_keys(key) if rows is None else sort_keys(key)[rows]
         if serpentine and depth:
             turn = groups.ids - strata.spread(groups.ids[strata.starts])
-            backward = (turn % 2 == 1) & key.notna().to_numpy()[rows]
-            codes = np.where(backward, count - 1 - key.hasnans - codes, codes)
-        order = group_order(codes, count)
-        if len(groups) > 1:
-            order = order[group_order(groups.ids[order], len(groups))]
-        rows = rows[order]
+            known = key.notna().to_numpy()[rows]
+            mirrored = codes.max(where=known, initial=0) - codes
+            codes = np.where((turn % 2 == 1) & known, mirrored, codes)
+        order = stable_order(codes, groups)
+        rows = order if rows is None else rows[order]
         if depth + 1 < len(keys):
             groups = Segments.of_runs(groups.ids, codes[order])
-    return rows
+    return np.asarray(rows)
 
 
 @dataclass(frozen=True)
@@ -54,18 +54,32 @@ class Ordering:
     def sorts(self) -> bool:
         return self.order_by is not None or self.spread is not None or bool(self.serpentine)
 
+    def _check(self) -> None:
+        serpentine = flag("serpentine", self.serpentine)
+        if self.spread is not None and self.order_by is not None:
+            raise SyssampError(
+                f"spread={show(self.spread)} takes the place of order_by={show(self.order_by)}. "
+                "Pass only one: add numeric columns to spread, and pass classes as by= to the draw."
+            )
+        if serpentine and self.spread is not None:
+            raise SyssampError(
+                "serpentine=True goes with order_by, and the curve of spread winds by itself. "
+                "Leave serpentine out."
+            )
+        if serpentine and self.order_by is None:
+            raise SyssampError("serpentine=True needs order_by: list the keys, outermost first.")
+
     def list_frame(self, frame: pd.DataFrame) -> Listing:
         """Stratify and sort a frame, without moving its data."""
         refuse_empty(len(frame))
-        if flag("serpentine", self.serpentine) and self.order_by is None:
-            raise SyssampError("serpentine=True needs order_by: list the keys, outermost first.")
+        self._check()
         strata, rows = stratify(frame, self.by)
-        if self.order_by is None:
-            return Listing(frame, strata, rows)
-        keys = [column(frame, "order_by", label) for label in labels("order_by", self.order_by)]
-        rows = np.arange(len(frame)) if rows is None else rows
-        rows = _sort(rows, Segments(strata.sizes), keys, self.serpentine)
-        return Listing(frame, strata, rows, is_sorted=True)
+        if self.spread is not None:
+            rows = along_curve(rows, Segments(strata.sizes), read_axes(frame, self.spread))
+        elif self.order_by is not None:
+            keys = [column(frame, "order_by", label) for label in labels("order_by", self.order_by)]
+            rows = _sort(rows, Segments(strata.sizes), keys, self.serpentine)
+        return Listing(frame, strata, rows, is_sorted=self.sorts)
 
     def list_piece(self, piece: pd.DataFrame) -> Listing:
         """The same for a piece of a frame, which may be empty."""

@@ -82,9 +82,10 @@ def sample_size(
     z = float(ndtri((1 + level) / 2))
     if find_columns(frame):
         if ordering.sorts:
+            name = "order_by" if ordering.spread is None else "spread"
             raise SyssampError(
-                "This frame is a sample, and order_by needs the whole frame. Run this on the "
-                "frame, with a related column, or leave order_by out to plan from this pilot."
+                f"This frame is a sample, and {name} needs the whole frame. Run this on the "
+                f"frame, with a related column, or leave {name} out to plan from this pilot."
             )
         return _from_pilot(frame, col, margin, z)
     values, is_share = prepared(read_values(frame, col, ordering)[0], col)

@@ -1,0 +1,67 @@
+"""``spread``: the order of a Hilbert curve through the ranks of several columns."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.columns import column, floats, labels
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.types import Labels
+from pdsyssamp.frame.hilbert import hilbert_index
+from pdsyssamp.frame.sorting import sort_keys, stable_order
+
+MOST_COLUMNS = 8
+_TIMES = {"date", "datetime", "datetime64", "period", "time", "timedelta", "timedelta64"}
+_ADVICE = ", since spread takes numbers and dates (see pd.to_datetime; classes go in by=)"
+
+
+def _axis(series: pd.Series) -> pd.Series:
+    """A column as numbers or times, which sort by their value and not as categories."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        series = series.astype(object)
+    if series.dtype.kind in "fiubmM" or pd.api.types.infer_dtype(series.dropna()) in _TIMES:
+        return series
+    return pd.Series(floats(series, _ADVICE))
+
+
+def read_axes(frame: pd.DataFrame, spread: Labels) -> list[pd.Series]:
+    """Read the columns that ``spread`` names."""
+    names = labels("spread", spread)
+    if len(names) > MOST_COLUMNS:
+        raise SyssampError(
+            f"spread lists {len(names)} columns, and takes at most {MOST_COLUMNS}. Keep those "
+            "most related to what you will measure, or their first principal components."
+        )
+    return [_axis(column(frame, "spread", name)) for name in names]
+
+
+def _cells(keys: Array, groups: Segments, depth: int) -> Array:
+    """Space each group's distinct keys evenly, by rank, over an axis of 2**depth cells."""
+    order = stable_order(keys, groups)
+    rank = Segments.of_runs(groups.ids, keys[order]).ids
+    rank -= groups.spread(rank[groups.starts])
+    distinct = rank[groups.ends - 1] + 1
+    cells = np.empty(len(keys), dtype=np.uint32)
+    cells[order] = ((2 * rank + 1) << (depth - 1)) // groups.spread(distinct)
+    return cells
+
+
+def along_curve(rows: Array | None, strata: Segments, axes: list[pd.Series]) -> Array:
+    """Order each stratum's rows along a curve of its own.
+
+    Rows that lack values come last. Those that lack the same columns have a curve of their own,
+    on which these columns are constant.
+    """
+    rows, groups = np.arange(strata.total) if rows is None else rows, strata
+    lacking = np.packbits([axis.isna().to_numpy() for axis in axes], axis=0)[0]
+    if lacking.any():
+        rows = rows[stable_order(lacking[rows].astype(np.uint64), strata)]
+        groups = Segments.of_runs(strata.ids, lacking[rows])
+    depth = int(groups.counts.max()).bit_length()  # enough to give each rank a cell
+    cells = np.array([_cells(sort_keys(axis)[rows], groups, depth) for axis in axes])
+    order = np.arange(len(rows))
+    for word in hilbert_index(cells, depth)[::-1]:
+        order = order[stable_order(word[order], groups)]
+    return np.asarray(rows[order])
