@@ -83,3 +83,81 @@ def test_estimates_by_keys_of_any_name_and_kind(homes):
         ax = sample.syssamp.plot.estimates("rent", by=by)
         assert [label.get_text() for label in ax.get_yticklabels()] == ticks
         assert (ax.get_ylabel(), ax.get_xlabel()) == (title, "mean of rent")
+
+
+def test_plans_follow_the_curve(homes):
+    axes = ["row", "area"]
+    listed = homes.loc[homes.syssamp.linear(1, spread=axes).index]
+    shown = points(homes.syssamp.plot.samples("rent", 6, spread=axes))["sample mean"]
+    np.testing.assert_allclose(shown[:, 1], listed["rent"].to_numpy().reshape(-1, 6).mean(axis=0))
+    found = points(homes.syssamp.plot.scan("rent", 20, spread=axes))["interval"]
+    np.testing.assert_allclose(found, points(listed.syssamp.plot.scan("rent", 20))["interval"])
+
+
+def test_selection_gives_each_stratum_a_lane(homes):
+    sample = homes.syssamp.linear(n=[4, 5, 6], by="district", random_state=1)
+    ax = sample.syssamp.plot.selection()
+    number = pd.factorize(homes["district"])[0]
+    expected = [(place, number[place]) for place in sample["syssamp_position"]]
+    assert sorted(map(tuple, points(ax)["by the interval"])) == expected
+    ticks = [label.get_text() for label in ax.get_yticklabels()]
+    assert ticks == ["0 (n = 4)", "1 (n = 5)", "2 (n = 6)"]
+    part = sample[number[sample["syssamp_position"]] == 2].syssamp.plot.selection()
+    assert set(points(part)["by the interval"][:, 1]) == {2}
+
+
+def test_selection_gives_each_replicate_a_track_in_the_lane(homes):
+    shown = points(homes.syssamp.repeated(40, 4, random_state=1).syssamp.plot.selection())
+    heights = [set(dots[:, 1]) for dots in shown.values()]
+    assert list(map(len, heights)) == [1] * 4
+    assert len(set.union(*heights)) == 4
+    assert max(map(abs, set.union(*heights))) < 0.5
+
+
+@every_design
+def test_selection_on_two_columns(homes, design):
+    sample = draw(homes, design).sample(frac=1, random_state=0)
+    ax = sample.syssamp.plot.selection("rent", "area")
+    shown = points(ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("rent", "area")
+    assert sorted(np.concatenate(list(shown.values())).tolist()) == sorted(
+        sample[["rent", "area"]].to_numpy().tolist()
+    )
+    if design == "pps":
+        assert shown["for certain"][:, 1].tolist() == [5000] * 3
+
+
+@pytest.mark.parametrize("dtype", ["datetime64[s]", "timestamp[us][pyarrow]", "object"])
+def test_selection_on_dates_and_classes_with_gaps(dtype):
+    days = pd.Series(pd.to_datetime(["1970-01-03", None, "1970-01-11", "1970-01-02"]))
+    frame = pd.DataFrame({"day": days.astype(dtype), "kind": ["b", "a", "a", None]})
+    ax = frame.syssamp.linear(1).syssamp.plot.selection("day", "kind")
+    assert points(ax)["by the interval"][[0, 2]].tolist() == [[2, 1], [10, 0]]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "b"]
+    assert "2 missing" in ax.get_title()
+
+
+def test_selection_needs_two_columns_that_exist(homes):
+    plot = draw(homes, "linear_n").syssamp.plot
+    with refused("two columns or none, got x='rent' and y=None"):
+        plot.selection("rent")
+    with refused("y: there is no column 'aera'. Did you mean 'area'"):
+        plot.selection("rent", "aera")
+    assert not pyplot.get_fignums()
+
+
+def test_dollar_signs_are_not_formulas(homes):
+    """Between its dollar signs, each of these names holds what mathtext cannot parse."""
+    name, key = "US$_per_$", "$^^$"
+    frame = homes.assign(**{name: homes["rent"], key: "$_" + homes["district"] + "_$"})
+    sample = draw(frame, "linear_n")
+    for ax in (
+        frame.syssamp.plot.scan(name, 10),
+        frame.syssamp.plot.samples(name, 6),
+        sample.syssamp.plot.selection(name, key),
+        sample.syssamp.plot.selection(key, name),
+        sample.syssamp.plot.estimates(name, by=key),
+    ):
+        assert points(ax)
+        assert name in ax.get_title() + ax.get_xlabel() + ax.get_ylabel()
+    assert ax.get_yticklabels()[0].get_text() == "$_east_$"
