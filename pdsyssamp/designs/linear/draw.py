@@ -10,13 +10,14 @@ from pdsyssamp.core.arguments import exactly_one, flag, option
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.types import AllocationRule, ByStratum, Condition
 from pdsyssamp.designs.linear.eligible import keep_eligible, read_eligible, refilled
-from pdsyssamp.designs.linear.rows import dropping, every_kth, trimming
+from pdsyssamp.designs.linear.rows import dropping, every_kth, one_in_each, trimming
 from pdsyssamp.designs.linear.scheme import Linear
 from pdsyssamp.designs.linear.starts import choose_starts, refuse_long_interval
 from pdsyssamp.designs.plan import Draw, Selection
 from pdsyssamp.frame import steps
 from pdsyssamp.frame.allocation import Allocation, sample_sizes
-from pdsyssamp.frame.randomness import Random
+from pdsyssamp.frame.jitter import Jitter, read_jitter
+from pdsyssamp.frame.randomness import Random, deal_seeds
 from pdsyssamp.frame.source import Source
 
 REMAINDERS = ("fractional", "round", "drop", "trim")
@@ -60,6 +61,11 @@ class LinearDraw(Draw):
     def _among_all(self, source: Source, rng: Random) -> Selection[Linear]:
         name = exactly_one(k=self.k, n=self.n, frac=self.frac)
         option("remainder", self.remainder, REMAINDERS)
+        if read_jitter(self.jitter, self.start) and self.remainder != "fractional":
+            raise SyssampError(
+                f"remainder={self.remainder!r} does not go with jitter=True. Leave remainder out, "
+                "or pass a whole k in place of n."
+            )
         return self._by_count(source, rng) if name == "n" else self._by_interval(name, source, rng)
 
     def _by_interval(self, name: str, source: Source, rng: Random) -> Selection[Linear]:
@@ -70,6 +76,8 @@ class LinearDraw(Draw):
         value = self.k if name == "k" else self.frac
         k, per = strata.each(name, value, steps.read_interval).T
         refuse_long_interval(name, value, k, per, int(strata.sizes.sum()))
+        if self.jitter:
+            return one_in_each(strata.sizes, Jitter(k, per, deal_seeds(len(k), rng)))
         chosen = choose_starts(strata, k, per, self.start, rng, by_count=False)
         return every_kth(strata.sizes, chosen)
 
@@ -81,6 +89,8 @@ class LinearDraw(Draw):
         else:
             k = steps.nearest_whole(sizes, counts) if self.remainder == "round" else sizes // counts
             per = np.ones_like(k)
+        if self.jitter:
+            return one_in_each(sizes, Jitter(k, per, deal_seeds(len(k), rng)))
         chosen = choose_starts(strata, k, per, self.start, rng, by_count=True)
         if self.remainder == "drop":
             return dropping(sizes, counts, chosen, rng)

@@ -8,17 +8,25 @@ from dataclasses import replace
 import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments
-from pdsyssamp.designs.family import Batch, Family, for_each
+from pdsyssamp.designs.family import MANY, Batch, Family, for_each
 from pdsyssamp.designs.linear.scheme import Linear
 from pdsyssamp.designs.plan import Selection
-from pdsyssamp.frame.randomness import Random, subsets
-from pdsyssamp.frame.steps import Steps
+from pdsyssamp.frame.jitter import Jitter
+from pdsyssamp.frame.randomness import Random, deal_seeds, subsets
+from pdsyssamp.frame.steps import Steps, lowest_if_whole
 
 
 def every_kth(sizes: Array, steps: Steps) -> Selection[Linear]:
     """Take every k-th row of each stratum."""
     scheme = Linear.of(sizes, steps)
     return Selection(scheme, steps.ranks(Segments(scheme.n)), np.repeat(scheme.interval, scheme.n))
+
+
+def one_in_each(sizes: Array, jitter: Jitter) -> Selection[Linear]:
+    """Take a random row from each interval of each stratum."""
+    drawn, ranks = jitter.between(np.zeros_like(sizes), sizes)
+    scheme = Linear.jittered(sizes, drawn.counts, jitter)
+    return Selection(scheme, ranks, np.repeat(scheme.interval, scheme.n))
 
 
 def dropping(sizes: Array, counts: Array, steps: Steps, rng: Random) -> Selection[Linear]:
@@ -57,3 +65,20 @@ def family_by_interval(size: int, k: int, per: int = 1) -> Family:
 def family(size: int, n: int) -> Family:
     """The samples of ``linear(n=)``."""
     return family_by_interval(size, size, n)
+
+
+def jittered_family(size: int, n: int) -> Family:
+    """The samples of ``linear(n=, jitter=True)``. Only a whole interval's are equally likely."""
+    k, rest = divmod(size, n)
+
+    def random(samples: int, rng: Random) -> Selection[Linear]:
+        sizes, counts = for_each(samples, size, n)
+        return one_in_each(sizes, Jitter(*lowest_if_whole(sizes, counts), deal_seeds(samples, rng)))
+
+    def numbered(numbers: Array) -> Batch:
+        sizes, counts, tops, pers = for_each(len(numbers), size, n, k, 1)
+        starts = numbers[:, None] // k ** np.arange(n) % k  # the number's digits
+        scheme = Linear.jittered(sizes, counts, Jitter(tops, pers, numbers))
+        return Selection(scheme, (starts + k * np.arange(n)).ravel(), np.full(starts.size, k * 1.0))
+
+    return Family(MANY if rest or n * math.log2(k) > 60 else k**n, numbered, random)

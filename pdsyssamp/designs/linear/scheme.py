@@ -7,29 +7,38 @@ from typing import ClassVar
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Expected, Stepped, Trait, holds
 from pdsyssamp.designs.fields import STEP, WHOLE
 from pdsyssamp.designs.pattern import Pattern, count_variance, expected_count
+from pdsyssamp.frame.jitter import Jitter
 from pdsyssamp.frame.steps import Steps
 from pdsyssamp.stored.columns import ORDER, RANDOM, SLOT
 from pdsyssamp.stored.rows import Rows
+
+# To check a jittered sample, its intervals are drawn again. Not so for a sliver of a huge sample.
+_ALWAYS_RETRACED = 1_000_000
+_RETRACED_PER_ROW = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Linear(Stepped):
     KIND = "linear"
-    FLAGS = ("sorted", "drop", "trim", "refill", "slotted")
+    FLAGS = ("sorted", "drop", "trim", "refill", "jitter", "slotted")
     FIELDS: ClassVar = {
         "N": WHOLE,
         "n": WHOLE,
         "k": STEP,
         "start": STEP,
+        "seed": WHOLE,
         "eligible": WHOLE,
         "slots": WHOLE,
         "refilled": WHOLE,
     }
 
+    start: Array | None = None  # type: ignore[assignment]  # jitter has a seed in its place
+    seed: Array | None = None
+    jitter: bool = False
     drop: bool = False
     trim: bool = False
     refill: bool = False
@@ -40,6 +49,15 @@ class Linear(Stepped):
     def of(sizes: Array, steps: Steps) -> Linear:
         """The plain draw of these steps."""
         return Linear(N=sizes, n=steps.drawn(sizes), k=steps.k, per=steps.per, start=steps.start)
+
+    @staticmethod
+    def jittered(sizes: Array, counts: Array, jitter: Jitter) -> Linear:
+        """The draw of so many rows with jitter."""
+        return Linear(N=sizes, n=counts, k=jitter.k, per=jitter.per, seed=jitter.seed, jitter=True)
+
+    @property
+    def version(self) -> int:
+        return 2 if self.jitter else 1
 
     @property
     def traits(self) -> Trait:
@@ -52,6 +70,7 @@ class Linear(Stepped):
 
     @property
     def _before_drop(self) -> Array:
+        assert self.start is not None
         return np.asarray(-((self.start - self.N) // self.k))
 
     def _fraction(self) -> Array:
@@ -90,6 +109,7 @@ class Linear(Stepped):
             self._fraction(),
             length=self._length,
             resizing=self._resizing(),
+            shifts=np.full(len(self), not self.jitter),
             scatter=self._scatter(),
         )
 
@@ -97,19 +117,32 @@ class Linear(Stepped):
         columns = {} if self.refilled is None else {RANDOM: self.refilled}
         return columns | {SLOT: self._length} if self.slotted else columns
 
-    def retrace(self, rows: Rows) -> Expected | None:
-        if self.refill:
+    def _ranks(self, rows: Rows) -> Array | None:
+        if self.start is not None:
+            return Steps(self.k, self.per, self.start).at(rows.strata, rows.slot)
+        assert self.seed is not None
+        reached = rows.slot[rows.strata.ends - 1] + 1
+        if reached.sum(dtype=float) > max(_ALWAYS_RETRACED, _RETRACED_PER_ROW * rows.strata.total):
             return None
-        rank = Steps(self.k, self.per, self.start).at(rows.strata, rows.slot)
+        runs = Segments(reached)
+        ranks = Jitter(self.k, self.per, self.seed).ranks(runs, runs.within())
+        if runs.total == rows.strata.total:
+            return ranks
+        return np.asarray(ranks[rows.slot + rows.strata.spread(runs.starts)])
+
+    def retrace(self, rows: Rows) -> Expected | None:
+        if self.refill or (rank := self._ranks(rows)) is None:
+            return None
         uncounted = self.rows_elsewhere
         if self.drop or self.trim:
             uncounted = uncounted + self.N - self._length * self.k
         if self.drop:  # the last interval may be short, and still have had a row
+            assert self.start is not None
             uncounted = uncounted + self.k - 1 - self.start
         return Expected(rank, uncounted, numbered_by=SLOT if self.slotted else ORDER)
 
     def even_steps(self) -> Steps | None:
-        if self.drop or self.trim or self.eligible is not None:
+        if self.start is None or self.drop or self.trim or self.eligible is not None:
             return None
         return Steps(self.k, self.per, self.start)
 
@@ -119,4 +152,6 @@ class Linear(Stepped):
             self.refill == (self.refilled is not None),
             self.eligible is not None or not self.refill,
             self.slots is not None or not self.slotted,
+            self.jitter == (self.seed is not None) == (self.start is None),
+            not self.jitter or holds(self.k >= self.per, not self.drop, not self.trim),
         )

@@ -16,8 +16,9 @@ from pdsyssamp.designs.linear.starts import choose_starts, refuse_long_interval
 from pdsyssamp.designs.plan import Picks
 from pdsyssamp.frame import steps
 from pdsyssamp.frame.allocation import sample_sizes
+from pdsyssamp.frame.jitter import Jitter, read_jitter
 from pdsyssamp.frame.ordering import refuse_empty
-from pdsyssamp.frame.randomness import Random
+from pdsyssamp.frame.randomness import Random, deal_seeds
 from pdsyssamp.frame.source import Listing
 from pdsyssamp.frame.steps import Steps
 from pdsyssamp.frame.strata import ByKey, KeyBook, Strata, is_keyed
@@ -44,7 +45,8 @@ class Stream:
             k, n, N, start = map(_read_once, (k, n, N, start))
         self.k, self.n, self.N, self.start = k, n, N, start
         self.rng, self.is_stratified, self.book = rng, is_stratified, KeyBook()
-        self._table = np.zeros((4, 0), dtype=np.int64)  # seen and steps, with room to spare
+        self.jitter = read_jitter(draw.jitter, start)
+        self._table = np.zeros((6, 0), dtype=np.int64)  # the properties below, with room to spare
         self.rows = 0
 
     @property
@@ -52,8 +54,18 @@ class Stream:
         return self._table[0, : len(self.book)]
 
     @property
-    def steps(self) -> Steps:
-        return Steps(*self._table[1:, : len(self.book)])
+    def drawn(self) -> Array:
+        return self._table[1, : len(self.book)]
+
+    @property
+    def last(self) -> Array:
+        """With jitter: the rank of each stratum's latest row, which it must not draw again."""
+        return self._table[2, : len(self.book)]
+
+    @property
+    def dealt(self) -> Array:
+        """Each stratum's k, per, and start or seed."""
+        return self._table[3:, : len(self.book)]
 
     def _open(self, keys: list[Hashable]) -> None:
         """Deal steps to the strata that have just appeared."""
@@ -77,10 +89,24 @@ class Stream:
             new = Strata(new.each("N", share("N", self.N), whole), new.keys)
             k, per = steps.lowest_if_whole(new.sizes, sample_sizes(new, share("n", self.n)))
         start, by_count = share("start", self.start), self.n is not None
-        dealt = choose_starts(new, k, per, start, self.rng, by_count=by_count)
         if end > self._table.shape[1]:  # doubling keeps the copying linear
             self._table = np.pad(self._table, ((0, 0), (0, end)))
-        self._table[1:, first:end] = dealt
+        if self.jitter:
+            self.dealt[:, first:] = Jitter(k, per, deal_seeds(len(k), self.rng))
+        else:
+            self.dealt[:, first:] = choose_starts(new, k, per, start, self.rng, by_count=by_count)
+
+    def _ranks(self, strata: Array) -> tuple[Segments, Array]:
+        """The rows that these strata draw among those seen, beyond the ones drawn already."""
+        dealt, done, seen = self.dealt[:, strata], self.drawn[strata], self.seen[strata]
+        if not self.jitter:
+            here = Steps(*dealt)
+            drawn = Segments(here.drawn(seen) - done)
+            return drawn, here.at(drawn, drawn.within() + drawn.spread(done))
+        drawn, ranks = Jitter(*dealt).between(done, seen, self.last[strata])
+        filled = drawn.counts > 0
+        self.last[strata[filled]] = ranks[drawn.ends[filled] - 1]
+        return drawn, ranks
 
     def picks(self, chunk: Listing) -> Picks:
         """The rows to take from the next chunk."""
@@ -88,16 +114,15 @@ class Stream:
         strata = self.book.number(keys)
         if len(self.book) > known:
             self._open(list(map(keys.__getitem__, np.flatnonzero(strata >= known))))
-        here, before = Steps(*(part[strata] for part in self.steps)), self.seen[strata]
+        (k, per, _), before, done = self.dealt[:, strata], self.seen[strata], self.drawn[strata]
         self.seen[strata] += listed.counts
         self.rows += listed.total
-        first = here.drawn(before)
-        drawn = Segments(here.drawn(self.seen[strata]) - first)
-        order = drawn.within() + first[drawn.ids]
+        drawn, ranks = self._ranks(strata)
+        self.drawn[strata] += drawn.counts
         return {
-            WEIGHT: (here.k / here.per)[drawn.ids],
-            POSITION: here.at(drawn, order) + drawn.spread(listed.starts - before),
-            ORDER: order,
+            WEIGHT: (k / per)[drawn.ids],
+            POSITION: ranks + drawn.spread(listed.starts - before),
+            ORDER: drawn.within() + drawn.spread(done),
             DESIGN: strata[drawn.ids],
         }
 
@@ -106,12 +131,14 @@ class Stream:
         refuse_empty(self.rows)
         strata = Strata(self.seen, self.book.keys if self.is_stratified else None)
         if self.n is None:
-            refuse_long_interval("k", self.k, self.steps.k, self.steps.per, self.rows)
+            refuse_long_interval("k", self.k, self.dealt[0], self.dealt[1], self.rows)
         for name, value in (("k", self.k), ("n", self.n), ("start", self.start)):
             strata.each(name, value, lambda name, value: 0)  # refuses a list that is too long
         if self.N is not None:
             self._check_sizes(strata)
-        return Linear.of(self.seen, self.steps)
+        if self.jitter:
+            return Linear.jittered(self.seen, self.drawn, Jitter(*self.dealt))
+        return Linear.of(self.seen, Steps(*self.dealt))
 
     def _check_sizes(self, strata: Strata) -> None:
         if not strata.is_by_stratum(self.N):

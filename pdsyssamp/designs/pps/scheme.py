@@ -17,12 +17,13 @@ from pdsyssamp.stored.columns import SLOT
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Pps(Scheme):
     KIND = "pps"
-    FLAGS = ("sorted", "slotted")
+    FLAGS = ("sorted", "jitter", "slotted")
     FIELDS: ClassVar = {
         "N": WHOLE,
         "n": WHOLE,
         "k": REAL,
         "start": REAL,
+        "seed": WHOLE,
         "slots": WHOLE,
         "expected": REAL,
         "f": REAL,
@@ -30,10 +31,16 @@ class Pps(Scheme):
 
     N: Array
     k: Array  # in size units, as is the start
-    start: Array
+    start: Array | None = None  # jitter has a seed in its place
+    seed: Array | None = None
+    jitter: bool = False
     slots: Array  # the rows that were not certain
     expected: Array  # their mean number over all starts
     f: Array  # their mean probability
+
+    @property
+    def version(self) -> int:
+        return 2 if self.jitter else 1
 
     @property
     def traits(self) -> Trait:
@@ -47,6 +54,7 @@ class Pps(Scheme):
             length=self.slots,
             census=(self.f >= 1) | ((self.slots == 0) & (self.expected == 0)),
             resizing=divide(count_variance(self.expected), self.slots**2.0),
+            shifts=np.full(len(self), not self.jitter),
             size_interval=self.k,
         )
 
@@ -58,4 +66,5 @@ class Pps(Scheme):
             (self.slots <= self.N) & (self.expected <= self.N) & (self.f <= 1),
             (self.slots >= self.n) | self.slotted,
             np.isfinite(self.k) & (self.k > 0),
+            self.jitter == (self.seed is not None) == (self.start is None),
         )

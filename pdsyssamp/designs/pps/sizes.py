@@ -41,6 +41,20 @@ class Orders(NamedTuple):
     def of(self, parts: slice) -> Orders:
         return Orders(*(values[parts] for values in self))
 
+    def places(self, slots: Segments) -> Array | None:
+        """Where the parts' points stand among the slots of all strata; None if in that order."""
+        stepped, firsts = Segments(self.hits), slots.starts[self.stratum] + self.first
+        if np.array_equal(firsts, stepped.starts) and stepped.total == slots.total:
+            return None
+        return np.asarray(stepped.within() + stepped.spread(firsts))
+
+
+class Targets(NamedTuple):
+    """The orders for one piece. With jitter, each point lies a share of an interval further on."""
+
+    orders: Orders
+    onward: Array | None = None
+
 
 def read_sizes(frame: pd.DataFrame, label: Hashable) -> Array:
     """Read the size column, whose values must be finite and not negative."""
@@ -114,20 +128,40 @@ class Sums:
             self._update(np.flatnonzero(self.parts.pieces.sum(reaching)).tolist())
 
 
-def select(sizes: Array, listed: Segments, orders: Orders) -> Picks:
+class Running:
+    """The running total of a piece's sizes, without its certain rows, and the points on it."""
+
+    def __init__(self, sizes: Array, listed: Segments, orders: Orders) -> None:
+        self.orders, self.stepped, is_one = orders, Segments(orders.hits), len(listed) == 1
+        rest, self.certain = _without_certain(sizes, listed, orders.threshold)
+        # Strata share one running total. Powers of two bring them to one scale without rounding.
+        self.scale = np.ones(1) if is_one else np.ldexp(1.0, -np.frexp(orders.interval)[1])
+        self.total = np.cumsum(rest if is_one else rest * listed.spread(self.scale))
+        self.ends = self.total[listed.ends - 1]
+        self.begins = np.append(0.0, self.ends[:-1])
+
+    def points(self, onward: Array | None = None) -> Array:
+        """Where the points lie, each perhaps some share of an interval further on."""
+        orders, spread, steps = self.orders, self.stepped.spread, self.stepped.within()
+        if onward is None:
+            reach = spread(np.maximum(orders.start, 0)) + steps * spread(orders.interval)
+        else:
+            reach = np.maximum(spread(orders.start) + (steps + onward) * spread(orders.interval), 0)
+        return np.asarray(spread(self.begins) + reach * spread(self.scale))
+
+    def rows_at(self, points: Array) -> Array:
+        """The total may fall just short of a part's last point, which then takes its last row."""
+        within = np.minimum(points, self.stepped.spread(np.nextafter(self.ends, 0)))
+        return np.searchsorted(self.total, within, "right")
+
+
+def select(sizes: Array, listed: Segments, targets: Targets) -> Picks:
     """Find a piece's certain rows and those its points hit. Positions are places in ``sizes``."""
-    stepped = Segments(orders.hits)
-    rest, certain = _without_certain(sizes, listed, orders.threshold)
-    # Strata share one running total. Powers of two bring them to one scale without rounding.
-    scale = np.ones(1) if len(listed) == 1 else np.ldexp(1.0, -np.frexp(orders.interval)[1])
-    running = np.cumsum(rest if len(listed) == 1 else rest * listed.spread(scale))
-    high = running[listed.ends - 1]
-    part, steps = stepped.ids, stepped.within()
-    reach = np.maximum(orders.start, 0)[part] + steps * orders.interval[part]
-    points = np.append(0.0, high)[part] + reach * scale[part]
-    # The running total may fall just short of the last point, which then takes the last row.
-    places = np.searchsorted(running, np.minimum(points, np.nextafter(high, 0)[part]), "right")
-    weights, slots = orders.interval[part] / sizes[places], steps + orders.first[part]
+    orders = targets.orders
+    line = Running(sizes, listed, orders)
+    places, stepped, certain = line.rows_at(line.points(targets.onward)), line.stepped, line.certain
+    weights = stepped.spread(orders.interval) / sizes[places]
+    slots = stepped.within() + stepped.spread(orders.first)
     if len(certain):
         before = np.searchsorted(places, certain)
         places = np.insert(places, before, certain)
