@@ -15,7 +15,7 @@ from pdsyssamp.core.segments import Array, Segments, group_order
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.frame.parts import Parts
 from pdsyssamp.frame.randomness import Random
-from pdsyssamp.frame.source import Listing, Source
+from pdsyssamp.frame.source import Column, Listing, Source
 from pdsyssamp.stored.columns import DESIGN, ORDER, POSITION, SLOT, WEIGHT
 
 # The drawn rows of one listing, as its syssamp_ columns. For now the position is the row's place
@@ -71,7 +71,11 @@ class Selection(Generic[_Scheme]):
     ranks: Array
     weights: Array
     extra: Mapping[str, Array] = field(default_factory=dict)
-    chances: Array | None = None
+    eligible: Column | None = None  # the rows that could be drawn, if not all
+
+    @property
+    def chances(self) -> Array | None:
+        return None if self.eligible is None else self.eligible.in_memory()
 
     @property
     def segments(self) -> Segments:

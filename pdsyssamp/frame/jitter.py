@@ -84,7 +84,7 @@ class Jitter(NamedTuple):
         """
         k, seeds = runs.spread(self.k), runs.spread(self.seed)
         if not runs.total or (self.per == 1).all():  # no row straddles
-            return numbers * k + (numbered(seeds, numbers, 0) * k).astype(np.int64)
+            return np.asarray(numbers * k + (numbered(seeds, numbers, 0) * k).astype(np.int64))
         columns = np.broadcast_arrays(numbers, k, runs.spread(self.per), seeds)
         blocks = []
         for first in range(0, runs.total, _BLOCK):

@@ -79,3 +79,11 @@ def test_a_start_that_hits_no_eligible_row():
 def test_bad_arguments(options, message):
     with refused(message):
         LIST.syssamp.linear(**options)
+
+
+@pytest.mark.parametrize("refill", [False, True])
+def test_a_frame_of_many_pieces_draws_the_same_rows(monkeypatch, homes, refill):
+    options = {"eligible": "occupied", "refill": refill, "by": "district", "random_state": 0}
+    expected = homes.syssamp.linear(n=40, **options)
+    monkeypatch.setattr("pdsyssamp.frame.source.PIECE", 23)
+    pd.testing.assert_frame_equal(homes.syssamp.linear(n=40, **options), expected)

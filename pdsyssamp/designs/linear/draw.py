@@ -9,7 +9,7 @@ import numpy as np
 from pdsyssamp.core.arguments import exactly_one, flag, option
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.types import AllocationRule, ByStratum, Condition
-from pdsyssamp.designs.linear.eligible import keep_eligible, read_eligible, refilled
+from pdsyssamp.designs.linear.eligible import Screening, keep_eligible, refilled
 from pdsyssamp.designs.linear.rows import dropping, every_kth, one_in_each, trimming
 from pdsyssamp.designs.linear.scheme import Linear
 from pdsyssamp.designs.linear.starts import choose_starts, refuse_long_interval
@@ -40,23 +40,16 @@ class LinearDraw(Draw):
         return None if self.jitter else "jitter=True"
 
     def check_partitioned(self) -> None:
-        if self.eligible is not None or self.refill:
-            raise SyssampError(
-                "eligible and refill are not offered on Dask. Filter the frame before drawing, "
-                "with ddf[condition], or draw without them and pass where= to estimate()."
-            )
+        """The rows follow from the counts. ``eligible`` costs a pass, and ``refill`` another."""
 
     def plan(self, source: Source, rng: Random) -> Selection[Linear]:
         if flag("refill", self.refill) and self.eligible is None:
             raise SyssampError("refill=True replaces ineligible rows: pass eligible= too.")
-        if self.eligible is None:
-            return self._among_all(source, rng)
-        listing = source.in_memory()
-        eligible = listing.arrange(read_eligible(listing.frame, self.eligible))
         selection = self._among_all(source, rng)
-        if self.refill:
-            return refilled(selection, source.strata, eligible, rng)
-        return keep_eligible(selection, eligible)
+        if self.eligible is None:
+            return selection
+        screening = Screening(source, self.eligible, selection)
+        return refilled(screening, rng) if self.refill else keep_eligible(screening)
 
     def _among_all(self, source: Source, rng: Random) -> Selection[Linear]:
         name = exactly_one(k=self.k, n=self.n, frac=self.frac)

@@ -138,7 +138,7 @@ class Running:
         self.scale = np.ones(1) if is_one else np.ldexp(1.0, -np.frexp(orders.interval)[1])
         self.total = np.cumsum(rest if is_one else rest * listed.spread(self.scale))
         self.ends = self.total[listed.ends - 1]
-        self.begins = np.append(0.0, self.ends[:-1])
+        self.begins = np.append(0.0, self.ends)[:-1]
 
     def points(self, onward: Array | None = None) -> Array:
         """Where the points lie, each perhaps some share of an interval further on."""
