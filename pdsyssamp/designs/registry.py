@@ -22,6 +22,7 @@ SCHEMES = {scheme.KIND: scheme for scheme in _SCHEMES}
 # What ``compare`` can try: the samples of n rows, given the frame's size and n.
 FAMILIES: dict[str, Callable[[int, int], Family]] = {
     "linear": linear.family,
+    "jitter": linear.jittered_family,
     "circular": circular.family,
     "mrss": mrss.family,
     "repeated": repeated.family,

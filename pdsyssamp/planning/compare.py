@@ -26,6 +26,8 @@ DESIGNS = FAMILIES | {name: baseline.family for name, baseline in BASELINES.item
 ENUMERATED = 10_000  # a design with more samples than this is simulated
 SIMULATED = 4_000
 BATCH_ROWS = 100_000
+# These take their random numbers after all others, so that a seed keeps the others' figures.
+_DRAWN_LAST = ("jitter",)
 
 
 def samples_used(family: Family) -> int:
@@ -111,7 +113,8 @@ def compare(
     chosen, work = _names("design", designs, DESIGNS), {}
     for design in chosen:
         family = DESIGNS[design](len(values), n)
-        if methods := _methods(design, fitting(family, rng), wanted):
+        fits = fitting(family, generator(0) if design in _DRAWN_LAST else rng)
+        if methods := _methods(design, fits, wanted):
             work[design] = family, methods
     if variances is not None and set(chosen) - set(BASELINES):
         used = {name for _, methods in work.values() for name in methods}
@@ -121,11 +124,12 @@ def compare(
             )
     tables, total = {}, sum(samples_used(family) for family, _ in work.values())
     with progress_bar("Comparing designs", " samples", total) as bar:
-        for design, (family, methods) in work.items():
+        for design in sorted(work, key=_DRAWN_LAST.__contains__):
+            family, methods = work[design]
             tables[design] = assess(values, is_share, family, n, methods, level, rng, bar.update)
             if design in BASELINES:
                 tables[design]["true_variance"] = BASELINES[design].variance(values, n)
-    table = pd.concat(tables, names=["design", "method"])
+    table = pd.concat({design: tables[design] for design in work}, names=["design", "method"])
     true, mean = table["true_variance"].to_numpy(), table["mean_variance"].to_numpy()
     bias = np.where((true == 0) & (mean == 0), 0, divide(mean, true, np.inf) - 1)
     table.insert(2, "relative_bias", bias)

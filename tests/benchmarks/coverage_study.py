@@ -1,11 +1,13 @@
 """How often nominal 95% intervals cover on real data: the figures of docs/coverage.md.
 
 Run: python tests/benchmarks/coverage_study.py [--others] [--unstretched] [--only PART]
+With --jitter, it only sets jitter against a single start.
 """
 
 import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,7 @@ from pdsyssamp.planning.values import prepared
 SIZES = (30, 100, 300)
 COPIES = 300  # samples a case, for the statistics other than the mean
 SMALL = 8_000  # those use the frames up to this size that have a related column
+PAIR = ("linear(n)", "jitter")
 
 
 def load(package, table, column, related, is_sorted):
@@ -30,36 +33,47 @@ def load(package, table, column, related, is_sorted):
     return (frame.sort_values("x", kind="stable") if is_sorted else frame).astype(float)
 
 
-def mean_cases(entry):
+def mean_cases(entry, only_jitter=False):
     """Every formula under every design, by the planner: all samples up to 10,000, else 4,000."""
-    rng, tables = np.random.default_rng(0), []
+    # Jitter has numbers of its own, so that its figures are the same with and without the others.
+    shared, own, tables = np.random.default_rng(0), np.random.default_rng(1), []
     for is_sorted in (None, True) if entry[3] else (None,):
         values, is_share = prepared(load(*entry, is_sorted)["y"].to_numpy(), "y")
         size = len(values)
         for n in SIZES:
             designs = {
                 "linear(n)": linear.family(size, n),
+                "jitter": linear.jittered_family(size, n),
                 "linear(k)": linear.family_by_interval(size, round(size / n)),
                 "circular": circular.family(size, n),
                 "mrss": mrss.family(size, n),
                 "repeated": repeated.family(size, n),
             }
             for design, family in designs.items():
+                if only_jitter and design not in PAIR:
+                    continue
+                rng = own if design == "jitter" else shared
                 methods = compare.fitting(family, rng)
+                if only_jitter:
+                    methods = {name: methods[name] for name in ("auto", "srs")}
                 table = compare.assess(values, is_share, family, n, methods, 0.95, rng)
                 # The width of an interval that knew the true variance, as a yardstick.
                 known = 2 * stats.norm.ppf(0.975) * np.sqrt(table["true_variance"])
                 table["known"] = known / table.loc["srs", "width"]
+                table["own_width"] = table["width"]
                 table["width"] /= table.loc["srs", "width"]
                 labels = {"design": design, "n": n, "sorted": bool(is_sorted), "table": entry[1]}
                 tables.append(table.rename_axis("method").reset_index().assign(**labels))
     return pd.concat(tables)
 
 
-def draws(copies, size, n, by):
+def draws(copies, size, n, by, only_jitter):
     """Many samples in one call: each copy of the frame is a stratum, with its own start."""
     options, frame = {"by": by, "random_state": n}, copies.syssamp
     yield "linear(n)", frame.linear(n=n, **options)
+    yield "jitter", frame.linear(n=n, jitter=True, **options)
+    if only_jitter:
+        return
     yield "linear(k)", frame.linear(round(size / n), **options)
     yield "circular", frame.circular(n, **options)
     yield "mrss", frame.mrss(n - 1, **options)
@@ -77,7 +91,7 @@ def score(sample, truth, column="y", **options):
     return {"coverage": covered["auto"], "width": widths["auto"] / (widths["srs"] or np.nan)}
 
 
-def statistic_cases(entry):
+def statistic_cases(entry, only_jitter=False):
     """The default formula on the other statistics, through the public methods."""
     warnings.simplefilter("ignore", SyssampWarning)
     rows = []
@@ -97,7 +111,7 @@ def statistic_cases(entry):
         copies = copies.assign(copy=np.repeat(np.arange(COPIES), size))
         for n in SIZES:
             cases = []
-            for design, sample in draws(copies, size, n, "copy"):
+            for design, sample in draws(copies, size, n, "copy", only_jitter):
                 cases += [
                     ("total", design, score(sample, y.sum(), stat="total")),
                     ("share", design, score(sample, frame["high"].mean(), "high")),
@@ -112,12 +126,13 @@ def statistic_cases(entry):
                 ]
             strata = 3 if n == 30 else 5
             for design, sample in draws(
-                copies, size / strata, n // strata, ["copy", f"of{strata}"]
+                copies, size / strata, n // strata, ["copy", f"of{strata}"], only_jitter
             ):
                 cases.append(("stratified mean", design, score(sample, y.mean())))
-            sample = copies.syssamp.pps("size", n, by="copy", random_state=n)
-            cases.append(("pps mean", "pps", score(sample, y.mean())))
-            cases.append(("pps total", "pps", score(sample, y.sum(), stat="total")))
+            for design, jitter in (("pps", False), ("jitter", True)):
+                sample = copies.syssamp.pps("size", n, by="copy", jitter=jitter, random_state=n)
+                cases.append(("pps mean", design, score(sample, y.mean())))
+                cases.append(("pps total", design, score(sample, y.sum(), stat="total")))
             labels = {"n": n, "sorted": is_sorted, "table": entry[1]}
             rows += [{"stat": s, "design": d, **labels, **found} for s, d, found in cases]
     return pd.DataFrame(rows)
@@ -169,21 +184,36 @@ def show(cases, rows):
         print(f"| {name} | {' | '.join(cells.get(design, '') for design in designs)} |")
 
 
+def against_one_start(auto):
+    """Print how jitter fares beside one start, case by case."""
+    one, jitter = (auto[auto["design"] == design].reset_index() for design in PAIR)
+    low = [(cases["coverage"] < 0.9).sum() for cases in (jitter, one)]
+    print(f"Of {len(one)} cases, under 90% with jitter: {low[0]}; with one start: {low[1]}")
+    for name in ("own_width", "true_variance"):
+        ratio = (jitter[name] / one[name])[(one[name] > 0) & (jitter[name] > 0)]
+        print(f"{name}, jitter over one start, geometric mean: {np.exp(np.log(ratio).mean()):.3f}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--others", action="store_true", help="use the second list of tables")
     parser.add_argument("--only", choices=["means", "statistics", "grids"])
     parser.add_argument("--unstretched", action="store_true", help="no allowance for skewness")
+    parser.add_argument("--jitter", action="store_true", help="only jitter and one start")
+    parser.add_argument("--workers", type=int, help="processes; by default one for each core")
     arguments = parser.parse_args()
     entries = OTHERS if arguments.others else LISTED
     stretch = 0 if arguments.unstretched else intervals.STRETCH
-    with ProcessPoolExecutor(initializer=set_stretch, initargs=[stretch]) as pool:
+    with ProcessPoolExecutor(
+        arguments.workers, initializer=set_stretch, initargs=[stretch]
+    ) as pool:
         if arguments.only in (None, "means"):
-            cases = pd.concat(pool.map(mean_cases, entries))
+            cases = pd.concat(pool.map(partial(mean_cases, only_jitter=arguments.jitter), entries))
             show(cases, "method")
             auto = cases[cases["method"] == "auto"]
             show(auto.assign(n="auto, n = " + auto["n"].astype(str)), "n")
-            single = auto[auto["design"] != "repeated"]
+            against_one_start(auto)
+            single = auto[~auto["design"].isin(["repeated", "jitter"])]
             print(f"auto, single start, under 90%: {(single['coverage'] < 0.9).mean():.1%}")
             print("Sorted frames, mean width over srs, and that with the true variance known:")
             print(single[single["sorted"]].groupby("design")[["width", "known"]].mean().round(3))
@@ -194,10 +224,11 @@ def main():
             )
             print(single.nsmallest(8, "coverage")[["table", "sorted", "design", "n", "coverage"]])
         if arguments.only in (None, "statistics"):
-            cases = pd.concat(pool.map(statistic_cases, [e for e in entries if e[3]]))
+            work = partial(statistic_cases, only_jitter=arguments.jitter)
+            cases = pd.concat(pool.map(work, [e for e in entries if e[3]]))
             print(f"{cases['table'].nunique()} tables, as stored and sorted")
             show(cases, "stat")
-    if arguments.only in (None, "grids"):
+    if arguments.only in (None, "grids") and not arguments.jitter:
         grids()
 
 

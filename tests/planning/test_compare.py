@@ -49,11 +49,43 @@ def test_baselines_match_their_enumeration(design):
     np.testing.assert_allclose(table["true_variance"], means.var())
 
 
+def test_jitter_with_a_whole_interval_is_enumerated():
+    """Expected value: the variance of one random row from each block of four."""
+    frame = FRAME.head(20)
+    row = frame.syssamp.compare("y", 5, designs="jitter", variances="auto").iloc[0]
+    assert row["exact"]
+    assert row["true_variance"] == pytest.approx(
+        frame["y"].to_numpy().reshape(5, 4).var(1).sum() / 25
+    )
+
+
+def test_jitter_equals_estimating_the_same_samples(monkeypatch):
+    monkeypatch.setattr(compare, "SIMULATED", 50)
+    row = FRAME.syssamp.compare("y", 6, designs="jitter", variances="auto", random_state=4).iloc[0]
+    rng = np.random.RandomState(4)
+    samples = [FRAME.syssamp.linear(n=6, jitter=True, random_state=rng) for _ in range(50)]
+    found = pd.concat([sample.syssamp.estimate("y") for sample in samples])
+    errors = found["estimate"] - FRAME["y"].mean()
+    assert not row["exact"]
+    assert row["true_variance"] == pytest.approx((errors**2).mean())
+    assert row["width"] == pytest.approx((found["ci_high"] - found["ci_low"]).mean())
+
+
+def test_jitter_leaves_the_figures_of_the_other_designs_as_they_are(homes):
+    others = [design for design in compare.DESIGNS if design != "jitter"]
+    options = {"variances": "auto", "random_state": 0}
+    pd.testing.assert_frame_equal(
+        homes.syssamp.compare("rent", 30, **options).drop(index="jitter"),
+        homes.syssamp.compare("rent", 30, designs=others, **options),
+    )
+
+
 def test_large_designs_are_simulated_from_the_seed(homes):
     table = homes.syssamp.compare("rent", 30, random_state=0)
     exact = table["exact"].groupby("design", sort=False).all().to_dict()
     assert exact == {
         "linear": True,
+        "jitter": False,
         "circular": True,
         "mrss": False,
         "repeated": False,
