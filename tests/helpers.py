@@ -35,7 +35,16 @@ DRAWS = {
     "grid": ("grid", {"row": "row", "column": "column", "k": (3, 4)}),
     "grid_unaligned": ("grid", {"row": "row", "column": "column", "k": 3, "aligned": False}),
     "declared": ("declare", {"k": 10}),
+    "jitter_k": ("linear", {"k": 7, "jitter": True}),
+    "jitter_n": ("linear", {"n": 70, "jitter": True}),
+    "jitter_strata": (
+        "linear",
+        {"k": 6.5, "eligible": "occupied", "by": "district", "jitter": True},
+    ),
+    "pps_jitter": ("pps", {"size": "area", "n": 70, "jitter": True}),
+    "pps_k_jitter": ("pps", {"size": "area", "k": 550, "by": "district", "jitter": True}),
 }
+JITTERED = {name for name, (_, options) in DRAWS.items() if options.get("jitter")}
 every_design = pytest.mark.parametrize("design", DRAWS)
 
 
@@ -44,6 +53,11 @@ def draw(frame, design, seed=3):
     if method == "declare":
         return frame.iloc[4::10].syssamp.declare(**options)
     return getattr(frame.syssamp, method)(**options, random_state=seed)
+
+
+def version_of(design):
+    """The format that a design is written in."""
+    return 2 if design in JITTERED else 1
 
 
 def ramp(size):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pdsyssamp import SyssampError
 from pdsyssamp.designs.linear import Linear
 from pdsyssamp.designs.texts import from_texts, to_texts
-from tests.helpers import draw, every_design, ramp, refused
+from tests.helpers import draw, every_design, ramp, refused, version_of
 
 FIELD = ramp(60).assign(
     r=lambda d: d["y"] // 10, c=lambda d: d["y"] % 10, size=lambda d: 1.5 ** d["y"]
@@ -25,6 +25,8 @@ SAMPLES = [
     FIELD.syssamp.grid("r", "c", 3, aligned=False, random_state=0),
     FIELD.syssamp.grid("r", "c", 3, random_state=0),
     FIELD.syssamp.linear(n=4, by="r", eligible="c > 1", random_state=0).query("r == 2"),
+    FIELD.syssamp.linear(n=7, jitter=True, random_state=0),
+    FIELD.syssamp.pps("size", 9, jitter=True, random_state=0),
 ]
 
 
@@ -35,7 +37,7 @@ def sealed(body):
 @every_design
 def test_texts_are_short_plain_and_hold_no_user_values(homes, design):
     for text in draw(homes, design)["syssamp_design"].unique():
-        assert re.fullmatch(r"v1 [a-z]+( [\w=:/.+-]+)+", text)
+        assert re.fullmatch(rf"v{version_of(design)} [a-z]+( [\w=:/.+-]+)+", text)
         assert len(text) < 200
         assert not re.search("north|east|south|district|area", text)
 
@@ -95,6 +97,12 @@ def test_forged_texts_never_crash_or_allocate(sample):
         (sealed("v3 linear N=60 n=7 k=9 start=0"), "version 3.*Upgrade"),
         ("v4 anything at all", "version 4"),
         (sealed("v2 linear N=60 n=7 k=9 start=0"), "garbled"),
+        (sealed("v1 linear jitter N=60 n=7 k=9 seed=1"), "garbled"),
+        (sealed("v2 linear jitter N=60 n=7 k=9 start=0"), "garbled"),
+        (sealed("v2 linear jitter N=60 n=7 k=9 start=0 seed=1"), "garbled"),
+        (sealed("v2 linear drop jitter N=60 n=7 k=9 seed=1"), "garbled"),
+        (sealed("v1 linear N=60 n=7 k=9 seed=1"), "garbled"),
+        (sealed("v1 linear N=60 n=7 k=9"), "garbled"),
         (sealed(f"v1 linear N={10**18} n=7 k=9 start=0"), "sizes"),
         (sealed("v1 linear N=60 n=61 k=9 start=0"), "sizes"),
         (sealed("v1 cluster N=60 n=7"), "kind 'cluster'.*Upgrade"),
