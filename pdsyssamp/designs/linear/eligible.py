@@ -46,7 +46,7 @@ def _by_piece(parts: Parts, places: Array) -> tuple[list[Array], Array]:
 def _look(eligible: Array, listed: Segments, drawn: Array) -> tuple[Array, Array, Array]:
     """Which of a piece's drawn rows are eligible; by part, its eligible rows and those drawn."""
     hit = eligible[drawn]
-    return hit, listed.sum(eligible), listed.count(np.sort(drawn[hit]))
+    return hit, listed.sum(eligible), listed.count(np.sort(drawn[hit], kind="stable"))
 
 
 def _find_spare(eligible: Array, listed: Segments, given: tuple[Array, Array]) -> Array:
