@@ -14,6 +14,7 @@ from pdsyssamp.designs.linear import LinearDraw, Stream
 from pdsyssamp.designs.plan import Picks
 from pdsyssamp.designs.texts import design_column
 from pdsyssamp.engines.output import copy_out
+from pdsyssamp.engines.periods import ChunkWatch
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.frame.randomness import generator
 from pdsyssamp.stored.columns import REQUIRED
@@ -64,9 +65,13 @@ def _check_chunk(chunk: object, columns: list[Hashable] | None) -> pd.DataFrame:
     return chunk[columns]
 
 
-def _take(stream: Stream, ordering: Ordering, chunk: pd.DataFrame) -> tuple[pd.DataFrame, Picks]:
+def _take(
+    stream: Stream, ordering: Ordering, watch: ChunkWatch, chunk: pd.DataFrame
+) -> tuple[pd.DataFrame, Picks]:
     listing, first_row = ordering.list_frame(chunk), stream.rows
-    return copy_out(listing, stream.picks(listing), REQUIRED, first_row)
+    picks = stream.picks(listing)
+    watch.see(listing, picks)
+    return copy_out(listing, picks, REQUIRED, first_row)
 
 
 def sample_chunks(
@@ -108,18 +113,20 @@ def sample_chunks(
     pieces: list[pd.DataFrame] = []
     values: list[Picks] = []
     categories: dict[int, pd.CategoricalDtype] = {}
+    watch = ChunkWatch(draw.period_remedy)
     with progress_bar("Sampling", " rows", N if isinstance(N, int) else None) as bar:
         for chunk in chunks:
             chunk = _check_chunk(chunk, columns)
             if len(chunk):
                 columns = list(chunk.columns)
                 _note_categories(categories, chunk)
-                piece, its_values = _take(stream, ordering, chunk)
+                piece, its_values = _take(stream, ordering, watch, chunk)
                 if len(piece) or not pieces:
                     pieces.append(piece)
                     values.append(its_values)
                 bar.update(len(chunk))
             del chunk  # or it stays in memory while the next one is read
     texts = design_column(stream.finish())
+    watch.report()
     joined = {name: np.concatenate([part[name] for part in values]) for name in REQUIRED}
     return annotate(_join(pieces, categories), joined, texts)

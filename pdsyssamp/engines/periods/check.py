@@ -1,0 +1,131 @@
+"""The check itself, and its warning."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdsyssamp.core.errors import PeriodWarning, warn
+from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.designs.base import Stepped
+from pdsyssamp.designs.plan import Picks, Plan
+from pdsyssamp.engines.periods import evidence, reading
+from pdsyssamp.engines.periods.columns import Candidate, choose
+from pdsyssamp.engines.periods.probes import Line, Sets
+from pdsyssamp.engines.periods.reading import Labels
+from pdsyssamp.frame.source import Listing
+from pdsyssamp.stored.columns import POSITION, SLOT, WEIGHT
+
+_FEWEST_IN_A_CHUNK = 12
+_NONE = np.zeros(0, dtype=np.int64)
+
+
+def _figures(first: float, second: float) -> tuple[str, str]:
+    """Write two numbers with enough digits to show how they differ."""
+    ratio = max(abs(first), abs(second)) / (abs(first - second) or np.inf)
+    digits = int(np.clip(np.log10(max(ratio, 1)) + 3, 3, 15))
+    rounded = [float(f"{value:.{digits}g}") for value in (first, second)]
+    return f"{rounded[0]:,.15g}", f"{rounded[1]:,.15g}"
+
+
+def _in_labels(
+    labels: list[Labels], sets: Sets, strata: Segments, needed: float
+) -> tuple[Candidate, str] | None:
+    codes = np.array([each.codes for each in labels]).reshape(len(labels), -1, strata.total)
+    found = evidence.shared_value(codes, strata, needed)
+    if found is None and sets.is_even:  # a fractional interval slips evenly, which does less harm
+        found = evidence.repeated_value(codes, needed)
+    if found is None:
+        return None
+    source, _, part, words = labels[found.column]
+    claim = f"have the same {part} as the previous drawn row"
+    if found.set is not None:
+        claim = words(strata.total + found.set)
+        if len(strata) > 1:
+            claim = f"share a {part} within their stratum (in one, they {claim})"
+    shares = f"about {found.drawn:.0%} of the drawn rows {claim}, against {found.probes:.0%}"
+    return source, f"{shares.replace('about 100%', 'nearly all')} of the rows around them"
+
+
+def _in_numbers(
+    columns: list[Candidate], values: Array, sets: Sets, needed: float
+) -> tuple[Candidate, str] | None:
+    found = evidence.shifted_mean(evidence.without_gaps(values), sets, needed)
+    if found is None:
+        return None
+    rows = "the drawn rows of one stratum" if len(sets.strata) > 1 else "the drawn rows"
+    drawn, probes = _figures(found.drawn, found.probes)
+    claim = f"{rows} average about {drawn}, against {probes} for the rows around them"
+    return columns[found.column], claim
+
+
+def _symptom(listing: Listing, sets: Sets) -> str | None:
+    """Say which column shows a cycle, and how."""
+    rows, (height, few, few_strata) = listing.positions(sets.places), sets.few()
+    few_rows, labels, numeric = rows[:height, few].ravel(), [], []
+    for column in choose(listing.frame):
+        if reading.has_numbers(column):
+            numeric.append(column)
+        else:
+            labels += reading.labels(column, few_rows)
+    values = np.empty((len(numeric), *rows.shape))
+    for place, column in enumerate(numeric):
+        values[place] = reading.numbers(column, rows)
+    labels += reading.numbers_as_labels(numeric, values[:, :height, few])
+    if not labels:
+        return None
+    needed = evidence.needed_surprise(len(labels) + len(numeric))
+    found = _in_labels(labels, sets, few_strata, needed)
+    found = found or _in_numbers(numeric, values, sets, needed)
+    return None if found is None else f"In {found[0].name(listing.frame)}, {found[1]}."
+
+
+def _examine(listing: Listing, line: Line) -> str | None:
+    with np.errstate(all="ignore"):  # constant and huge values give NaN, which is no evidence
+        sets = line.sets()
+        return None if sets is None else _symptom(listing, sets)
+
+
+def _report(symptom: str | None, remedy: str | None) -> None:
+    if symptom is not None:
+        warn(
+            f"The interval keeps step with a cycle in the frame. {symptom} Estimates can be far "
+            f"off, and their intervals will not show it. Draw with {remedy}; another seed or "
+            "start only picks another phase of the cycle.",
+            PeriodWarning,
+        )
+
+
+def check_plan(listing: Listing, plan: Plan, picks: Picks, remedy: str | None) -> None:
+    """Warn if the rows drawn from a whole frame sit at one phase of a cycle."""
+    if remedy is None:
+        return
+    scheme, places, certain = plan.scheme, picks[POSITION], _NONE
+    if SLOT in picks and (is_certain := picks[SLOT] < 0).any():
+        places, certain = places[~is_certain], places[is_certain]
+    interval = scheme.interval if isinstance(scheme, Stepped) else None
+    line = Line(listing.strata.sizes, scheme.n, interval, places, certain, plan.chances)
+    _report(_examine(listing, line), remedy)
+
+
+class ChunkWatch:
+    """Checks the first chunk that has enough drawn rows of one stratum."""
+
+    def __init__(self, remedy: str | None) -> None:
+        self._remedy, self._is_done = remedy, remedy is None
+        self._symptom: str | None = None
+
+    def see(self, chunk: Listing, picks: Picks) -> None:
+        places, sizes = picks[POSITION], chunk.strata.sizes
+        if self._is_done or len(places) < _FEWEST_IN_A_CHUNK:
+            return
+        counts = Segments(sizes).count(places)
+        if counts.max() >= _FEWEST_IN_A_CHUNK:
+            self._is_done = True
+            # Every row of a linear draw weighs as much as its interval.
+            interval = Segments(counts).reduce(np.maximum, picks[WEIGHT])
+            line = Line(sizes, counts, interval, places, _NONE, None)
+            self._symptom = _examine(chunk, line)
+
+    def report(self) -> None:
+        """Warn, once the draw is known to stand."""
+        _report(self._symptom, self._remedy)
