@@ -100,7 +100,9 @@ def _candidate(values: Any, place: int, codes: Array | None = None) -> Candidate
 
 def _coded(distinct: pd.Index, place: int, codes: Array) -> Candidate:
     """A column that is held as codes. Those are its labels, unless they stand for dates."""
-    if len(distinct) and not isinstance(distinct, pd.CategoricalIndex | pd.MultiIndex):
+    if isinstance(distinct, pd.CategoricalIndex):
+        distinct = pd.Index(np.asarray(distinct))
+    if len(distinct) and not isinstance(distinct, pd.MultiIndex):
         found = _candidate(distinct.array, place, codes)
         if found is not None and found.kind is Kind.DATE:
             return found
