@@ -21,6 +21,7 @@ from pdsyssamp.core.types import RandomState
 from pdsyssamp.designs.plan import Draw, Picks, Plan
 from pdsyssamp.designs.texts import design_column
 from pdsyssamp.engines import partitions
+from pdsyssamp.engines.narrowing import Pieces
 from pdsyssamp.engines.output import stored_columns
 from pdsyssamp.frame.ordering import Ordering, refuse_empty
 from pdsyssamp.frame.parts import Parts
@@ -46,14 +47,13 @@ class _Partitions:
 
     def __init__(self, frame: dd.DataFrame, ordering: Ordering) -> None:
         self.meta: pd.DataFrame = frame._meta
-        for label in [] if ordering.by is None else labels("by", ordering.by):
+        self.keys = [] if ordering.by is None else labels("by", ordering.by)
+        for label in self.keys:
             column(self.meta, "by", label)
-        # Dask may partition a frame anew for each query on it. These partitions are fixed.
-        frame = frame.optimize()
-        self.ordering, self.pieces = ordering, frame.to_delayed(optimize_graph=False)
-        self.divisions = frame.divisions if frame.known_divisions else None
+        self.ordering, self.pieces = ordering, Pieces(frame)
         count, shared = delayed(partitions.count), _whole(ordering)
-        keys, sizes = zip(*compute(*(count(piece, shared) for piece in self.pieces)), strict=True)
+        counts = (count(piece, shared) for piece in self.pieces.holding(self.keys))
+        keys, sizes = zip(*compute(*counts), strict=True)
         refuse_empty(sum(map(len, keys)))
         book = KeyBook()
         stratum = np.concatenate(list(map(book.number, keys)))
@@ -63,7 +63,7 @@ class _Partitions:
 
     def column(self, read: Reader) -> Column:
         read(self.meta)  # refuses an unknown label before any pass
-        return _LazyColumn(self, read)
+        return _LazyColumn(self, read, self.pieces.holding([*self.keys, read.label]))
 
     def in_memory(self) -> NoReturn:
         raise SyssampError("This draw needs the whole frame. Call compute() on it first.")
@@ -75,11 +75,12 @@ class _LazyColumn:
 
     source: _Partitions
     read: Reader
+    pieces: list[Delayed]
 
     def map(
         self, work: Callable[[Array, Segments, Given], Found], given: Mapping[int, Given]
     ) -> list[Found]:
-        visit, pieces = delayed(partitions.visit), self.source.pieces
+        visit, pieces = delayed(partitions.visit), self.pieces
         shared = list(map(_whole, (self.source.ordering, self.read, work)))
         return list(compute(*(visit(pieces[p], *shared, _whole(given[p])) for p in given)))
 
@@ -97,7 +98,7 @@ def _lazy_sample(source: _Partitions, plan: Plan) -> dd.DataFrame:
     parts, columns = source.parts, stored_columns(plan.scheme)
     dtype, codes = design_column(plan.scheme)
     take, texts = delayed(partitions.take), (_whole(dtype), _whole(codes))
-    opened: Sequence[slice | None] = [None] * len(source.pieces)
+    opened: Sequence[slice | None] = [None] * len(source.pieces.whole)
     if len(dtype.categories) > _SHARED_TEXTS:
         opened = _opened_strata(parts)
         # The texts stay beside Dask's marker, or to_parquet would allow for only 127 of them.
@@ -109,10 +110,11 @@ def _lazy_sample(source: _Partitions, plan: Plan) -> dd.DataFrame:
     for p, picker in enumerate(plan.pickers(parts)):
         sizes, first_row = parts.sizes[parts.of(p)], parts.rows.starts[p]
         task = partitions.Task(source.ordering, sizes, first_row, picker, columns, opened[p])
-        pieces.append(take(source.pieces[p], _whole(task), *texts))
+        pieces.append(take(source.pieces.whole[p], _whole(task), *texts))
     # from_delayed would turn every object column into text, whatever it holds.
     with config.set({"dataframe.convert-string": False}):
-        sample: dd.DataFrame = dd.from_delayed(pieces, meta, source.divisions, verify_meta=False)
+        divisions = source.pieces.divisions
+        sample: dd.DataFrame = dd.from_delayed(pieces, meta, divisions, verify_meta=False)
     return sample
 
 
