@@ -20,6 +20,7 @@ INDEXES = {
 
 @every_design
 @pytest.mark.parametrize("index", INDEXES)
+@pytest.mark.filterwarnings("ignore::pdsyssamp.PeriodWarning")  # these indexes cycle
 def test_any_index(homes, design, index):
     frame = homes.set_axis(INDEXES[index](600))
     sample, plain = draw(frame, design), draw(homes, design)
