@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 
 import dask.dataframe as dd
-from dask.dataframe.dask_expr._collection import new_collection
 from dask.dataframe.dask_expr._expr import Elemwise, Filter, optimize_blockwise_fusion
 from dask.dataframe.dask_expr.io.parquet import ReadParquet
 from dask.delayed import Delayed
@@ -23,8 +22,7 @@ def _is_rowwise_parquet(frame: dd.DataFrame) -> bool:
 def _as_stored(frame: dd.DataFrame) -> dd.DataFrame:
     """Optimize, but skip the step that joins more files to a partition as columns get fewer."""
     plan = optimize_blockwise_fusion(frame.expr.simplify().lower_completely().simplify())
-    optimized: dd.DataFrame = new_collection(plan)
-    return optimized
+    return dd.DataFrame(plan)
 
 
 class Pieces:

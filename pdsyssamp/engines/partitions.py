@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.core.columns import column, group_codes, labels
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.plan import Picker
@@ -18,10 +19,22 @@ from pdsyssamp.stored.columns import DESIGN
 from pdsyssamp.stored.write import Texts, annotate
 
 
+def _first_places(codes: Array, number: int) -> Array:
+    """Where each code first occurs, given that they are numbered by first appearance."""
+    last = np.argmax(codes == number - 1)
+    return np.searchsorted(np.maximum.accumulate(codes[: last + 1]), np.arange(number))
+
+
 def count(partition: pd.DataFrame, ordering: Ordering) -> tuple[list[Hashable], Array]:
     """A partition's strata, in order of first appearance, and their sizes."""
-    strata = ordering.list_piece(partition).strata
-    return strata.key_list(), strata.sizes
+    if ordering.by is None or not len(partition):
+        strata = ordering.list_piece(partition).strata
+        return strata.key_list(), strata.sizes
+    # Listing all rows by stratum would double the work. Only the first of each is listed.
+    keys = [column(partition, "by", label) for label in labels("by", ordering.by)]
+    codes, number = group_codes(keys, sort=False)
+    firsts = partition.take(_first_places(codes, number))
+    return ordering.list_piece(firsts).strata.key_list(), np.bincount(codes)
 
 
 def visit(

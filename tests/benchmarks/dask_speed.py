@@ -48,7 +48,7 @@ def time_draws(folder, runs):
     return [(name, min(own), PEER, peer) for name, own in times.items()]
 
 
-def dask_rows(runs=5):
+def dask_rows(runs=9):
     """Rows of (work, our ms, peer, its ms): the least CPU time of some interleaved runs."""
     with tempfile.TemporaryDirectory() as folder, dask.config.set(scheduler="synchronous"):
         write_data(folder)
