@@ -60,6 +60,16 @@ def test_several_starts_are_not_checked():
     assert len(pd.DataFrame({"day": DAYS}).syssamp.repeated(n=200, random_state=0)) == 200
 
 
+def test_the_remedy_reaches_every_phase_and_is_quiet():
+    frame = pd.DataFrame({"day": DAYS, "size": 1})
+    for sample in (
+        frame.syssamp.linear(28, jitter=True, random_state=0),
+        frame.syssamp.pps("size", 100, jitter=True, random_state=0),
+        sample_chunks([frame], 28, jitter=True, random_state=0),
+    ):
+        assert sample["day"].dt.day_of_week.nunique() == 7
+
+
 DATES = {
     "plain": DAYS,
     "seconds": DAYS.astype("M8[s]"),
