@@ -93,7 +93,7 @@ def test_eligible(homes, options, by):
     ],
 )
 def test_queries_and_functions(homes, rule):
-    assert_as_pandas(homes, "linear", {"n": 30, "eligible": rule, "refill": True})
+    assert_as_pandas(homes, "linear", {"n": 31, "eligible": rule, "refill": True})
 
 
 def test_local_variables_reach_another_process(homes):

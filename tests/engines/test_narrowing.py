@@ -21,6 +21,7 @@ FRAMES = {
 DRAWS = [
     ("linear", {"k": 7}),
     ("linear", {"n": 40, "by": "district", "allocation": ("neyman", "rent")}),
+    ("linear", {"n": 41, "eligible": "rent > 800", "refill": True}),
     ("pps", {"size": "area", "n": 20, "by": "district"}),
 ]
 
@@ -52,6 +53,12 @@ def test_equals_pandas(files, kind):
 def test_keys_in_folder_names_and_files_without_an_index(homes, tmp_path):
     dd.from_pandas(homes, 3).to_parquet(tmp_path, partition_on="district", write_index=False)
     assert_draws_as_pandas(dd.read_parquet(tmp_path))
+
+
+def test_an_eligible_column(files):
+    frame, options = dd.read_parquet(files), {"eligible": "occupied", "random_state": 0}
+    expected = frame.compute().syssamp.linear(7, **options)
+    pd.testing.assert_frame_equal(frame.syssamp.linear(7, **options).compute(), expected)
 
 
 def test_a_pass_reads_only_its_columns_from_the_same_partitions(files):
