@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import pandas as pd
@@ -320,6 +320,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         by: Labels | None = None,
         replicate: Hashable | None = None,
         anchor: ByStratum[int] | str | None = None,
+        cluster: Labels | None = None,
     ) -> pd.DataFrame:
         """Mark rows collected elsewhere, in their present order, as a systematic sample.
 
@@ -340,6 +341,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         anchor : int or label, optional
             The random row of an mrss sample: its position among these rows (of its stratum),
             or a boolean column that marks it.
+        cluster : label or list, optional
+            The rows come in these clusters, which were drawn in order of first appearance. ``N``,
+            ``k`` and ``start`` then count clusters, and ``weight`` is each row's whole weight.
 
         Examples
         --------
@@ -349,7 +353,129 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         from pdsyssamp.designs.declared import Declaration
 
         draw = Declaration(N=N, k=k, start=start, weight=weight, replicate=replicate, anchor=anchor)
-        return self._draw(draw, Ordering(by), None)
+        if cluster is None:
+            return self._draw(draw, Ordering(by), None)
+        from pdsyssamp.engines import stages
+
+        return stages.declare_clusters(self._frame, draw, by, cluster)
+
+    def extend(
+        self,
+        frame: pd.DataFrame,
+        n: ByStratum[int],
+        *,
+        by: Labels | None = None,
+        order_by: Labels | None = None,
+        serpentine: bool = False,
+        spread: Labels | None = None,
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Add n rows to an equal-probability sample, from the frame's rows not yet drawn.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            The frame that this sample was drawn from, in the same order.
+        n : int, or mapping by stratum
+            The rows to add; with ``by``, in each stratum.
+        by : label or list, optional
+            The strata of the first draw.
+        order_by, serpentine, spread, random_state
+            As in `linear`, for the new rows.
+
+        Returns
+        -------
+        DataFrame
+            The old rows with the columns that you added, then the new rows with those missing.
+            ``syssamp_wave`` tells them apart, and all have new weights.
+
+        Examples
+        --------
+        >>> frame = pd.DataFrame({"id": range(100)})
+        >>> more = frame.syssamp.linear(n=20).assign(label=1.0).syssamp.extend(frame, 5)
+        >>> more.groupby("syssamp_wave")["label"].agg(["size", "count"]).to_numpy().tolist()
+        [[20, 20], [5, 0]]
+        """
+        from pdsyssamp.engines import waves
+
+        ordering = Ordering(by, order_by, serpentine, spread)
+        return waves.extend(self._frame, frame, n, ordering, random_state)
+
+    def subsample(
+        self,
+        k: float | None = None,
+        *,
+        n: int | None = None,
+        order_by: Labels | None = None,
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Draw a second stage, after merging a sample of clusters with a listing of their rows.
+
+        The rows that share a ``syssamp_position`` are a cluster. Each gets a linear sample with
+        its own start, and the weights of the two stages multiply.
+
+        Parameters
+        ----------
+        k, n : number, optional
+            At most one of: the interval; the number of rows. A cluster smaller than ``n`` is taken
+            whole, and one smaller than ``k`` gives one row. With neither, all rows are kept.
+        order_by, random_state
+            As in `linear`, within each cluster.
+
+        Examples
+        --------
+        >>> villages = pd.DataFrame({"village": range(20)}).syssamp.linear(n=4)
+        >>> houses = pd.DataFrame({"village": list(range(20)) * 30})
+        >>> sample = villages.merge(houses).syssamp.subsample(n=6)
+        >>> sample["syssamp_weight"].agg(["size", "sum"]).tolist()
+        [24.0, 600.0]
+        """
+        from pdsyssamp.engines import stages
+
+        return stages.subsample(self._frame, k, n, order_by, random_state)
+
+    def calibrate(
+        self,
+        frame: Any = None,
+        on: Hashable | Sequence[Labels] | None = None,
+        *,
+        totals: Mapping[Any, Any] | None = None,
+        method: Literal["raking", "linear"] = "raking",
+        bounds: tuple[float, float] | None = None,
+    ) -> pd.DataFrame:
+        """Adjust the weights until the sample reproduces known totals, and the number of rows.
+
+        Parameters
+        ----------
+        frame : pandas or Dask DataFrame, optional
+            The rows that estimates should speak for.
+        on : label or list
+            With ``frame``: a numeric column is matched on its total, any other on the count of
+            each level, and a nested list on the count of each combination.
+        totals : mapping, optional
+            In place of both: from a column to its total, or to a mapping from each level to its
+            count. A tuple of columns stands for their combinations.
+        method : {"raking", "linear"}
+            Raking keeps the weights positive. The linear method gives the regression estimator.
+        bounds : pair, optional
+            The least and the greatest new weight / old.
+
+        Returns
+        -------
+        DataFrame
+            The sample with new weights, and the old ones as ``syssamp_base_weight``. Keep the
+            calibration columns in it, as later intervals need them.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"sex": list("fffmm")}).syssamp.declare(100)
+        >>> sample = sample.syssamp.calibrate(totals={"sex": {"f": 48, "m": 52}})
+        >>> sample["syssamp_weight"].round(6).tolist()
+        [16.0, 16.0, 16.0, 26.0, 26.0]
+        """
+        from pdsyssamp.estimation.calibration import calibrate
+
+        return calibrate.calibrate(self._frame, frame, on, totals, method, bounds)
 
     @property
     def design(self) -> Design:
@@ -457,6 +583,87 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             q=q,
             fpc=fpc,
         )
+
+    def contrast(
+        self,
+        col: Labels,
+        by: Any,
+        *,
+        reference: Any = None,
+        stat: Literal["mean", "total"] = "mean",
+        variance: str = "auto",
+        where: Condition | None = None,
+        level: float = 0.95,
+        missing: Literal["domain", "reweight", "raise"] | None = None,
+    ) -> pd.DataFrame:
+        """Estimate each group's mean or total less that of a reference group.
+
+        Parameters
+        ----------
+        reference : optional
+            A value of ``by``, or a tuple for several keys. By default the first in sorted order.
+        col, by, stat, variance, where, level, missing
+            As in `estimate`.
+
+        Returns
+        -------
+        DataFrame
+            The table of `estimate` without the reference's row, plus a two-sided ``p_value``.
+
+        Examples
+        --------
+        >>> rows = pd.DataFrame({"arm": list("aaabbb"), "y": [1, 2, 3, 5, 6, 7]})
+        >>> rows.syssamp.declare(600).syssamp.contrast("y", "arm")["estimate"].to_dict()
+        {('b', 'y'): 4.0}
+        """
+        from pdsyssamp.estimation import contrast
+
+        return contrast.contrast(
+            self._frame,
+            col,
+            by,
+            reference=reference,
+            stat=stat,
+            variance=variance,
+            where=where,
+            level=level,
+            missing=missing,
+        )
+
+    def estimate_with(
+        self,
+        function: Callable[[pd.DataFrame, pd.Series], Any],
+        *,
+        replicates: int = 80,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Give any weighted statistic an interval, from successive-difference replicates.
+
+        Parameters
+        ----------
+        function : callable
+            ``function(rows, weights)`` returns a number or a Series. It is called with the sample's
+            weights, and then with each replicate's. They are positive, and indexed like the rows.
+        replicates : int
+            As in `replicate_weights`.
+        level : float
+
+        Returns
+        -------
+        DataFrame
+            The table of `estimate`, with a row for each value.
+
+        Examples
+        --------
+        >>> def mean_square(rows, weights):
+        ...     return (weights * rows["y"] ** 2).sum() / weights.sum()
+        >>> sample = pd.DataFrame({"y": range(50)}).syssamp.linear(10, start=2)
+        >>> sample.syssamp.estimate_with(mean_square)["estimate"].to_dict()
+        {'mean_square': 684.0}
+        """
+        from pdsyssamp.estimation import replication
+
+        return replication.estimate_with(self._frame, function, replicates, level)
 
     def variances(self, col: Hashable) -> pd.DataFrame:
         """Show the variance of a column's mean by every formula that fits.

@@ -7,16 +7,19 @@ draws for the same seed.
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
 from pdsyssamp.accessor import DrawingMethods, SyssampAccessor
 from pdsyssamp.core.columns import labels
+from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.types import Labels, RandomState
 from pdsyssamp.designs.description import Design
 from pdsyssamp.designs.plan import Draw
 from pdsyssamp.frame.ordering import Ordering
+from pdsyssamp.sample.find import require_columns
 
 try:
     import dask.dataframe as dd
@@ -30,6 +33,10 @@ except ImportError as error:
     ) from error
 
 __all__ = ["DaskSyssampAccessor"]
+
+
+class _NotOnDask(SyssampError, AttributeError):
+    """A refusal that ``hasattr`` understands too."""
 
 
 class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
@@ -53,19 +60,59 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
         """How this sample was drawn."""
         return SyssampAccessor(collect(self._frame, [], [])[0]).design
 
+    def _with_keys(
+        self, needed: list[Hashable], by: object, where: object
+    ) -> tuple[SyssampAccessor, Any, Any]:
+        """Bring the rows to the client, and with them any Dask Series in ``by`` or ``where``."""
+        keys = by if isinstance(by, list) else [by]
+        rows, (where, *keys) = collect(self._frame, needed, [where, *keys])
+        return SyssampAccessor(rows), keys if isinstance(by, list) else keys[0], where
+
     def estimate(self, col: Labels, variance: str = "auto", **options: Any) -> pd.DataFrame:
         """Estimate from a sample, whose rows are brought to the client for it.
 
         A Dask Series in ``by`` or ``where`` is computed together with the rows.
         """
-        by, where = options.get("by"), options.get("where")
         needed = labels("col", col)
         if options.get("denominator") is not None:
             needed += labels("denominator", options["denominator"])
-        keys = by if isinstance(by, list) else [by]
-        rows, (where, *keys) = collect(self._frame, needed, [where, *keys])
-        options |= {"where": where, "by": keys if isinstance(by, list) else keys[0]}
-        return SyssampAccessor(rows).estimate(col, variance, **options)
+        rows, by, where = self._with_keys(
+            needed, options.pop("by", None), options.pop("where", None)
+        )
+        return rows.estimate(col, variance, by=by, where=where, **options)
+
+    def contrast(self, col: Labels, by: Any, **options: Any) -> pd.DataFrame:
+        """Compare groups, on the client."""
+        rows, by, where = self._with_keys(labels("col", col), by, options.pop("where", None))
+        return rows.contrast(col, by, where=where, **options)
+
+    def audit(self, book: Hashable, audited: Hashable, **options: Any) -> pd.DataFrame:
+        """Bound a ledger's overstatement, on the client."""
+        return self._with_keys([book, audited], None, None)[0].audit(book, audited, **options)
+
+    def _whole(self) -> SyssampAccessor:
+        require_columns(self._frame._meta)
+        return SyssampAccessor(self._frame.compute())
+
+    def calibrate(self, frame: Any = None, on: Any = None, **options: Any) -> pd.DataFrame:
+        """Calibrate on the client. The result is a pandas sample; ``frame`` stays where it is."""
+        return self._whole().calibrate(frame, on, **options)
+
+    def estimate_with(
+        self, function: Callable[[pd.DataFrame, pd.Series], Any], **options: Any
+    ) -> pd.DataFrame:
+        """Replicate a function on the client, where it gets all columns as a pandas frame."""
+        return self._whole().estimate_with(function, **options)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            if name.startswith("_") or not hasattr(SyssampAccessor, name):
+                raise AttributeError(f"ddf.syssamp has no attribute {name!r}")
+            raise _NotOnDask(
+                f"{name} is not offered on Dask. Call compute() first: on the sample, or on the "
+                "columns of the frame that it needs."
+            )
 
 
 register_dataframe_accessor("syssamp")(DaskSyssampAccessor)

@@ -117,9 +117,10 @@ def _lanes(ax: Axes, sample: Sample, kinds: list[Array]) -> Array:
     """Draw a lane for each stratum, and give each row's height: a track for each kind of row."""
     scheme = sample.scheme
     numbers, end = scheme.stratum_numbers, scheme.frame_size or int(sample.position.max()) + 1
+    stratum = sample.pattern.stratum[sample.strata.ids]
     if len(numbers) <= _MOST_LANES:
         ax.barh(numbers, end, 0.8, left=-0.5, color="0.93", zorder=0)
-    names = [f"n = {count:,}" for count in sample.strata.counts]
+    names = [f"n = {count:,}" for count in np.bincount(stratum)]
     if scheme.numbering is not None:
         names = [f"{number} ({name})" for number, name in zip(numbers, names, strict=True)]
     _name_ticks(ax.yaxis, numbers, names, most=_MOST_LANES // 2)
@@ -128,7 +129,7 @@ def _lanes(ax: Axes, sample: Sample, kinds: list[Array]) -> Array:
     )
     _whole_ticks(ax.xaxis)
     track = np.argmax(kinds, axis=0)
-    return np.asarray(numbers[sample.strata.ids] + 0.8 * ((track + 0.5) / len(kinds) - 0.5))
+    return np.asarray(numbers[stratum] + 0.8 * ((track + 0.5) / len(kinds) - 0.5))
 
 
 class Plots:
@@ -220,7 +221,7 @@ class Plots:
         columns = [] if x is None else [column(self._frame, "x", x), column(self._frame, "y", y)]
         scheme, count = sample.scheme, len(sample.position)
         kinds = {name: rows for name, rows in _kinds_of_row(sample).items() if rows.any()}
-        size = "" if scheme.frame_size is None else f" of {scheme.frame_size:,}"
+        size = "" if scheme.frame_size is None or sample.clusters else f" of {scheme.frame_size:,}"
         title = f"{scheme.KIND} sample: {count:,}{size} rows"
         style: dict[str, Any] = {"s": _dot_size(count), "linewidths": 0}
         if columns:

@@ -80,7 +80,7 @@ def _is_needed(name: str, frame: pd.DataFrame) -> bool:
         scheme = _read_design(frame)
     except SyssampError:  # the design has a check of its own
         return False
-    return scheme is not None and name in scheme.extra_columns()
+    return scheme is not None and name in scheme.value_columns
 
 
 def _check_cells(name: str, frame: pd.DataFrame) -> None:

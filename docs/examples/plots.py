@@ -15,7 +15,7 @@ figure, axes = plt.subplots(3, 2, figsize=(12, 12), layout="constrained")
 births.syssamp.plot.scan("births", 60, ax=axes[0, 0])
 births.syssamp.plot.samples("births", 28, ax=axes[0, 1])
 
-by_month = births.syssamp.linear(n=40, by="month", random_state=1)
+by_month = births.syssamp.linear(n=41, by="month", random_state=1)
 by_month.syssamp.plot.estimates("births", by="month", ax=axes[1, 0])
 births.syssamp.repeated(40, 4, random_state=1).syssamp.plot.selection(ax=axes[1, 1])
 

@@ -5,17 +5,21 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import Flag, auto
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pdsyssamp.core.arguments import LARGEST
 from pdsyssamp.core.segments import Array
+from pdsyssamp.designs.calibration import Calibration
 from pdsyssamp.designs.fields import Numbering, Stored
 from pdsyssamp.designs.pattern import Pattern
+from pdsyssamp.designs.stage import Stage
 from pdsyssamp.frame.steps import Steps
-from pdsyssamp.stored.columns import ORDER
+from pdsyssamp.stored.columns import BASE_WEIGHT, OF_CLUSTERS, ORDER, POSITION, WEIGHT
 from pdsyssamp.stored.rows import Rows
+
+Fit: TypeAlias = tuple[Pattern, Rows]
 
 
 class Trait(Flag):
@@ -69,6 +73,8 @@ class Scheme(Stored, ABC):
     sorted: bool = False
     slotted: bool = False  # whether it has syssamp_slot
     numbering: Numbering | None = None  # None without strata, and until the texts are written
+    stage: Stage | None = None  # if set, the rest of the scheme speaks of clusters, and not of rows
+    calibration: Calibration | None = None
 
     def __len__(self) -> int:
         return len(self.n)
@@ -84,14 +90,47 @@ class Scheme(Stored, ABC):
         return int(self.numbering.alln[0] if self.numbering else self.n.sum())
 
     @property
+    def row_count(self) -> int:
+        """The sample's rows, absent ones included."""
+        return self.sample_size if self.stage is None else int(self.stage.allrows[0])
+
+    @property
     def population(self) -> int | None:
         """How many rows the estimates speak for, if that is known."""
+        if self.stage is not None:
+            return None
         eligible = _overall(self.eligible, self.numbering.alleligible if self.numbering else None)
         return self.frame_size if eligible is None else eligible
 
     @property
     def stratum_numbers(self) -> Array:
         return self.numbering.stratum if self.numbering else np.arange(len(self))
+
+    @property
+    def additions(self) -> tuple[Stage | Calibration, ...]:
+        """What was done to the sample after the draw."""
+        return tuple(part for part in (self.stage, self.calibration) if part is not None)
+
+    @property
+    def value_columns(self) -> tuple[str, ...]:
+        """Its syssamp_ columns, but for the design text."""
+        of_stage = () if self.stage is None else OF_CLUSTERS
+        of_calibration = () if self.calibration is None else (BASE_WEIGHT,)
+        return (WEIGHT, POSITION, ORDER, *self.extra_columns(), *of_stage, *of_calibration)
+
+    @property
+    def is_reordered(self) -> bool:
+        """Whether its rows are numbered in another order than the frame's."""
+        return self.sorted
+
+    @property
+    def wave_sizes(self) -> Array:
+        """For each stratum, a row with the size of each wave."""
+        return self.n[:, None]
+
+    def wave_of(self, rows: Rows) -> Array:
+        ends = np.cumsum(self.wave_sizes, axis=1)[rows.strata.ids]
+        return np.asarray((rows.order[:, None] >= ends).sum(axis=1))
 
     @property
     def version(self) -> int:
@@ -106,9 +145,9 @@ class Scheme(Stored, ABC):
     def pattern(self) -> Pattern:
         """What the variance formulas need to know."""
 
-    def fit(self, rows: Rows) -> tuple[Pattern, Array]:
-        """The pattern and each row's slot in it, for a design whose rows have more to tell."""
-        return self.pattern(), rows.slot
+    def fit(self, rows: Rows) -> Fit:
+        """The pattern and the rows as they lie in it, for a design whose rows have more to tell."""
+        return self.pattern(), rows
 
     def extra_columns(self) -> dict[str, Array]:
         """Its columns beyond the required four.
@@ -137,6 +176,8 @@ class Scheme(Stored, ABC):
         """Whether some draw could have written these numbers. Designs add their own rules."""
         size = LARGEST if self.N is None else self.N
         if not holds(self.n >= 1, self.n <= size, size <= LARGEST):
+            return False
+        if not all(part.is_plausible() for part in self.additions):
             return False
         if (whole := self.numbering) is None:
             return True

@@ -30,14 +30,18 @@ def _as_python(stored: Field, *, is_list: bool) -> Array:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Design:
-    """How a sample was drawn. Passing these values back draws the same rows.
+    """How a sample was drawn.
+
+    Passing ``start`` back draws the same rows, unless the draw made
+    further random choices, as ``remainder="drop"`` and ``jitter`` do.
 
     Values for several strata come in order of the strata's first appearance in the frame.
 
     Attributes
     ----------
     kind : str
-        ``linear``, ``circular``, ``mrss``, ``repeated``, ``pps``, ``grid`` or ``declared``.
+        ``linear``, ``circular``, ``mrss``, ``repeated``, ``pps``, ``grid``, ``declared`` or
+        ``extended``. With clusters, this and all but ``sample_size`` tell of their draw.
     frame_size : int or None
         Rows in the frame, over all strata; None if declared without it.
     sample_size : int
@@ -51,7 +55,7 @@ class Design:
 
     @classmethod
     def _of(cls, scheme: Scheme) -> Design:
-        return cls(scheme.KIND, scheme.frame_size, scheme.sample_size, scheme)
+        return cls(scheme.KIND, scheme.frame_size, scheme.row_count, scheme)
 
     @cached_property
     def _fields(self) -> dict[str, Array]:
@@ -81,7 +85,7 @@ class Design:
 
     @property
     def start(self) -> Any:
-        """The 0-based start; with strata a tuple, with None for a stratum that has no rows."""
+        """The 0-based start, or None with jitter. With strata a tuple; an empty one has None."""
         return self._scheme.shown_start() or self._by_stratum("start")
 
     @property
@@ -93,6 +97,21 @@ class Design:
     def replicates(self) -> int | None:
         """The number of starts of a repeated sample."""
         return max(self._fields["replicates"]) if "replicates" in self._fields else None
+
+    @property
+    def clusters(self) -> int | None:
+        """The number of clusters that were drawn, if the rows come in clusters."""
+        return None if self._scheme.stage is None else self._scheme.sample_size
+
+    @property
+    def waves(self) -> int:
+        """The number of draws that the rows came from: more than 1 after ``extend``."""
+        return int(self._scheme.wave_sizes.shape[1])
+
+    @property
+    def calibration(self) -> str | None:
+        """The method by which the weights were calibrated, if they were."""
+        return None if self._scheme.calibration is None else self._scheme.calibration.calibrated
 
     @property
     def strata(self) -> pd.DataFrame:
@@ -132,6 +151,8 @@ class Design:
             shown["interval"] = self.interval
         if not numbering and not self._scheme.shown_start():
             shown |= {"start": self.start, "anchor": self.anchor}
+        shown |= {"clusters": self.clusters, "waves": self.waves if self.waves > 1 else None}
+        shown["calibration"] = self.calibration and repr(self.calibration)
         parts = [f"kind={self.kind!r}"]
         parts += [f"{name}={value}" for name, value in shown.items() if value is not None]
         parts += [f"{flag}=True" for flag in sorted({*self._scheme.flags()} - {"slotted"})]

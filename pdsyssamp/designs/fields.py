@@ -25,7 +25,7 @@ class Form(NamedTuple):
 
 WHOLE, WHOLES = Form(), Form(is_list=True)
 STEP, STEPS = Form(is_stepped=True), Form(is_list=True, is_stepped=True)
-REAL = Form(float)
+REAL, WORD = Form(float), Form(str)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,7 +33,7 @@ class Stored:
     """``FLAGS`` and ``FIELDS`` name the attributes that are stored, in the order of the text.
 
     A flag is a bool. A field is an array with an entry for each stratum, or None to leave it out.
-    docs/format.md defines each name.
+    A ``WORD`` is a string that all strata share. docs/format.md defines each name.
     """
 
     FLAGS: ClassVar[tuple[str, ...]] = ()
@@ -45,11 +45,15 @@ class Stored:
     def fields(self) -> dict[str, Field | str]:
         per = getattr(self, "per", None)
         divisor = per if per is not None and (per != 1).any() else None
-        return {
-            name: Field(values.reshape(len(values), -1), divisor if form.is_stepped else None)
-            for name, form in self.FIELDS.items()
-            if (values := getattr(self, name)) is not None
-        }
+        found: dict[str, Field | str] = {}
+        for name, form in self.FIELDS.items():
+            if form is WORD:
+                found[name] = getattr(self, name)
+            elif (values := getattr(self, name)) is not None:
+                found[name] = Field(
+                    values.reshape(len(values), -1), divisor if form.is_stepped else None
+                )
+        return found
 
     @classmethod
     def read(cls, text: Text, **others: Stored | None) -> Self:
@@ -58,7 +62,14 @@ class Stored:
         for name, form in cls.FIELDS.items():
             if (field := text.fields.get(name)) is None:
                 continue
-            if isinstance(field, str) or (field.divisor is not None and not form.is_stepped):
+            if isinstance(field, str) and form is WORD:
+                found[name] = field
+                continue
+            if (
+                isinstance(field, str)
+                or form is WORD
+                or (field.divisor is not None and not form.is_stepped)
+            ):
                 raise ValueError(f"has an unknown or repeated part {name!r}")
             numbers: Array = field.numbers.astype(form.dtype)
             found[name] = numbers if form.is_list else numbers.reshape(len(numbers))

@@ -14,8 +14,9 @@ from pdsyssamp.core.segments import Array
 
 @dataclass(frozen=True)
 class Pattern:
-    """One entry a stratum."""
+    """One entry for each series of rows: a stratum, or a wave of one."""
 
+    stratum: Array  # its place in the scheme, which the waves of a stratum share
     drawn: Array  # rows in the sample, whatever was filtered out since
     length: Array  # scores in the stratum's series, zeros included and certain rows not
     filled: Array  # rows that a domain must have for its series to hold no zeros
@@ -23,7 +24,7 @@ class Pattern:
     census: Array  # whether every row that could be drawn was sure to be
     size: Array  # the rows of the frame that it speaks for, estimated if unknown
     resizing: Array  # variance that a varying sample size adds, per squared score total
-    shifts: Array  # whether one start moves all its rows at once, along any trend
+    shifts: Array  # variance along a trend, over that from one start which moves all rows at once
     scatter: Array  # variance that rows off the pattern add, per unit of B
     replicates: Array
     scaled: Array  # whether its weights sum to the size, whichever rows were drawn
@@ -37,11 +38,12 @@ class Pattern:
         count = len(drawn)
         length, census = special.get("length", drawn), special.get("census", fraction >= 1)
         plain = {
+            "stratum": np.arange(count),
             "length": length,
             "filled": length,
             "census": census,
             "resizing": np.zeros(count),
-            "shifts": np.ones(count, dtype=bool),
+            "shifts": np.ones(count),
             "scatter": np.zeros(count),
             "replicates": np.zeros(count, dtype=int),
             "scaled": np.ones(count, dtype=bool),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from pdsyssamp.designs import circular, declared, grid, linear, mrss, pps, repeated
+from pdsyssamp.designs import circular, declared, extended, grid, linear, mrss, pps, repeated
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.family import Family
 
@@ -16,6 +16,7 @@ _SCHEMES: tuple[type[Scheme], ...] = (
     pps.Pps,
     grid.Grid,
     declared.Declared,
+    extended.Extended,
 )
 SCHEMES = {scheme.KIND: scheme for scheme in _SCHEMES}
 

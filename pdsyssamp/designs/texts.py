@@ -12,8 +12,10 @@ import pandas as pd
 from pdsyssamp.core.errors import SyssampError, show, warn
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Scheme
-from pdsyssamp.designs.fields import Numbering
+from pdsyssamp.designs.calibration import Calibration
+from pdsyssamp.designs.fields import Numbering, Stored
 from pdsyssamp.designs.registry import SCHEMES
+from pdsyssamp.designs.stage import Stage
 from pdsyssamp.stored.checksum import fingerprint, sealed
 from pdsyssamp.stored.columns import DESIGN
 from pdsyssamp.stored.text import Text, parse, refuse_garbled, refuse_mixed
@@ -22,9 +24,23 @@ from pdsyssamp.stored.write import Texts
 _LONGEST_IN_EXCEL = 32_767  # characters
 
 
+# What any design may store beside its own fields, by the attribute that holds it.
+_PARTS: dict[str, type[Stored]] = {
+    "stage": Stage,
+    "calibration": Calibration,
+    "numbering": Numbering,
+}
+
+
+def _version(scheme: Scheme) -> int:
+    return max(scheme.version, 2 if scheme.additions else 1)
+
+
 def encode(scheme: Scheme) -> Text:
-    numbering = scheme.numbering.fields() if scheme.numbering else {}
-    return Text(scheme.version, scheme.KIND, scheme.flags(), scheme.fields() | numbering)
+    fields = scheme.fields()
+    for part in (*scheme.additions, scheme.numbering):
+        fields |= part.fields() if part else {}
+    return Text(_version(scheme), scheme.KIND, scheme.flags(), fields)
 
 
 def _numbered(scheme: Scheme) -> Scheme:
@@ -59,10 +75,13 @@ def design_column(scheme: Scheme) -> Texts:
         warn("This start drew no rows, so nothing can be estimated. Use a shorter interval.")
     texts = np.array(to_texts(scheme), dtype=object)[drawn].tolist()
     if (longest := max(map(len, texts), default=0)) > _LONGEST_IN_EXCEL:
+        listed, way_out = "start", scheme.SHORTER_TEXT
+        if scheme.calibration and len(scheme.calibration.on) > longest / 2:
+            listed, way_out = "calibration column", "calibrate on fewer columns"
         warn(
-            f"{DESIGN} lists every start and is {longest:,} characters long. A spreadsheet cell "
+            f"{DESIGN} lists every {listed} and is {longest:,} characters long. A spreadsheet cell "
             f"keeps {_LONGEST_IN_EXCEL:,}, so a sample saved from Excel could not be read again. "
-            f"Keep it in Parquet or CSV files that no spreadsheet saves, or {scheme.SHORTER_TEXT}."
+            f"Keep it in Parquet or CSV files that no spreadsheet saves, or {way_out}."
         )
     return Texts(pd.CategoricalDtype(pd.Index(texts)), np.cumsum(drawn) - 1)
 
@@ -83,7 +102,7 @@ def _design_of(text: Text) -> type[Scheme]:
         if flag not in design.FLAGS:
             _refuse_newer("flag", flag)
     for field in text.fields:
-        if field not in design.FIELDS and field not in Numbering.FIELDS:
+        if not any(field in part.FIELDS for part in (design, *_PARTS.values())):
             _refuse_newer("field", field)
     return design
 
@@ -93,12 +112,12 @@ def from_texts(texts: Sequence[str]) -> Scheme:
     text = parse(texts)
     design = _design_of(text)
     try:
-        is_stratified = any(name in text.fields for name in Numbering.FIELDS)
-        scheme = design.read(text, numbering=Numbering.read(text) if is_stratified else None)
+        parts = {name: part for name, part in _PARTS.items() if part.FIELDS.keys() & text.fields}
+        scheme = design.read(text, **{name: part.read(text) for name, part in parts.items()})
     except (ValueError, OverflowError) as error:
         refuse_garbled(texts[0], f"cannot be read ({str(error)[:80]})")
     if len(scheme) > 1 and not (scheme.numbering and scheme.numbering.is_one_draw):
         refuse_mixed()
-    if scheme.version != text.version or not scheme.is_plausible():
+    if _version(scheme) != text.version or not scheme.is_plausible():
         refuse_garbled(texts[0], "has parts or sizes that no draw can have")
     return scheme

@@ -18,7 +18,7 @@ from dask.dataframe.dask_expr._expr import ResetIndex, are_co_aligned
 from pdsyssamp.core.errors import SyssampError, warn
 from pdsyssamp.sample.find import require_columns
 from pdsyssamp.sample.read import read_sample
-from pdsyssamp.stored.columns import stored_labels
+from pdsyssamp.stored.columns import BASE_WEIGHT, stored_labels
 
 _WAY_OUT = (
     "Build it from the very Dask frame that you estimate from, or name that frame's columns, "
@@ -58,6 +58,8 @@ def _narrowed(frame: dd.DataFrame, needed: list[Any]) -> dd.DataFrame:
     columns = frame._meta.columns
     if columns.nlevels > 1 or not all(isinstance(x, Hashable) and x in columns for x in needed):
         return frame
+    if BASE_WEIGHT in stored_labels(columns):  # only its rows can tell what it was calibrated on
+        return frame
     wanted = {*needed, *stored_labels(columns).values()}
     narrow: dd.DataFrame = frame[[label for label in columns if label in wanted]]
     return narrow
@@ -66,7 +68,7 @@ def _narrowed(frame: dd.DataFrame, needed: list[Any]) -> dd.DataFrame:
 def _check_apart(rows: pd.DataFrame, series: pd.Series) -> None:
     """Check that a Series which was not computed with the rows can be matched to them."""
     scheme = read_sample(rows).scheme
-    is_renumbered = rows.index.dtype.kind in "iu" and rows.index.max() < scheme.sample_size
+    is_renumbered = rows.index.dtype.kind in "iu" and rows.index.max() < scheme.row_count
     if not is_renumbered or len(series) == scheme.frame_size:
         return
     cause = (

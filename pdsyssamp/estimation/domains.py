@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +26,7 @@ class Domains:
     codes: Array | None  # -1 outside every domain; None if all rows form one
     present: Array | bool = True  # the rows that are not wholly blank
     truth: Array | None = None  # what ``where`` gave for each row: 1, 0 or NaN
+    labels: list[Hashable] | None = None  # the columns that define them; None if that is unknown
 
     def __len__(self) -> int:
         return len(self.keys[0]) if self.keys else 1
@@ -46,6 +49,20 @@ class Domains:
         return group_order(codes, len(self) + 1)[counts[0] :], counts[1:]
 
 
+def _labels_read(frame: pd.DataFrame, by: object, where: object) -> list[Hashable] | None:
+    """The columns that labels and a query name."""
+    keys = by if isinstance(by, list) else [by]
+    if not all(isinstance(key, str | int | tuple | None) for key in (*keys, where)):
+        return None
+    read = [key for key in keys if key is not None]
+    if not isinstance(where, str) or where in frame.columns:
+        return read if where is None else [*read, where]
+    if "@" in where or "index" in where:
+        return None
+    words = {*re.findall(r"\w+", where), *re.findall("`(.*?)`", where)}
+    return read + [label for label in (*frame.columns, *frame.index.names) if label in words]
+
+
 def read_domains(
     frame: pd.DataFrame, sample: Sample, by: object, where: Condition | None
 ) -> Domains:
@@ -54,6 +71,7 @@ def read_domains(
     truth = None if where is None else condition(frame, "where", where, match).to_numpy()
     keys = [] if by is None else read_keys(frame, by, match)
     match.report()
+    read = _labels_read(frame, by, where)
     inside = None
     if sample.source is not None and len(sample.source) < len(frame):  # it has blank rows
         inside = np.zeros(len(frame), dtype=bool)
@@ -66,7 +84,7 @@ def read_domains(
             named = f"={show(where)}" if isinstance(where, str) else ""
             raise SyssampError(f"where{named} holds for no row of the sample. Check the condition.")
     if by is None:
-        return Domains([], None if inside is None else inside - 1, present, truth)
+        return Domains([], None if inside is None else inside - 1, present, truth, read)
     if inside is not None:
         keys = [key[inside] for key in keys]
     codes, count = group_codes(keys, sort=True)
@@ -76,4 +94,4 @@ def read_domains(
         codes, found = np.full(len(frame), -1), codes
         codes[inside] = found
     levels = [pd.Index(key.iloc[one_each], dtype=key.dtype, tupleize_cols=False) for key in keys]
-    return Domains(levels, codes, present, truth)
+    return Domains(levels, codes, present, truth, read)

@@ -31,7 +31,9 @@ class Doubt(Enum):
         "others that it has in the frame. If it has none, the estimate is exact; else draw more "
         "rows, or make it a stratum with by=."
     )
-    NO_INTERVAL = f"no interval, as one sampled row or replicate shows no variance. {_MORE}"
+    NO_INTERVAL = (
+        f"no interval, as one sampled row, cluster or replicate shows no variance. {_MORE}"
+    )
     CENSUS_GAPS = (
         "the interval has no width, as these rows were taken whole, but some have no value or "
         "are absent. Pass missing='reweight' if those are nonresponse, or missing='domain' if "

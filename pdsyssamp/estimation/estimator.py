@@ -27,6 +27,7 @@ class Figures:
     dof: Array
     deff: Array
     doubts: Doubts = field(default_factory=dict)
+    fixed: Array | bool = False  # whether a calibration leaves no error, and so no doubt
 
     def doubting(self, doubt: Doubt, domains: Array) -> Figures:
         """A copy with one more doubt about some domains."""
@@ -47,7 +48,9 @@ class Estimator:
     def figures(self, scored: Scores, found: Uncertainty, ends: Ends) -> Figures:
         deff = divide(found.variance, scores.srs_variance(self.layout, scored), np.nan)
         doubts = {Doubt.WILD_WEIGHTS: np.broadcast_to(found.wild, len(deff))}
-        return Figures(scored.estimate, ends, found.variance, found.dof, deff, doubts)
+        if np.any(found.fixed):
+            ends = intervals.either(np.asarray(found.fixed), (scored.estimate,) * 2, ends)
+        return Figures(scored.estimate, ends, found.variance, found.dof, deff, doubts, found.fixed)
 
     def student(self, scored: Scores, found: Uncertainty) -> Ends:
         return intervals.student(scored.estimate, found, self.level)
@@ -60,7 +63,7 @@ class Estimator:
     ) -> Ends:
         """Wilson's interval; ``auto`` allows for heavy rows that happen to show no case."""
         kish = self.layout.kish if kish is None else kish
-        ends = intervals.wilson(share, found, kish, self.level)
+        ends = intervals.wilson(share, found, kish * self.layout.clumping, self.level)
         if not self.formula.is_auto or not (uneven := self.layout.uneven & ~found.exact).any():
             return ends
         t = intervals.critical(found.dof, self.level)

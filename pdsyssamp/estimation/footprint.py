@@ -55,7 +55,7 @@ class Footprint:
     def _selects_strata(self) -> bool:
         """Whether filters and ``where`` take some strata whole, and leave the others out."""
         taken = self._selected > 0
-        leaves_some = self.sample.pattern.drawn[taken].sum() < self.sample.scheme.sample_size
+        leaves_some = self.sample.pattern.drawn[taken].sum() < self.sample.drawn
         return bool(leaves_some and (self._selected == self._drawn)[taken].all())
 
     def _follows_strata(self, key: pd.Index) -> bool:
@@ -101,7 +101,7 @@ class Footprint:
     def _elsewhere(self) -> tuple[Array, Array]:
         """The rows of the frame and of the sample in other strata that a domain may reach."""
         scheme, by_stratum = self.sample.scheme, self.sample.pattern.drawn
-        drawn, present = scheme.sample_size, by_stratum.sum()
+        drawn, present = self.sample.drawn, by_stratum.sum()
         if by_stratum[0] == drawn or self._is_confined:
             return np.zeros(self.kept.sum()), np.zeros(self.kept.sum())
         size = self.sample.pattern.size.sum()

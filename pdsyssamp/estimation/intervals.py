@@ -60,14 +60,18 @@ def score(share: Array, variance: Array, per_row: Array, t: Array) -> Ends:
     return np.clip(low, 0, share), np.clip(high, share, 1)
 
 
-def wilson(share: Array, found: Uncertainty, kish: Array, level: float) -> Ends:
-    """Wilson's interval on the effective sample size p(1 - p) / v.
+def per_row(share: Array, variance: Array, kish: Array) -> Array:
+    """One over the effective sample size p(1 - p) / v.
 
     Where v vanishes, as at 0 and 1, Kish's effective size stands in, which keeps a width.
     """
-    share = np.clip(share, 0, 1)
     spread = share * (1 - share)
-    per_row = divide(found.variance, spread * (spread > 1e-14))
-    per_row = np.where(per_row * kish < 1e-12, divide(1, kish), per_row)
-    per_row = np.where(found.exact, 0, per_row)
-    return score(share, per_row * spread, per_row, critical(found.dof, level))
+    seen = divide(variance, spread * (spread > 1e-14))
+    return np.where(seen * kish < 1e-12, divide(1, kish), seen)
+
+
+def wilson(share: Array, found: Uncertainty, kish: Array, level: float) -> Ends:
+    """Wilson's interval on the effective sample size."""
+    share = np.clip(share, 0, 1)
+    each = np.where(found.exact, 0, per_row(share, found.variance, kish))
+    return score(share, each * share * (1 - share), each, critical(found.dof, level))

@@ -19,6 +19,9 @@ from pdsyssamp.variance import scores
 def _frame_size(variable: Variable, request: Request) -> int:
     sample, layout, name = variable.sample, variable.layout, request.estimator
     size = sample.scheme.population
+    if sample.scheme.additions:
+        kind = "calibrated" if sample.clusters is None else "cluster"
+        raise SyssampError(f"estimator={name!r} is not offered for a {kind} sample. Leave it out.")
     if size is None:
         needed = "N and start" if name == "yates" else "N"
         raise SyssampError(

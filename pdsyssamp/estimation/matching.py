@@ -33,6 +33,8 @@ def _was_renumbered_since(index: pd.Index, longer: pd.Index, sample: Sample) -> 
     """
     if len(longer) <= len(index) or not index.equals(pd.RangeIndex(len(index))):
         return False
+    if sample.clusters is not None:
+        return any(_was_renumbered_since(index, longer, stage) for stage in sample.clusters)
     return bool((sample.strata.reduce(np.maximum, sample.order) >= sample.strata.counts).any())
 
 
@@ -53,8 +55,8 @@ class Matcher:
             return series
         sample, scheme = self._sample, self._sample.scheme
         rows = sample.arrange(np.arange(len(frame)))
-        labels, drawn = frame.index[rows], scheme.sample_size
-        has_frame = Trait.POSITIONS in scheme.traits
+        labels, drawn = frame.index[rows], scheme.row_count
+        has_frame = Trait.POSITIONS in scheme.traits and sample.clusters is None
         placed = None
         if has_frame and len(series) == scheme.frame_size:
             positions = np.zeros(len(frame), dtype=np.int64)  # a blank row's value is never used
@@ -90,7 +92,7 @@ class Matcher:
         sample, index = self._sample, frame.index
         if Trait.POSITIONS in sample.scheme.traits and _is_numbered(index) and index.name is None:
             labels = sample.arrange(index.to_numpy())
-            if labels.max() < sample.scheme.sample_size and (labels != sample.position).any():
+            if labels.max() < sample.scheme.row_count and (labels != sample.position).any():
                 self._doubts[f"function or mapping in {name}"] = _MAPPED
 
     def report(self) -> None:

@@ -13,32 +13,46 @@ import pandas as pd
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.core.types import Condition
+from pdsyssamp.estimation.calibration.model import Model
 from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.doubts import Remarks
 from pdsyssamp.estimation.nonresponse import runs
 from pdsyssamp.estimation.nonresponse.membership import membership, undecided
-from pdsyssamp.estimation.nonresponse.strata import close_up
+from pdsyssamp.estimation.nonresponse.strata import scaled_up, weighting_classes
 from pdsyssamp.estimation.nonresponse.within import answers_of
 from pdsyssamp.frame.steps import sort_within
 from pdsyssamp.sample.sample import Sample
+from pdsyssamp.variance.adjusted import Adjusted, Classes
+from pdsyssamp.variance.clusters import lay_out
 from pdsyssamp.variance.layout import Layout
 
 
 class Usable(NamedTuple):
     """The rows with a value. The layout covers the domains that have any."""
 
-    sample: Sample
     layout: Layout
-    rows: Array | None  # the layout's, in the sample; None for all
     counts: Array
 
     @property
     def source(self) -> Array | None:
         """The ilocs of the layout's rows; None if they are the frame's."""
-        source = self.sample.source
-        if self.rows is None:
+        source, rows = self.layout.sample.source, self.layout.rows
+        if rows is None:
             return source
-        return self.rows if source is None else np.asarray(source[self.rows])
+        return rows if source is None else np.asarray(source[rows])
+
+
+def _longest_run(sample: Sample, answered: Array) -> int:
+    """The longest unlikely run of lost rows, or of lost clusters: their rows are lost together."""
+    if sample.clusters is not None:
+        answered = sample.clusters.inner.strata.sum(answered) > 0
+        sample = sample.units
+    strata, order, drawn = (
+        sample.strata.keep(answered),
+        sample.order[answered],
+        sample.pattern.drawn,
+    )
+    return runs.unlikely_run(strata, order[sort_within(strata, order, drawn)], drawn)
 
 
 @dataclass(frozen=True)
@@ -51,13 +65,16 @@ class Survey:
     where: Condition | None
     fpc: bool
     remarks: Remarks
+    model: Model | None
+    is_known: bool = False  # whether the column at hand, in these domains, was calibrated on
 
-    def _usable(self, sample: Sample, keep: Array | None) -> Usable:
+    def _usable(self, sample: Sample, keep: Array | None, classes: Classes | None = None) -> Usable:
         rows, counts = self.domains.select(sample, keep)
-        if not self.fpc:
-            sample = replace(sample, pattern=sample.pattern.without_fpc())
-        layout = Layout.of(sample, rows, Segments(counts[counts > 0]))
-        return Usable(sample, layout, rows, counts)
+        sample = sample if self.fpc else sample.without_fpc()
+        layout = lay_out(sample, rows, Segments(counts[counts > 0]))
+        if self.model is not None:
+            layout = Adjusted.around(layout, self.model.regression, classes, is_known=self.is_known)
+        return Usable(layout, counts)
 
     def without(self, blank: Array | None) -> Usable:
         """Leave the blank rows out, as if they lay outside every domain."""
@@ -99,10 +116,11 @@ class Survey:
 
     def _remark_on_run(self, label: Hashable, length: int) -> None:
         if length:
+            units = "rows" if self.sample.clusters is None else "clusters"
             self.remarks.add(
                 "run",
                 label,
-                f"{show(label)} has no value in {length:,} sampled rows on end, far more than "
+                f"{show(label)} has no value in {length:,} sampled {units} on end, far more than "
                 "chance explains, so the rows that answered cannot stand for them. Get answers "
                 "from that stretch (if only part of a sample can be done, shuffle it first), or "
                 "pass missing='domain' to speak only for rows like those that answered.",
@@ -110,10 +128,12 @@ class Survey:
 
     def check_runs(self, label: Hashable, blank: Array) -> None:
         """Remark on blank rows that lie together within a domain."""
-        rows, counts = self.domains.select(self.sample, None)
         answered = ~self.sample.arrange(blank)
+        if self.sample.clusters is not None:
+            return self._remark_on_run(label, _longest_run(self.sample, answered))
+        rows, counts = self.domains.select(self.sample, None)
         answered = answered if rows is None else answered[rows]
-        self._remark_on_run(label, runs.unlikely_blanks(Segments(counts), answered))
+        return self._remark_on_run(label, runs.unlikely_blanks(Segments(counts), answered))
 
     def _against_stratum(self, blank: Array, unknown: Array) -> Array:
         """The blank rows that their whole stratum makes up for, in the sample's order.
@@ -151,26 +171,27 @@ class Survey:
         if known.doubt and not self._follows_strata():
             self.remarks.add("mask", label, known.doubt)
         lost = self._against_stratum(blank, known.unknown)
-        sample = close_up(self.sample, ~lost)
+        sample, classes, keep = self.sample, None, np.ones(len(blank), dtype=bool)
+        if self.model is None:
+            sample = scaled_up(sample, ~lost)
+        elif lost.any():  # the calibration rests on the lost rows too
+            classes, keep[sample.ilocs[lost]] = weighting_classes(sample, ~lost), False
+            sample = replace(sample, weight=sample.weight / classes.rate)
         if known.asked is not None and known.unasked is not None:
             factor = sample.strata.spread(self._among_the_asked(lost, known.asked, known.unasked))
             sample = replace(sample, weight=sample.weight * factor)
-        strata = sample.strata
-        order = sample.order[sort_within(strata, sample.order, sample.pattern.drawn)]
-        run = runs.unlikely_run(strata, order, sample.pattern.drawn)
-        codes = (
-            np.zeros(len(blank), dtype=int) if self.domains.codes is None else self.domains.codes
-        )
-        counts = self.domains.count(~blank)
-        asked = self._usable(sample, counts[codes] > 0)
-        rows = np.arange(strata.total) if asked.rows is None else asked.rows
-        answered = ~sample.arrange(blank)[rows]
+        counts, codes = self.domains.count(~blank), self.domains.codes
+        keep &= counts[0 if codes is None else codes] > 0
+        asked, run = self._usable(sample, keep, classes).layout, _longest_run(self.sample, ~lost)
+        answered = ~sample.arrange(blank)[asked.places]
         if answered.all():
             self._remark_on_run(label, run)
-            return asked
-        cells = Segments.of_runs(asked.layout.domains.ids, strata.ids[rows])
-        self._remark_on_run(label, max(run, runs.unlikely_blanks(cells, answered)))
-        layout = answers_of(asked.layout, cells, sample.slot[rows] < 0, answered)
+            return Usable(asked, counts)
+        cells = Segments.of_runs(asked.domains.ids, sample.strata.ids[asked.places])
+        if sample.clusters is None:
+            run = max(run, runs.unlikely_blanks(cells, answered))
+        self._remark_on_run(label, run)
+        layout = answers_of(asked, cells, sample.slot[asked.places] < 0, answered)
         if layout.stranded.any():
             self.remarks.add(
                 "stranded",
@@ -179,4 +200,4 @@ class Survey:
                 f"{plural((layout.stranded > 0).sum(), 'domain')}, so the rest of the domain "
                 "stands in for it. If those rows were not asked, leave them out with where=.",
             )
-        return Usable(sample, layout, rows[answered], counts)
+        return Usable(layout, counts)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +34,7 @@ class Variable:
 
     @property
     def sample(self) -> Sample:
-        return self.usable.sample
+        return self.usable.layout.sample
 
     @property
     def layout(self) -> Layout:
@@ -89,6 +89,11 @@ def read_variable(
         survey.check_gaps(name, missing.sum(), refuse=not falls_short, stat=request.stat)
     elif request.missing is None and missing.any():
         survey.check_runs(name, gaps)
+    if survey.model is not None:
+        read = [[each.name] for each in columns] if numeric or not adds_up else [[]]
+        keys = survey.domains.labels
+        is_known = keys is not None and all(survey.model.covers([*x, *keys]) for x in read)
+        survey = replace(survey, is_known=is_known)
     is_reweighted = request.missing == "reweight"
     if is_reweighted and adds_up:
         survey.check_undecided(name, gaps)

@@ -27,6 +27,11 @@ class Pilot(NamedTuple):
 def read_pilot(frame: pd.DataFrame, col: Hashable) -> Pilot:
     """Estimate a column's variance over the frame from the rows that have a value."""
     sample, series = read_sample(frame), column(frame, "col", col)
+    if sample.clusters is not None:
+        raise SyssampError(
+            "This frame is a cluster sample, and sample_size plans one stage of rows. Take sd and "
+            "the deff of estimate() to pdsyssamp.theory.sample_size(margin, sd=, deff=)."
+        )
     values = sample.arrange(finite(series, "Replace infinities by NaN.", series.notna().to_numpy()))
     y, weight = values[~np.isnan(values)], sample.weight[~np.isnan(values)]
     if len(y) < 2 or y.min() == y.max():
@@ -34,7 +39,9 @@ def read_pilot(frame: pd.DataFrame, col: Hashable) -> Pilot:
             f"This frame is a sample in which {show(col)} does not vary, so it cannot tell how "
             "many rows are needed. Draw a larger pilot."
         )
-    size = (None if sample.absent else sample.scheme.population) or round(sample.weight.sum())
+    size = (
+        None if sample.absent or sample.scheme.additions else sample.scheme.population
+    ) or round(sample.weight.sum())
     weight = weight / weight.sum()
     mean, per_row = weight @ y, weight @ weight
     squares = (y - mean) ** 2 / (1 - per_row)

@@ -11,16 +11,29 @@ from pdsyssamp.core.columns import rows_of
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Expected, Scheme
-from pdsyssamp.stored.columns import ORDER, POSITION, RANDOM, REPLICATE, RESTORE, SLOT
+from pdsyssamp.stored.columns import (
+    CLUSTER_DRAWN,
+    CLUSTER_ORDER,
+    CLUSTER_SIZE,
+    OF_CLUSTERS,
+    ORDER,
+    POSITION,
+    RANDOM,
+    REPLICATE,
+    RESTORE,
+    SLOT,
+    WAVE,
+)
 from pdsyssamp.stored.rows import Rows
 
 _MISFIT = "{name} does not fit the design in {rows}. " + RESTORE
 _OUT_OF_ORDER = f"{ORDER} or {_MISFIT}"
-_DUPLICATES = (
+_REPEATS = (
     "The sample has duplicate rows: {name} repeats in {rows}. A merge on a key that is not "
     "unique does this, as does concatenating samples. Keep one row for each drawn row, and "
     "merge with validate='one_to_one'."
 )
+_DUPLICATES = f"{_REPEATS} If the rows are the members of drawn clusters, call subsample() on them."
 
 
 def rises(values: Array, strata: Segments) -> Array:
@@ -66,11 +79,11 @@ def _check_order(listed: _Listed, scheme: Scheme, rows: Rows, *, is_rising: bool
     lasts = rows.strata.ends - 1
     if (order[lasts] >= scheme.n).any():
         listed.require_below(ORDER, rows.order, scheme.n)
-    if scheme.sorted:
+    if scheme.is_reordered:
         by_order.refuse_any(POSITION, pd.Index(position).duplicated(), _DUPLICATES)
     else:
         by_order.require_rising(POSITION, position, _OUT_OF_ORDER)
-    highest = position.max() if scheme.sorted else position[lasts].max()
+    highest = position.max() if scheme.is_reordered else position[lasts].max()
     if scheme.frame_size is not None and highest >= scheme.frame_size:
         by_order.refuse_any(POSITION, position >= scheme.frame_size)
 
@@ -112,7 +125,7 @@ def _check_places(listed: _Listed, scheme: Scheme, rows: Rows, expected: Expecte
         refuse_any(REPLICATE, expected.replicate != rows.replicate)
     if expected.random is not None:
         refuse_any(RANDOM, expected.random != rows.random)
-    if scheme.sorted or _is_rounded(listed.stored[POSITION], rows.position):
+    if scheme.is_reordered or _is_rounded(listed.stored[POSITION], rows.position):
         return
     # Rows that the pattern does not count, such as those of other strata, can only add up.
     passed = rows.position - expected.rank
@@ -134,5 +147,21 @@ def check_rows(stored: pd.DataFrame, scheme: Scheme, rows: Rows, *, is_rising: b
         listed.require_below(REPLICATE, rows.replicate, limits[REPLICATE])
     if rows.random is not None:
         _check_random(listed, scheme, rows.random, limits[RANDOM])
+    if rows.wave is not None:
+        listed.refuse_any(WAVE, rows.wave != scheme.wave_of(rows))
     if (expected := scheme.retrace(rows)) is not None:
         _check_places(listed, scheme, rows, expected)
+
+
+def check_clusters(stored: pd.DataFrame, rows: Rows, clusters: Segments, drawn: Array) -> None:
+    """The rows of a cluster agree on it, and each has a number of its own there."""
+    listed = _Listed(stored, clusters, rows.source)
+    for name in (POSITION, SLOT, REPLICATE, RANDOM, WAVE, CLUSTER_SIZE, CLUSTER_DRAWN):
+        if name in stored.columns and (values := rows.columns([name])[name]) is not None:
+            listed.refuse_any(name, values != clusters.spread(values[clusters.starts]))
+    size, taken, order = rows.columns(OF_CLUSTERS).values()
+    listed.require_rising(CLUSTER_ORDER, order, f"{_REPEATS} A third stage is not supported.")
+    listed.refuse_any(CLUSTER_ORDER, order >= taken)
+    listed.refuse_any(CLUSTER_SIZE, size < taken)
+    surplus = rows.strata.sum(taken * (clusters.within() == 0)) > drawn
+    listed.refuse_any(CLUSTER_DRAWN, np.repeat(surplus, rows.strata.counts))

@@ -8,28 +8,27 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import frame_of, headers
-from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.errors import SyssampError, plural
 from pdsyssamp.core.segments import Array, Segments, group_order
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.texts import from_texts
-from pdsyssamp.sample.checks import check_rows, rises
+from pdsyssamp.sample.checks import check_clusters, check_rows, rises
+from pdsyssamp.sample.clusters import first_stage, in_clusters
 from pdsyssamp.sample.find import filled_rows, require_columns
+from pdsyssamp.sample.respondents import as_calibrated
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import (
+    CLUSTER_ORDER,
     DESIGN,
     ORDER,
-    POSITION,
-    RANDOM,
-    REPLICATE,
     RESTORE,
     SLOT,
-    WEIGHT,
 )
 from pdsyssamp.stored.rows import Rows
 from pdsyssamp.stored.values import as_texts, checked
 
 
-def _read_scheme(design: pd.Series) -> tuple[Scheme, Array]:
+def read_scheme(design: pd.Series) -> tuple[Scheme, Array]:
     """The scheme with its strata in their order, and each row's stratum."""
     stratum, texts = as_texts(design)
     scheme = from_texts(texts)
@@ -40,11 +39,10 @@ def _read_scheme(design: pd.Series) -> tuple[Scheme, Array]:
 
 
 def _read_values(stored: pd.DataFrame, scheme: Scheme) -> dict[str, Array]:
-    extra = scheme.extra_columns()
-    for name in extra:
+    for name in scheme.value_columns:
         if name not in stored.columns:
             raise SyssampError(f"This {scheme.KIND} sample has lost its column {name}. {RESTORE}")
-    return {name: checked(stored[name], name) for name in (WEIGHT, POSITION, ORDER, *extra)}
+    return {name: checked(stored[name], name) for name in scheme.value_columns}
 
 
 def _selection_order(stratum: Array, strata: Segments, slots: Array) -> tuple[Array | None, bool]:
@@ -58,36 +56,64 @@ def _selection_order(stratum: Array, strata: Segments, slots: Array) -> tuple[Ar
     return source[group_order(stratum[source], len(strata))], False
 
 
-def _to_sample(stored: pd.DataFrame) -> Sample:
+def _checked_rows(stored: pd.DataFrame) -> tuple[Scheme, Rows]:
     if not len(stored):
         raise SyssampError("The sample has no rows left. Check the filter or merge before this.")
-    scheme, stratum = _read_scheme(stored[DESIGN])
+    scheme, stratum = read_scheme(stored[DESIGN])
     values = _read_values(stored, scheme)
     strata = Segments([len(stored)] if len(scheme) == 1 else np.bincount(stratum))
-    source, is_rising = _selection_order(stratum, strata, values.get(SLOT, values[ORDER]))
+    slots = values.get(SLOT, values[ORDER])
+    source: Array | None
+    if scheme.stage is None:
+        source, is_rising = _selection_order(stratum, strata, slots)
+    else:
+        source, is_rising = (
+            np.lexsort((values[CLUSTER_ORDER], values[ORDER], slots, stratum)),
+            False,
+        )
     if source is not None:
         values = {name: column[source] for name, column in values.items()}
-    rows = Rows(
-        strata=strata,
-        source=source,
-        weight=values[WEIGHT],
-        position=values[POSITION],
-        order=values[ORDER],
-        slot=values.get(SLOT, values[ORDER]),
-        replicate=values.get(REPLICATE),
-        random=values.get(RANDOM),
-    )
-    check_rows(stored, scheme, rows, is_rising=is_rising)
-    return Sample.of(scheme, rows)
+    rows = units = Rows.from_columns(strata, source, values)
+    if scheme.stage is not None:
+        check_clusters(stored, rows, _clusters(rows), scheme.stage.rows)
+        units = first_stage(rows, _clusters(rows))
+    check_rows(stored, scheme, units, is_rising=is_rising)
+    return scheme, rows
 
 
-def read_sample(frame: pd.DataFrame) -> Sample:
-    """Validate a frame as a sample. Wholly blank rows, as spreadsheets leave, are passed over."""
+def _clusters(rows: Rows) -> Segments:
+    return Segments.of_runs(rows.strata.ids, rows.order)
+
+
+def stored_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array | None]:
+    """A frame's syssamp_ columns without its wholly blank rows, and the ilocs of the others."""
     found = require_columns(frame)
     arrays = [c.to_numpy() if isinstance(c.dtype, np.dtype) else c.array for c in found.values()]
     stored = frame_of(arrays, headers(tuple(found), object), frame.index)
     filled = filled_rows(frame, found[DESIGN])
-    if filled is None:
-        return _to_sample(stored)
-    sample = _to_sample(stored.take(filled))
-    return replace(sample, source=sample.arrange(filled))
+    return stored if filled is None else stored.take(filled), filled
+
+
+def read_stored(frame: pd.DataFrame) -> tuple[Scheme, Rows]:
+    """Validate a frame as a sample, and give what it stores."""
+    stored, filled = stored_frame(frame)
+    scheme, rows = _checked_rows(stored)
+    return scheme, rows if filled is None else replace(rows, source=rows.arrange(filled))
+
+
+def as_sample(scheme: Scheme, rows: Rows) -> Sample:
+    """Work out how the rows lie in the pattern."""
+    if scheme.stage is None:
+        sample = Sample.of(scheme, rows)
+    else:
+        sample = in_clusters(scheme, scheme.stage, rows, _clusters(rows))
+    if sample.absent < 0:
+        raise SyssampError(
+            f"The sample has {plural(-sample.absent, 'row')} more than its design, {DESIGN}, "
+            f"counts. If rows were added after calibrate(), start again from the sample before it."
+        )
+    return as_calibrated(sample)
+
+
+def read_sample(frame: pd.DataFrame) -> Sample:
+    return as_sample(*read_stored(frame))

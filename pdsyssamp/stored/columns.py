@@ -11,8 +11,14 @@ DESIGN = "syssamp_design"
 REPLICATE = "syssamp_replicate"
 RANDOM = "syssamp_random"
 SLOT = "syssamp_slot"
+WAVE = "syssamp_wave"
+CLUSTER_SIZE = "syssamp_cluster_size"
+CLUSTER_DRAWN = "syssamp_cluster_drawn"
+CLUSTER_ORDER = "syssamp_cluster_order"
+BASE_WEIGHT = "syssamp_base_weight"
 REQUIRED = (WEIGHT, POSITION, ORDER, DESIGN)
-COLUMNS = (*REQUIRED, REPLICATE, RANDOM, SLOT)
+OF_CLUSTERS = (CLUSTER_SIZE, CLUSTER_DRAWN, CLUSTER_ORDER)
+COLUMNS = (*REQUIRED, REPLICATE, RANDOM, SLOT, WAVE, *OF_CLUSTERS, BASE_WEIGHT)
 RESTORE = "Restore the column from the sample as it was drawn or saved."
 
 

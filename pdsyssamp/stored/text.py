@@ -1,8 +1,8 @@
 """The syntax of a design text: ``v1 linear sorted N=77 n=10 k=77/10 start=3/10 check=<crc32>``.
 
 That is a version, a kind, flags and fields. A field lists numbers, joined by ``:`` and perhaps
-over one divisor. All strata of a sample share one template, so they are written and parsed
-together. What the words mean is up to the designs.
+over one divisor, or is a word that starts with a letter. All strata of a sample share one template,
+so they are written and parsed together. What the words mean is up to the designs.
 """
 
 from __future__ import annotations
@@ -61,7 +61,8 @@ def refuse_garbled(text: object, why: str) -> NoReturn:
 def refuse_mixed() -> NoReturn:
     raise SyssampError(
         f"{DESIGN} shows rows of different samples, as after concatenating two. Estimate from "
-        "each on its own, or draw them in one call: by= for strata, repeated() for several starts."
+        "each on its own, or draw them in one call: by= for strata, repeated() for several starts. "
+        "To add rows to a sample, use extend()."
     )
 
 

@@ -11,7 +11,20 @@ from pdsyssamp.core.arguments import LARGEST
 from pdsyssamp.core.columns import comma_hint, rows_of
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
-from pdsyssamp.stored.columns import ORDER, POSITION, RANDOM, REPLICATE, RESTORE, SLOT, WEIGHT
+from pdsyssamp.stored.columns import (
+    BASE_WEIGHT,
+    CLUSTER_DRAWN,
+    CLUSTER_ORDER,
+    CLUSTER_SIZE,
+    ORDER,
+    POSITION,
+    RANDOM,
+    REPLICATE,
+    RESTORE,
+    SLOT,
+    WAVE,
+    WEIGHT,
+)
 from pdsyssamp.stored.text import normalise
 
 _TRUTH = {"true": "1", "false": "0"}
@@ -27,13 +40,20 @@ class Rule(NamedTuple):
 
 
 _COUNTING = Rule("a whole number from 0", np.int64, 0)
+_SIZE = Rule("a whole number from 1", np.int64, 1)
+_WEIGHT = Rule("a finite number above 0", np.float64, 1e-100, 1e100)
 RULES = {
-    WEIGHT: Rule("a finite number above 0", np.float64, 1e-100, 1e100),
+    WEIGHT: _WEIGHT,
     POSITION: _COUNTING,
     ORDER: _COUNTING,
     REPLICATE: _COUNTING,
     RANDOM: Rule("True or False", np.bool_, 0, 1),
     SLOT: Rule("a whole number from -1", np.int64, -1),
+    WAVE: _COUNTING,
+    CLUSTER_SIZE: _SIZE,
+    CLUSTER_DRAWN: _SIZE,
+    CLUSTER_ORDER: _COUNTING,
+    BASE_WEIGHT: _WEIGHT,
 }
 
 

@@ -29,6 +29,7 @@ def refuse_sample(frame: pd.DataFrame) -> None:
     if found := list(stored_labels(top_labels(frame)).values()):
         raise SyssampError(
             "This frame is already a sample, and a second draw would lose its weights. "
+            "For more rows use extend(), and for a second stage subsample(). "
             f"To treat it as a frame of its own, first call .drop(columns={found})."
         )
 

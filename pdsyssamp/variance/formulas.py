@@ -117,9 +117,16 @@ def _default(traits: Trait) -> Formula:
 
 def fitting(sample: Sample, fpc: bool = True) -> dict[str, Formula]:
     """The formulas that suit a sample's design and sizes."""
-    traits, rows = sample.scheme.traits, max(_shortest(sample.pattern, fpc), 2)
+    traits, rows = sample.scheme.traits, max(_shortest(sample.units.pattern, fpc), 2)
     named = {f.name: f for f in _ALL if f.needs & traits and f.rows <= rows and not f.is_auto}
     return {"auto": _default(traits), **named}
+
+
+def within_clusters(formula: Formula, inner: Sample) -> Formula:
+    """The same formula if it suits the linear samples within clusters, or else one that does."""
+    if LINE in formula.needs and formula.rows <= max(_shortest(inner.pattern, fpc=True), 2):
+        return formula
+    return FORMULAS["auto" if formula.is_auto else "srs"]
 
 
 def choose(name: object, groups: object, sample: Sample, fpc: bool) -> Formula:
@@ -131,10 +138,13 @@ def choose(name: object, groups: object, sample: Sample, fpc: bool) -> Formula:
             raise SyssampError("groups goes with variance='interpenetrating' only.")
         count = whole("groups", groups, least=2)
         wanted = replace(_interpenetrating(count), rows=count)
-    shortest = _shortest(sample.pattern, fpc)
+    shortest = _shortest(sample.units.pattern, fpc)
     if wanted.rows > max(shortest, 2):
         place = "a stratum" if sample.scheme.numbering else "this sample"
-        why = f"needs {wanted.rows} rows, and {place} has {shortest:.0f}"
+        if sample.wave is not None:
+            place = "a wave"
+        units = "rows" if sample.clusters is None else "clusters"
+        why = f"needs {wanted.rows} {units}, and {place} has {shortest:.0f}"
     elif name not in fits:
         why = f"needs {_NEEDS[wanted.needs]}, and this one is {sample.scheme.KIND}"
     else:

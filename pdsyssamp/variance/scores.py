@@ -8,6 +8,7 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.variance.layout import Layout
+from pdsyssamp.variance.spread import Terms
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class Scores:
     level: Array | None = None  # a total's domain mean, held apart for precision
     telling: Array | None = None  # the rows that bear on the estimate, if not all do
     is_share: Array | bool = False  # whether the interval ties the variance to the estimate
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.weighted, self.level, self.telling, self.is_share)
 
 
 def mean(layout: Layout, y: Array) -> Scores:

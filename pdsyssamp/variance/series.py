@@ -20,10 +20,13 @@ class Series:
     """Some rows of a sample, domain after domain.
 
     ``rows`` indexes the sample (None for all of it, as it stands), and ``domains`` cuts those
-    rows into runs. Within a domain they must keep the sample's order.
+    rows into runs. Within a domain they must keep the sample's order. ``weight`` gives those
+    rows other weights than the sample's.
     """
 
-    def __init__(self, sample: Sample, rows: Array | None, domains: Segments) -> None:
+    def __init__(
+        self, sample: Sample, rows: Array | None, domains: Segments, weight: Array | None = None
+    ) -> None:
         pattern = sample.pattern
         census = pattern.fraction >= 1
         # Rows that were sure to be drawn add no variance and stay out of the series.
@@ -46,7 +49,7 @@ class Series:
         self.pattern = pattern.take(stratum)
         self.complete: Array = self.cells.counts == self.pattern.filled
         self.lone: Array = self.pattern.length == 1
-        self._rows, self._sample = rows, sample
+        self._rows, self._sample, self._weight = rows, sample, weight
 
     def sampled(self, values: Array) -> Array:
         """Keep the values of the rows that are in a series."""
@@ -70,6 +73,8 @@ class Series:
 
     @cached_property
     def weight(self) -> Array:
+        if self._weight is not None:
+            return self.sampled(self._weight)
         return self._in_series(self._sample.weight)
 
     @cached_property

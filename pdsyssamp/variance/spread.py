@@ -30,6 +30,7 @@ class Spread(NamedTuple):
     skewness: Array
     wild: Array  # whether a few rows of great weight decide the sum
     has_zeros: Array  # whether its rows can be set against those outside it
+    fixed: Array  # whether a calibration makes the sum the same in every sample
 
 
 def _with_level(
@@ -120,7 +121,7 @@ def spread_along(
     owners, cells, level = series.owners, series.cells, terms.level
     nowhere, zeros = np.zeros(len(owners), dtype=bool), np.zeros(len(owners))
     if not len(cells):
-        return Spread(zeros, np.full(len(owners), np.nan), zeros, nowhere, nowhere)
+        return Spread(zeros, np.full(len(owners), np.nan), zeros, nowhere, nowhere, nowhere)
     residual, has_series = series.sampled(terms.weighted), owners.counts > 0
     z, constant = _with_level(series, residual, level, formula)
     by_cell = formula.variance(series, z)
@@ -141,4 +142,5 @@ def spread_along(
         skewness=zeros if formula.skewness is None else formula.skewness(series, z),
         wild=_is_wild(series, z) if is_uneven else nowhere,
         has_zeros=nowhere if level is None else has_series & (owners.sum(series.lone) == 0),
+        fixed=nowhere,
     )

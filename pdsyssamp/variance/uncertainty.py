@@ -10,7 +10,6 @@ from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.layout import Layout
 from pdsyssamp.variance.scores import Scores
-from pdsyssamp.variance.spread import Terms
 
 
 class Uncertainty(NamedTuple):
@@ -19,6 +18,7 @@ class Uncertainty(NamedTuple):
     exact: Array  # whether all of the domain's rows were sure to be drawn
     skewness: Array | float = 0.0
     wild: Array | bool = False  # whether a few rows of great weight decide the estimate
+    fixed: Array | bool = False  # whether a calibration leaves the estimate no error
 
 
 def _leverage_factor(layout: Layout, weighted: Array) -> Array:
@@ -31,8 +31,7 @@ def _leverage_factor(layout: Layout, weighted: Array) -> Array:
 
 def uncertainty(layout: Layout, scores: Scores, formula: Formula) -> Uncertainty:
     """Apply a formula. Where a domain gives it nothing to work on, the variance is NaN."""
-    terms = Terms(scores.weighted, scores.level, scores.telling, scores.is_share)
-    spread, exact = layout.spread(terms, formula), layout.exact
+    spread, exact = layout.spread(scores.terms, formula), layout.exact
     variance = spread.variance / scores.scale**2
     dof = np.where(np.isnan(spread.dof), np.maximum(layout.domains.counts - 1.0, exact), spread.dof)
     if formula.is_auto and spread.wild.any():
@@ -41,4 +40,6 @@ def uncertainty(layout: Layout, scores: Scores, formula: Formula) -> Uncertainty
             variance *= np.where(spread.wild, _leverage_factor(layout, scores.weighted), 1)
     # One row, or one replicate, is its own mean. Only a total can set it against the zeros.
     variance = np.where((dof == 0) & ~spread.has_zeros, np.nan, variance)
-    return Uncertainty(variance, dof, exact, spread.skewness * np.sign(scores.scale), spread.wild)
+    variance, dof = np.where(spread.fixed, 0, variance), np.maximum(dof, spread.fixed)
+    skewness = spread.skewness * np.sign(scores.scale)
+    return Uncertainty(variance, dof, exact | spread.fixed, skewness, spread.wild, spread.fixed)

@@ -109,6 +109,7 @@ def test_refusals(homes):
     frame = uneven(homes)
     for call, message in [
         (lambda: frame.syssamp.linear(5, order_by="area"), "global sort.*sort_values"),
+        (lambda: frame.syssamp.linear(5, eligible=frame["occupied"]), "ready-made mask"),
         (lambda: frame.syssamp.linear(5, by="distrct"), "Did you mean"),
         (lambda: frame[frame["id"] < 0].syssamp.linear(5), "empty"),
         (lambda: frame.assign(area=-frame["area"]).syssamp.pps("area", 5), "negative"),

@@ -177,6 +177,7 @@ def test_ht_is_unbiased_and_hajek_uses_the_frame_size():
 
 
 @pytest.mark.parametrize("start", range(10))
+@pytest.mark.filterwarnings("ignore::pdsyssamp.PeriodWarning")  # 10 divides the lattice's width
 def test_yates(homes, start):
     y = homes["rent"].to_numpy()[start::10]
     expected = y.mean() + (2 * (start + 1) - 10 - 1) * (y[0] - y[-1]) / (2 * 59 * 10)

@@ -8,6 +8,7 @@ from pdsyssamp import SyssampError, sample_chunks
 from tests.helpers import DRAWS, draw, refused
 
 UNSEEN = {"linear_sorted", "refill", "pps", "pps_k", "grid", "grid_unaligned"}
+UNSEEN |= {"pps_jitter", "pps_k_jitter"}
 
 
 @pytest.mark.parametrize("design", sorted(set(DRAWS) - UNSEEN))

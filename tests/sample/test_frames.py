@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow
 import pytest
 
-from tests.helpers import DRAWS, assert_same, draw, every_design, positions, ramp, refused
+from tests.helpers import DRAWS, JITTERED, assert_same, draw, every_design, positions, ramp, refused
 
 INDEXES = {
     "duplicate": lambda n: pd.Index(np.arange(n) % 3),
@@ -66,7 +66,7 @@ def test_a_sample_does_not_keep_an_arrow_column_alive(n):
     assert pyarrow.array(sample["y"]).get_total_buffer_size() < 1000
 
 
-@pytest.mark.parametrize("design", sorted(set(DRAWS) - {"declared"}))
+@pytest.mark.parametrize("design", sorted(set(DRAWS) - {"declared"} - JITTERED))
 @pytest.mark.parametrize("seed", range(3))
 def test_passing_the_design_back_draws_the_same_rows(homes, design, seed):
     sample, (method, options) = draw(homes, design, seed), DRAWS[design]

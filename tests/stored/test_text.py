@@ -107,7 +107,7 @@ def test_forged_texts_never_crash_or_allocate(sample):
         (sealed("v1 linear N=60 n=61 k=9 start=0"), "sizes"),
         (sealed("v1 cluster N=60 n=7"), "kind 'cluster'.*Upgrade"),
         (sealed("v1 linear wobbly N=60 n=7 k=9 start=0"), "flag 'wobbly'.*Upgrade"),
-        (sealed("v1 linear N=60 n=7 k=9 start=0 on=age"), "field 'on'.*Upgrade"),
+        (sealed("v1 linear N=60 n=7 k=9 start=0 until=age"), "field 'until'.*Upgrade"),
         (sealed("v1 linear N=60 n=7 k=9 start=0").replace("linear", "linaer"), "garbled"),
         (sealed("v1 N=60 n=7"), "no known design"),
         ("__import__('os').getcwd()", "no design"),

@@ -147,6 +147,22 @@ class Declaration(Draw):
                 f"{strata.name(bad)} has {scheme.n[bad][0]}. Starts count from 0."
             )
 
+    def of_clusters(self, clusters: Listing) -> Selection[Declared]:
+        """Declare a listing with one row a cluster. The weights are left to the caller."""
+        for name, value in (("replicate", self.replicate), ("anchor", self.anchor)):
+            if value is not None:
+                raise SyssampError(f"cluster cannot be combined with {name}. Leave {name} out.")
+        if self.N is None and self.k is None and self.weight is not None and self.start is None:
+            drawn = Segments(clusters.strata.sizes)
+            scheme = Declared(n=drawn.counts, f=np.zeros(len(drawn)))
+            return Selection(scheme, drawn.within(), np.zeros(drawn.total))
+        try:
+            return replace(self, weight=None).plan(clusters, np.random)
+        except SyssampError as error:
+            raise SyssampError(
+                f"{error} With cluster=, N, k and those rows count clusters."
+            ) from None
+
     def plan(self, source: Source, rng: Random) -> Selection[Declared]:
         listing, strata = source.in_memory(), source.strata
         if self.N is None and self.k is None and self.weight is None:

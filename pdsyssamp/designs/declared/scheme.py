@@ -9,7 +9,7 @@ import numpy as np
 
 from pdsyssamp.core.arguments import LARGEST
 from pdsyssamp.core.segments import Array, divide
-from pdsyssamp.designs.base import Expected, Scheme, Trait, holds
+from pdsyssamp.designs.base import Expected, Fit, Scheme, Trait, holds
 from pdsyssamp.designs.fields import REAL, STEP, WHOLE
 from pdsyssamp.designs.pattern import Pattern, count_variance, expected_count, seam_scatter
 from pdsyssamp.frame.steps import Steps
@@ -86,19 +86,19 @@ class Declared(Scheme):
             replicates=np.zeros_like(length) if self.replicates is None else self.replicates,
         )
 
-    def fit(self, rows: Rows) -> tuple[Pattern, Array]:
+    def fit(self, rows: Rows) -> Fit:
         pattern = self.pattern()
         if self.replicates is not None:
             sums = rows.strata.sum(rows.weight) / rows.strata.counts * self.n
             scaled = np.isclose(sums, 0 if self.N is None else self.N, rtol=1e-8)
             pattern = replace(pattern, scaled=scaled)
         if not self.slotted:
-            return pattern, rows.slot
+            return pattern, rows
         # A stratum whose weights are all 1 still needs a series, for fpc=False.
         ones = pattern.length == 0
         length = np.where(ones, self.n, pattern.length)
         slot = np.where(ones[rows.strata.ids], rows.order, rows.slot)
-        return replace(pattern, length=length, filled=length), slot
+        return replace(pattern, length=length, filled=length), replace(rows, slot=slot)
 
     def extra_columns(self) -> dict[str, Array]:
         columns = {

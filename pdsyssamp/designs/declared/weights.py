@@ -62,3 +62,15 @@ def given_weights(listing: Listing, weight: Hashable, sizes: Array | None) -> Ar
             "estimate()."
         )
     return weights
+
+
+def cluster_weights(frame: pd.DataFrame, weight: Hashable) -> Array:
+    """Read the whole weights of rows in clusters. N counts clusters, so nothing can scale them."""
+    weights = _read_weights(frame, weight, size_known=True)
+    if weights.min() < 1 - 1e-6 or np.isclose(weights.mean(), 1, rtol=1e-3):
+        warn(
+            "The weights are below 1 or average 1. If they are relative ones, means and shares are "
+            "right, but totals and counts are not: first scale the weights to sum to the frame's "
+            "rows."
+        )
+    return weights

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.variance.formulas import Formula
-from pdsyssamp.variance.layout import Layout
+from pdsyssamp.variance.layout import Layout, RowScores
 from pdsyssamp.variance.spread import Spread, Terms
 
 
@@ -23,19 +23,31 @@ class Answers(Layout):
 
     @property
     def by_chance(self) -> Array | None:
-        chance = self.series.by_chance
+        chance = self.asked.by_chance
         return None if chance is None else chance[self.answered]
 
     @property
-    def exact(self) -> Array:
-        return np.asarray(self.asked.exact & (self.domains.counts == self.asked.domains.counts))
+    def _is_full(self) -> Array:
+        return np.asarray(self.domains.counts == self.asked.domains.counts)
 
-    def spread(self, terms: Terms, formula: Formula) -> Spread:
+    @property
+    def only_certain(self) -> Array:
+        return np.asarray(self.asked.only_certain & self._is_full)
+
+    @property
+    def exact(self) -> Array:
+        return np.asarray(self.asked.exact & self._is_full)
+
+    @property
+    def clumping(self) -> Array | float:
+        return self.asked.clumping
+
+    def _two_phase(self, terms: Terms) -> tuple[Terms, Array]:
         """The scores of two-phase sampling (Särndal, Swensson and Wretman 1992, chapter 15).
 
         Every row scores its class's mean, and a respondent also its distance from that.
         """
-        series, own, count = self.series, self.classes[self.answered], self.classes.max() + 1
+        own, count = self.classes[self.answered], self.classes.max() + 1
         weighted, answers = terms.weighted, np.bincount(own, minlength=count)
         rate = self.asked.weight[self.answered] / self.weight
         is_full = answers == np.bincount(self.classes)
@@ -47,15 +59,21 @@ class Answers(Layout):
         scores = self.asked.weight * means[self.classes]
         scores[self.answered] += apart
         # The formula will apply 1 - f to all of that, but nonresponse has no such correction.
-        fraction = np.ones(len(scores))
-        drawn = slice(None) if series.by_chance is None else series.by_chance
-        fraction[drawn] = series.cells.spread(series.pattern.fraction)
-        omitted = self.domains.sum(fraction[self.answered] * np.maximum(1 - rate, 0) * apart**2)
+        fraction = self.asked.fractions[self.answered]
+        omitted = self.domains.sum(fraction * np.maximum(1 - rate, 0) * apart**2)
         telling = self.answered.copy()
         if terms.telling is not None:
             telling[self.answered] = terms.telling
-        found = self.asked.spread(terms._replace(weighted=scores, telling=telling), formula)
-        return found._replace(variance=found.variance + omitted)
+        return terms._replace(weighted=scores, telling=telling), omitted
+
+    def spread(self, terms: Terms, formula: Formula) -> Spread:
+        terms, omitted = self._two_phase(terms)
+        found = self.asked.spread(terms, formula)
+        return found._replace(variance=found.variance + omitted, fixed=found.fixed & (omitted == 0))
+
+    def row_scores(self, terms: Terms) -> RowScores:
+        terms, omitted = self._two_phase(terms)
+        return self.asked.row_scores(terms)._replace(omitted=omitted)
 
 
 def answers_of(asked: Layout, cells: Segments, certain: Array, answered: Array) -> Answers:
@@ -75,7 +93,8 @@ def answers_of(asked: Layout, cells: Segments, certain: Array, answered: Array) 
         domains=domains.keep(answered),
         weight=adjusted,
         series=asked.series,
-        population=asked.population,
+        sample=asked.sample,
+        rows=asked.places[answered],
         asked=asked,
         answered=answered,
         classes=classes,

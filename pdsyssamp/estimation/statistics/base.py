@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -10,12 +10,12 @@ from pdsyssamp.estimation.estimator import Estimator, Figures
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.variable import Variable
 
-Lines: TypeAlias = Iterator[tuple[Hashable, Figures]]
+Lines: TypeAlias = Iterator[tuple[Sequence[Hashable], Figures]]
 
 
 @dataclass(frozen=True)
 class Statistic:
-    """``lines`` gives the figures for each category or quantile, or once with None."""
+    """``lines`` gives some categories or quantiles at a time, or [None], with their figures."""
 
     lines: Callable[[Variable, Estimator, Request], Lines]
     argument: str | None = None  # of ``estimate``, which this statistic alone takes and needs

@@ -54,7 +54,7 @@ def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
         figures = figures.doubting(Doubt.ALL_INSIDE, fixed & ~found.exact)
     if estimator.formula.is_auto:  # its interval allows for the strata that show no row
         figures = figures.doubting(Doubt.HIDDEN, np.zeros_like(flat))
-    yield None, figures
+    yield [None], figures
 
 
 COUNT = Statistic(_lines, numeric=False, adds_up=True, estimators=("ht",), of_nothing=0.0)

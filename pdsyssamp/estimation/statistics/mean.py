@@ -35,7 +35,7 @@ def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
     if not y.is_flag:
         rare = differing(layout, y.values, layout.weight) < FEW
         figures = figures.doubting(Doubt.RARE, rare & ~y.all_zero)
-    yield None, figures
+    yield [None], figures
 
 
 MEAN = Statistic(_lines, estimators=("hajek", "ht", "yates"))

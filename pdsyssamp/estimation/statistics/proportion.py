@@ -50,7 +50,7 @@ def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
     _remark_on_spelling(variable, categories)
     is_share = np.ones(len(variable.layout.domains), dtype=bool)
     for code, category in enumerate(categories or [np.nan]):
-        yield category, mean_figures(estimator, (codes == code).astype(float), is_share)
+        yield [category], mean_figures(estimator, (codes == code).astype(float), is_share)
 
 
 PROPORTION = Statistic(_lines, detail="category", numeric=False)

@@ -64,7 +64,7 @@ def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
         low, high = distribution.invert(q - margin), distribution.invert(q + margin)
         figures = estimator.figures(replace(scored, estimate=estimate), found, (low, high))
         figures = replace(figures, variance=((high - low) / (2 * t)) ** 2)
-        yield q, figures.doubting(Doubt.QUANTILE_CUT, margin > min(q, 1 - q))
+        yield [q], figures.doubting(Doubt.QUANTILE_CUT, margin > min(q, 1 - q))
 
 
 QUANTILE = Statistic(_lines, argument="q", detail="q")

@@ -55,7 +55,7 @@ def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
     figures = estimator.checked(scored, found, ends)
     sound = is_share & x.is_flag & y.is_flag
     yield (
-        None,
+        [None],
         figures.doubting(Doubt.NO_DENOMINATOR, np.isnan(scored.estimate))
         .doubting(Doubt.FEW_HEAVY, is_few_and_heavy(layout, _effective_rows(layout, x)) & ~is_share)
         .doubting(Doubt.ZEROS, y.unexplained_zeros & is_share)

@@ -99,7 +99,7 @@ def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
     )
     if not y.is_flag:
         figures = _doubted(figures, variable)
-    yield None, figures
+    yield [None], figures
 
 
 TOTAL = Statistic(_lines, adds_up=True, estimators=("ht", "hajek", "yates"))

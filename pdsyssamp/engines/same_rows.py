@@ -1,0 +1,154 @@
+"""Telling whether a sample that has been through files shows a frame's rows, and joining them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.columns import find
+from pdsyssamp.core.columns.lookup import regular
+from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
+from pdsyssamp.core.segments import Array
+
+_IDENTIFYING = 0.05  # two rows share a value of such a column by at most this chance
+_SAME_ORDER = "Pass the frame that the sample was drawn from, in the same order."
+
+
+def _texts(series: pd.Series) -> pd.Series:
+    texts = [" ".join(str(value).casefold().split()) for value in series.tolist()]
+    return pd.Series(texts, dtype=object).mask(series.isna().to_numpy() | (np.array(texts) == ""))
+
+
+def _numbers(series: pd.Series) -> Array:
+    if series.dtype.kind in "fiub":
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    texts = _texts(series).map(lambda text: {"true": "1", "false": "0"}.get(text, text))
+    return np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=float)
+
+
+def _seconds(series: pd.Series) -> Array:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of a format that pandas has to guess
+        times = pd.to_datetime(series.astype(object), errors="coerce", utc=True)
+    return np.asarray((times - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=float)
+
+
+def _rounding(values: Array) -> Array:
+    """How far a file may have moved each number: to the decimals that all show, or six digits."""
+    known = values[np.isfinite(values)]
+    decimals = next((d for d in range(12) if np.array_equal(known, known.round(d))), 12)
+    return np.asarray(0.5001 * 10.0**-decimals + 5e-6 * np.abs(values) * (decimals > 0))
+
+
+def _compare(saved: pd.Series, original: pd.Series) -> tuple[Array, Array]:
+    """Where both have a value: whether they agree, and the frame's values."""
+    if original.dtype.kind == "M" and saved.dtype.kind not in "fiub":
+        ours, theirs = _seconds(saved), _seconds(original)
+        slack: Array | float = 1.0
+    else:
+        ours, theirs = _numbers(saved), _numbers(original)
+        slack = _rounding(ours)
+    if (
+        np.isnan(theirs).sum() > original.isna().sum()
+        and _texts(original)[np.isnan(theirs)].notna().any()
+    ):
+        left, right = _texts(saved), _texts(original)
+        known = (left.notna() & right.notna()).to_numpy()
+        return ((left == right).to_numpy() | (ours == theirs))[known], right.to_numpy()[known]
+    known = np.isfinite(ours) & np.isfinite(theirs)
+    with np.errstate(invalid="ignore"):
+        return (np.abs(ours - theirs) <= slack)[known], theirs[known]
+
+
+def _chance(values: Array) -> float:
+    """How often two different rows share a value."""
+    counts = np.bincount(pd.factorize(values)[0])
+    return (
+        float(counts @ (counts - 1) / (len(values) * (len(values) - 1))) if len(values) > 1 else 1.0
+    )
+
+
+def _is_retyped(saved: pd.Series, original: pd.Series, compared: int) -> bool:
+    """Whether a column that agrees has lost its type at most: nothing was filled in or rounded."""
+    if not compared == saved.count() == original.count():
+        return False
+    return original.dtype.kind != "f" or np.allclose(
+        _numbers(saved), _numbers(original), 1e-5, 0, True
+    )
+
+
+def check_same_rows(saved: pd.DataFrame, original: pd.DataFrame) -> list[Hashable]:
+    """Refuse rows that differ, and list the columns whose values the frame can restore.
+
+    A column may differ, as corrected answers do, while another identifies every row.
+    """
+    restorable, differing, unrelated, least = [], {}, [], 1.0
+    unique = original.columns[~original.columns.duplicated(keep=False)]
+    for label in (*unique, *filter(None, original.index.names)):
+        ours, theirs = find(saved, label), find(original, label)
+        if ours is None or theirs is None:
+            continue
+        same, values = _compare(regular(ours), theirs)
+        chance = _chance(values)
+        if same.all():
+            restorable += [label] * _is_retyped(regular(ours), theirs, len(same))
+            least = min(least, chance if len(same) > len(saved) / 2 else 1.0)
+        elif chance < 1:  # a constant only keeps the place of answers
+            differing[label] = int((~same).sum())
+            unrelated += [label] * bool(same.mean() < (1 + chance) / 2)
+    if differing and least > _IDENTIFYING:
+        label, rows = max(differing.items(), key=lambda entry: entry[1])
+        raise SyssampError(
+            f"The frame shows other rows at the sample's positions: {show(label)} differs in "
+            f"{plural(rows, 'row')}. {_SAME_ORDER} If you changed that column on purpose, rename "
+            "it in the sample."
+        )
+    if unrelated:
+        warn(
+            f"{first_few(unrelated)}: the frame has other values than the sample, although other "
+            "columns agree. The old rows keep the sample's. If the frame was sorted or renumbered "
+            f"since the draw, the result is wrong. {_SAME_ORDER}"
+        )
+    elif least == 1:
+        warn(
+            "The sample and the frame share no column that varies, so nothing shows that this is "
+            "the frame that was sampled, in the same order. Keep an id in both."
+        )
+    return restorable
+
+
+def joined(saved: pd.DataFrame, rows: pd.DataFrame, restorable: list[Hashable]) -> pd.DataFrame:
+    """The frame's rows, of which the first have the sample's own values and added columns."""
+    if own := [
+        name for name in saved.index.names if name is not None and name not in rows.index.names
+    ]:
+        saved = saved.reset_index([name for name in own if name not in saved.columns])
+    if not (saved.columns.is_unique and rows.columns.is_unique):
+        raise SyssampError("Two columns have the same label. Rename or drop one of them.")
+    result, count = rows.copy(), len(saved)
+    for label, values in saved.items():
+        old = values.reset_index(drop=True)
+        if label in rows.index.names and label is not None:
+            continue
+        if label not in rows.columns:
+            old = old.astype("boolean") if old.dtype == bool else old
+            result[label] = old.reindex(range(len(rows))).array
+            continue
+        whole = rows[label].reset_index(drop=True)
+        if label not in restorable:
+            result[label] = _followed_by(old, whole[count:]).array
+    return result
+
+
+def _followed_by(old: pd.Series, new: pd.Series) -> pd.Series:
+    if new.isna().all():
+        return (old.astype("boolean") if old.dtype == bool else old).reindex(
+            range(len(old) + len(new))
+        )
+    if old.isna().all():
+        return new.reindex(range(len(old) + len(new)))
+    both: pd.Series = pd.concat([old, new])
+    return both

@@ -1,0 +1,1 @@
+"""Adjusting weights until a sample reproduces known totals."""

@@ -1,0 +1,230 @@
+"""Expected values: the frame's own totals, and regression written out with dense matrices."""
+
+import io
+import tracemalloc
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import (
+    DRAWS,
+    assert_same,
+    draw,
+    ends,
+    every_design,
+    outcomes,
+    refused,
+    said,
+    warns,
+)
+
+ON = ["column", "district"]
+
+
+@pytest.fixture
+def sample(homes):
+    return draw(homes, "linear_n")
+
+
+def sums(sample, by):
+    return sample.groupby(by, observed=True)["syssamp_weight"].sum().to_dict()
+
+
+@every_design
+@pytest.mark.parametrize("method", ["raking", "linear"])
+def test_every_design_reproduces_the_totals(homes, design, method):
+    drawn = draw(homes, design)
+    frame = homes[homes["occupied"]] if "eligible" in DRAWS[design][1] else homes
+    sample = drawn.syssamp.calibrate(frame, ON, method=method)
+    assert sums(sample, "district") == pytest.approx(frame["district"].value_counts().to_dict())
+    assert sample["syssamp_base_weight"].equals(drawn["syssamp_weight"])
+    known = sample.syssamp.estimate("column", stat="total")
+    assert ends(known) == pytest.approx([frame["column"].sum()] * 2)
+    assert sample.syssamp.estimate("rent")["se"].item() > 0
+    assert sample.syssamp.design.calibration == method
+
+
+def test_the_variance_is_that_of_the_residuals(homes, sample):
+    sample = sample.syssamp.calibrate(homes, ["id", "district", "owned"])
+    x = pd.get_dummies(sample[["id", "district", "owned"]]).to_numpy(float)
+    hat, y = x @ np.linalg.pinv(x), (sample["rent"] * sample["occupied"]).to_numpy()
+    z = sample["syssamp_weight"].to_numpy() * (y - hat @ y)
+    options = {"col": "rent", "stat": "total", "where": "occupied"}
+    found = sample.syssamp.estimate(variance="srs", **options)
+    assert found["variance"].item() == pytest.approx((1 - 70 / 600) * 70 * z.var(ddof=1))
+    z /= 1 - np.diag(hat)
+    expected = (1 - 70 / 600) * (70 * (np.diff(z) ** 2).mean() / 2 + (z[-1] - z[0]) ** 2 / 12)
+    assert sample.syssamp.estimate(**options)["variance"].item() == pytest.approx(expected)
+    assert sample.syssamp.estimate("rent")["dof"].item() == pytest.approx(2 * (70 - 5) / 3)
+
+
+def test_totals_equal_a_frame_in_any_form(homes, sample):
+    expected = sample.syssamp.calibrate(homes, ["area", ["district", "owned"]])["syssamp_weight"]
+    counts = homes.groupby(["district", "owned"]).size()
+    for found in (
+        sample.syssamp.calibrate(
+            totals={"area": homes["area"].sum(), ("district", "owned"): counts}
+        ),
+        sample.syssamp.calibrate(
+            dd.from_pandas(homes, npartitions=4), ["area", ["district", "owned"]]
+        ),
+        sample.syssamp.calibrate(homes.convert_dtypes(), ["area", ["district", "owned"], "owned"]),
+        sample.syssamp.calibrate(homes, "id").syssamp.calibrate(
+            homes, ["area", ["owned", "district"]]
+        ),
+    ):
+        np.testing.assert_allclose(found["syssamp_weight"], expected, rtol=1e-9)
+
+
+def test_a_dask_frame_is_read_once(homes, sample):
+    seen = []
+
+    def note(part):
+        seen.append(len(part))
+        return part
+
+    frame = dd.from_pandas(homes, npartitions=3).map_partitions(note, meta=homes.head(0))
+    sample.syssamp.calibrate(frame, ON)
+    assert sum(seen) == 600
+
+
+def test_codes_warn_and_the_choice_survives_a_file(homes):
+    homes = homes.assign(
+        **{"a b=1,ü": homes["row"] // 5, "gap": homes["district"].where(homes["owned"])}
+    )
+    sample = draw(homes, "linear_n")
+    with warns("may be codes"):
+        sample.syssamp.calibrate(homes, "a b=1,ü")
+    variances = set()
+    for dtype in (float, "category"):
+        fresh = sample.syssamp.calibrate(homes.astype({"a b=1,ü": dtype}), ["a b=1,ü", "gap"])
+        saved = pd.read_csv(io.StringIO(fresh.to_csv()))
+        assert_same(saved.syssamp.estimate("rent"), fresh.syssamp.estimate("rent"))
+        variances.add(round(saved.syssamp.estimate("rent")["variance"].item(), 6))
+    assert len(variances) == 2
+
+
+def test_absent_rows_are_nonrespondents_once(homes):
+    respondents = homes.syssamp.linear(1).query("id % 3 > 0")
+    with warns("lacks 200 drawn rows.*where="):
+        sample = respondents.syssamp.calibrate(homes, "owned")
+    found = sample.syssamp.estimate("rent", "srs", stat="total")
+    for missing in ("reweight", "raise"):
+        assert_same(sample.syssamp.estimate("rent", "srs", stat="total", missing=missing), found)
+    z = sample["syssamp_weight"] * (
+        sample["rent"] - sample.groupby("owned")["rent"].transform("mean")
+    )
+    assert found["variance"].item() == pytest.approx((1 - 400 / 600) * 400 * z.var())
+    with warns("held fixed"):
+        count = sample.query("id % 5 > 0").syssamp.estimate(
+            "rent", stat="count", missing="reweight"
+        )
+    assert count["estimate"].item() == pytest.approx(600, rel=0.01)
+
+
+def test_later_changes(homes, sample):
+    sample = sample.syssamp.calibrate(homes, ON)
+    with refused("'district'.*dropped"):
+        sample.drop(columns="district").syssamp.estimate("rent")
+    for label, value in (("column", 1.5), ("column", np.nan), ("district", "west")):
+        edited = sample.assign(
+            **{label: sample[label].mask(sample["id"] == sample["id"].min(), value)}
+        )
+        with refused(f"'{label}'.*edited"):
+            edited.syssamp.estimate("rent")
+    renamed = sample.assign(district=sample["district"].str.upper())
+    assert_same(renamed.syssamp.estimate("rent"), sample.syssamp.estimate("rent"))
+    with warns("held fixed.*where="):
+        found = sample.query("owned").syssamp.estimate("rent")
+    assert (
+        found["estimate"].item()
+        == sample.syssamp.estimate("rent", where="owned")["estimate"].item()
+    )
+    with warns("syssamp_weight has been changed"):
+        sample.assign(syssamp_weight=sample["syssamp_weight"].clip(upper=9)).syssamp.estimate(
+            "column"
+        )
+
+
+def test_a_column_that_happens_to_equal_a_calibration_column_is_not_certain(homes):
+    sample = draw(homes, "linear_n").assign(label=lambda d: d["owned"], copy=lambda d: d["area"])
+    sample = sample.syssamp.calibrate(homes, ["owned", "area"])
+    assert np.ptp(ends(sample.syssamp.estimate("owned"))) == 0
+    assert np.ptp(ends(sample.syssamp.estimate("label"))) > 0.05
+    with warns("no width"):
+        sample.syssamp.estimate("copy")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (
+            {"totals": {"district": {"north": 1, "east": 1, "south": 1, "west": 597}}},
+            "level 'west'",
+        ),
+        ({"totals": {"district": {"north": 300, "east": 300}}}, "'district' has the level 'south'"),
+        ({"totals": {"owned": {True: 1, False: 2}, "occupied": {True: 1, False: 3}}}, "disagree"),
+        ({"totals": {"column": 600 * 40}}, "cannot reach the total of 'column'"),
+        ({"totals": {"column": 600 * 20}, "bounds": (0.9, 1.1)}, "widen the bounds"),
+        ({"totals": {"column": 600 * 25}, "method": "linear"}, "zero or less.*raking"),
+        ({"totals": {"column": 8000, "twice": 17000}}, "cannot reach"),
+        ({"totals": {"gappy": 5}}, "'gappy' is missing"),
+        ({"totals": {"column": 8000}, "bounds": (2, 1)}, "bounds must"),
+        ({"totals": {"colum": 8000}}, "Did you mean 'column'"),
+        ({"totals": [1]}, "totals must map"),
+        ({}, "either frame and on, or totals"),
+    ],
+)
+def test_refusals(sample, options, message):
+    sample = sample.assign(twice=2 * sample["column"], gappy=sample["area"].where(sample["owned"]))
+    with refused(message):
+        sample.syssamp.calibrate(**options)
+
+
+def test_the_frames_length(homes, sample):
+    with refused("frame\\[eligible\\]"):
+        draw(homes, "eligible").syssamp.calibrate(homes, ON)
+    with warns("drawn from 600"):
+        assert sum(
+            sums(sample.syssamp.calibrate(homes[50:], ON), "owned").values()
+        ) == pytest.approx(550)
+    with warns("If they are shares"):
+        sample.syssamp.calibrate(totals={"owned": {True: 0.4, False: 0.6}})
+
+
+@pytest.mark.parametrize("options", [{}, {"where": "owned"}, {"where": "asked == 1"}])
+def test_reweighted_answers_cover(homes, options):
+    rng, frame = np.random.RandomState(0), homes.assign(asked=homes["owned"] * 1.0)
+
+    def samples():
+        for _ in range(120):
+            sample = frame.syssamp.linear(n=150, random_state=rng).syssamp.calibrate(
+                homes, ["id", "owned"]
+            )
+            yield sample.assign(
+                **sample[["rent", "asked"]].mask(
+                    pd.Series(rng.rand(150) < 0.3, sample.index), axis=0
+                )
+            )
+
+    truth = frame.query(options.get("where", "id > 0"))["rent"].sum()
+    assert (
+        outcomes(samples(), truth, col="rent", stat="total", missing="reweight", **options)[0] > 0.9
+    )
+
+
+def test_many_levels_and_domains_need_no_dense_array():
+    place = np.arange(40_000)
+    frame = pd.DataFrame(
+        {"level": (place // 2 % 1000).astype(str), "domain": place // 40, "y": place % 97}
+    )
+    sample = frame.syssamp.linear(n=19_999, random_state=0)
+    sample.head(50).syssamp.estimate("y")
+    tracemalloc.start()
+    calibrated = sample.syssamp.calibrate(frame, "level")
+    assert len(said(lambda: calibrated.syssamp.estimate("y", by="domain"))[0]) == 1000
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20_000 * 1000 * 8 / 2
