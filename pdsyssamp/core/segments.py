@@ -11,6 +11,18 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 
+def is_uniform(values: Array) -> bool:
+    """Whether an array only repeats one stored number, as the weights of most samples do."""
+    return values.strides == (0,) and len(values) > 0
+
+
+def pick(values: Array, places: Array | None) -> Array:
+    """Some of the values; None stands for all."""
+    if places is None:
+        return values
+    return np.broadcast_to(values[0], len(places)) if is_uniform(values) else values.take(places)
+
+
 class Segments:
     """Consecutive runs of given lengths, some of which may be empty."""
 
@@ -61,10 +73,16 @@ class Segments:
 
     def sum(self, values: Array) -> Array:
         """Sum each run; booleans are counted."""
+        if is_uniform(values):
+            return np.asarray(self.counts * values[0])
         return self.reduce(np.add, values)
 
     def dot(self, *factors: Array) -> Array:
         """Sum the products in each run."""
+        if len(factors) == 1:
+            return self.sum(factors[0])
+        if is_uniform(factors[0]):
+            return np.asarray(factors[0][0] * self.dot(*factors[1:]))
         if len(self) == 1:
             return np.atleast_1d(np.einsum(",".join("i" * len(factors)), *factors))
         return self.sum(reduce(np.multiply, factors))

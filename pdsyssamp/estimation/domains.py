@@ -44,7 +44,8 @@ class Domains:
             rows = None if keep is None or keep.all() else np.flatnonzero(keep)
             return rows, np.array([sample.strata.total if rows is None else len(rows)])
         codes = sample.arrange(self.codes) + 1
-        codes = codes if keep is None else codes * keep
+        if keep is not None:
+            codes *= keep
         counts = np.bincount(codes, minlength=len(self) + 1)
         return group_order(codes, len(self) + 1)[counts[0] :], counts[1:]
 

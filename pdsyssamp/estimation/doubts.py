@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.errors import first_few, plural, warn
-from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.core.segments import Array, divide, is_uniform
 from pdsyssamp.variance.layout import Layout
 
 FEW = 5  # with fewer rows than this apart from the commonest value, the spread is a guess
@@ -115,7 +115,9 @@ def differing(layout: Layout, values: Array, weight: Array) -> Array:
     tell nothing of the others, and do not count.
     """
     domains = layout.domains
-    if layout.by_chance is None and not (values[1:] == values[:-1]).any():
+    # With equal weights, a value that all but a few rows have repeats within the first dozen.
+    head = values[: 3 * FEW] if len(domains) == 1 and is_uniform(weight) else values
+    if layout.by_chance is None and not (head[1:] == head[:-1]).any():
         return np.full(len(domains), np.inf)
     weight = weight if layout.by_chance is None else weight * layout.by_chance
     total, running = domains.sum(weight), np.cumsum(weight)

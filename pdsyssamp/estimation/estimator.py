@@ -47,7 +47,7 @@ class Estimator:
 
     def figures(self, scored: Scores, found: Uncertainty, ends: Ends) -> Figures:
         deff = divide(found.variance, scores.srs_variance(self.layout, scored), np.nan)
-        doubts = {Doubt.WILD_WEIGHTS: np.broadcast_to(found.wild, len(deff))}
+        doubts = {Doubt.WILD_WEIGHTS: np.broadcast_to(found.wild, deff.shape)}
         if np.any(found.fixed):
             ends = intervals.either(np.asarray(found.fixed), (scored.estimate,) * 2, ends)
         return Figures(scored.estimate, ends, found.variance, found.dof, deff, doubts, found.fixed)

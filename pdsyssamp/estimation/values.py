@@ -10,7 +10,7 @@ import pandas as pd
 
 from pdsyssamp.core.columns import rows_of
 from pdsyssamp.core.errors import SyssampError, show
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, pick
 from pdsyssamp.variance.layout import Layout
 
 _LARGEST = 1e80  # cubes of weighted sums of larger values may overflow
@@ -30,7 +30,7 @@ class Values:
     @staticmethod
     def of(column: pd.Series, numbers: Array, source: Array | None, layout: Layout) -> Values:
         """Pick the layout's rows out of a column, and refuse infinities."""
-        values = numbers if source is None else numbers[source]
+        values = pick(numbers, source)
         low, high = (layout.domains.reduce(end, values) for end in (np.minimum, np.maximum))
         if (np.maximum(-low, high) > _LARGEST).any():
             raise SyssampError(

@@ -128,8 +128,8 @@ def _check_places(listed: _Listed, scheme: Scheme, rows: Rows, expected: Expecte
     if scheme.is_reordered or _is_rounded(listed.stored[POSITION], rows.position):
         return
     # Rows that the pattern does not count, such as those of other strata, can only add up.
-    passed = rows.position - expected.rank
-    if passed.any():
+    if not np.array_equal(rows.position, expected.rank):
+        passed = rows.position - expected.rank
         onward = expected.rank[1:] > expected.rank[:-1]  # certain rows stand first, out of order
         falls = np.append(False, onward & (passed[1:] < passed[:-1]))
         falls[rows.strata.starts] = False

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pdsyssamp.core.columns import frame_of, headers
 from pdsyssamp.core.errors import SyssampError, plural
-from pdsyssamp.core.segments import Array, Segments, group_order
+from pdsyssamp.core.segments import Array, Segments, group_order, pick
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.texts import from_texts
 from pdsyssamp.sample.checks import check_clusters, check_rows, rises
@@ -72,7 +72,7 @@ def _checked_rows(stored: pd.DataFrame) -> tuple[Scheme, Rows]:
             False,
         )
     if source is not None:
-        values = {name: column[source] for name, column in values.items()}
+        values = {name: pick(column, source) for name, column in values.items()}
     rows = units = Rows.from_columns(strata, source, values)
     if scheme.stage is not None:
         check_clusters(stored, rows, _clusters(rows), scheme.stage.rows)

@@ -71,9 +71,19 @@ def as_numbers(series: pd.Series) -> Array:
 def checked(series: pd.Series, name: str) -> Array:
     """Read a numeric syssamp_ column in its proper type, or say which values are garbled."""
     rule, values = RULES[name], as_numbers(series)
-    split = rule.dtype is not np.float64 and values.dtype.kind == "f" and values != np.floor(values)
-    if values.min() >= rule.low and values.max() <= rule.high and not np.any(split):
-        return values.astype(rule.dtype, copy=False)
+    if values.dtype == np.int64 and rule.low == 0:
+        if values.view(np.uint64).max() <= rule.high:  # one pass: negative ones read as huge
+            return values.astype(rule.dtype, copy=False)
+    elif rule.low <= (low := values.min()) and (high := values.max()) <= rule.high:
+        if rule.dtype is np.float64:
+            return (
+                np.broadcast_to(float(low), len(values))
+                if low == high
+                else values.astype(float, copy=False)
+            )
+        if values.dtype.kind != "f" or (values == np.floor(values)).all():
+            return values.astype(rule.dtype, copy=False)
+    split = rule.dtype is not np.float64 and values != np.floor(values)
     bad = ~((values >= rule.low) & (values <= rule.high)) | split
     advice = " To leave rows out, filter them." if name == WEIGHT else ""
     raise SyssampError(

@@ -25,6 +25,14 @@ def variance(series: Series, z: Array) -> Array:
     return np.asarray(result)
 
 
+def gradient(series: Series, z: Array) -> Array:
+    """Qz, where the variance without scatter is (1 - f)·z'Qz."""
+    cells, pattern, (first, last) = series.cells, series.pattern, series.ends(z)
+    side = 1.0 * (series.slot == cells.spread(pattern.length - 1)) - (series.slot == 0)
+    trend = cells.spread(pattern.shifts * (last - first) / 12) * side
+    return np.asarray(lines.difference_gradient(series, z) + trend)
+
+
 def skewness(series: Series, z: Array) -> Array:
     """The skewness of each domain's estimate, less what chance alone gives normal data."""
     cells, pattern, owners = series.cells, series.pattern, series.owners

@@ -34,6 +34,7 @@ class Formula:
     cancels_lines: bool = False  # whether it takes a straight line to have no variance
     sees_size: bool = False  # whether groups that differ in size alone differ for it
     skewness: Kernel | None = None  # of each domain, if the interval allows for it
+    gradient: Kernel | None = None  # Qz for each row, if the variance is (1 - f)·z'Qz
 
 
 def _corrected(kernel: Kernel) -> Kernel:
@@ -74,9 +75,10 @@ _ALL = (
         LINE,
         is_auto=True,
         skewness=auto.skewness,
+        gradient=auto.gradient,
     ),
-    Formula("srs", _corrected(lines.srs), _less_one, LINE | GRID),
-    _banded("diff", lines.DIFFERENCE),
+    Formula("srs", _corrected(lines.srs), _less_one, LINE | GRID, gradient=lines.srs_gradient),
+    replace(_banded("diff", lines.DIFFERENCE), gradient=lines.difference_gradient),
     _banded("balanced", lines.balanced_coefficients(3)),
     _banded("balanced5", lines.balanced_coefficients(5)),
     _banded("balanced9", lines.balanced_coefficients(9)),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.segments import Array, Segments, pick
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.series import Series
@@ -42,7 +42,7 @@ class Layout:
     @staticmethod
     def of(sample: Sample, rows: Array | None, domains: Segments) -> Layout:
         """Lay out some rows of a sample that has one stage."""
-        weight = sample.weight if rows is None else sample.weight[rows]
+        weight = pick(sample.weight, rows)
         return Layout(sample, rows, domains, weight, Series(sample, rows, domains))
 
     @property

@@ -25,6 +25,8 @@ def srs(series: Series, z: Array) -> Array:
 
 
 def _squared_contrasts(series: Series, z: Array, coefficients: tuple[float, ...]) -> Array:
+    if coefficients == DIFFERENCE:
+        return series.squared_steps(z)
     contrasts, runs = series.contrasts(z, coefficients)
     return runs.dot(contrasts, contrasts)
 
@@ -106,3 +108,19 @@ def replicate(series: Series, z: Array) -> Array:
     """Compares the starts. Unbiased in any order, as they were drawn at random (Gautschi 1957)."""
     z = z - series.complete_means(z) * (1 - series.replicate_growth)
     return _between_groups(series, z, series.replicate, series.pattern.replicates)
+
+
+def srs_gradient(series: Series, z: Array) -> Array:
+    """Qz, where ``srs`` is z'Qz."""
+    cells, length = series.cells, series.pattern.length
+    return np.asarray(
+        cells.spread(divide(length, length - 1)) * (z - cells.spread(cells.sum(z) / length))
+    )
+
+
+def difference_gradient(series: Series, z: Array) -> Array:
+    """Qz, where successive differences are z'Qz."""
+    length, (before, after) = series.pattern.length, series.neighbours(z)
+    return np.asarray(
+        series.cells.spread(divide(length, 2 * (length - 1))) * (2 * z - before - after)
+    )

@@ -35,8 +35,9 @@ def mean(layout: Layout, y: Array) -> Scores:
     residual = y - domains.spread(first)
     shift = domains.dot(weight, residual) / layout.domain_weight
     residual -= domains.spread(shift)
-    weighted = weight * residual
-    return Scores(first + shift, weighted, domains.dot(weighted, residual), layout.domain_weight)
+    squares = domains.dot(weight, residual, residual)
+    residual *= weight
+    return Scores(first + shift, residual, squares, layout.domain_weight)
 
 
 def total(layout: Layout, y: Array) -> Scores:

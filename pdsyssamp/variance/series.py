@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.segments import Array, Segments, divide
+from pdsyssamp.core.segments import Array, Segments, divide, pick
 from pdsyssamp.sample.sample import Sample
 
 
@@ -57,7 +57,7 @@ class Series:
 
     def _in_series(self, values: Array | None) -> Array:
         assert values is not None
-        return values if self._rows is None else values[self._rows]
+        return pick(values, self._rows)
 
     @cached_property
     def slot(self) -> Array:
@@ -108,6 +108,40 @@ class Series:
         mean = cells.sum(z) / length
         centred = z - cells.spread(mean)
         return np.asarray(cells.dot(centred, centred) + (length - cells.counts) * mean**2)
+
+    def neighbours(self, z: Array) -> tuple[Array, Array]:
+        """For each row, the scores in the slots before and after it; at an end, its own."""
+        cells, slot, is_next = self.cells, self.slot, self._is_next
+        before, after = np.append(0, z[:-1] * is_next), np.append(z[1:] * is_next, 0)
+        first, last = cells.starts[slot[cells.starts] == 0], cells.ends - 1
+        last = last[slot[last] == self.pattern.length - 1]
+        before[first], after[last] = z[first], z[last]
+        return before, after
+
+    @cached_property
+    def _is_next(self) -> Array:
+        """Whether each row but the first has the slot after that of the row before."""
+        is_next = np.diff(self.slot) == 1
+        is_next[self.cells.starts[1:] - 1] = False
+        return np.asarray(is_next)
+
+    def squared_steps(self, z: Array) -> Array:
+        """Each series' sum of squared successive differences, its zeros included."""
+        cells = self.cells
+        if self.complete.all():
+            steps, _ = self.contrasts(z, (-1.0, 1.0))
+            return cells.dot(steps, steps)
+        # A pair of neighbours gives one step, and a side that faces a zero gives the score itself.
+        joined = np.flatnonzero(self._is_next)
+        sides = np.full(len(z), 2, dtype=np.int8)
+        sides[joined] -= 1
+        sides[joined + 1] -= 1
+        sides[cells.starts] -= self.slot[cells.starts] == 0
+        sides[cells.ends - 1] -= self.slot[cells.ends - 1] == self.pattern.length - 1
+        squares = z * z
+        squares *= sides
+        squares[joined] += (z[joined + 1] - z[joined]) ** 2
+        return cells.sum(squares)
 
     def contrasts(self, z: Array, coefficients: tuple[float, ...]) -> tuple[Array, Segments]:
         """Slide the coefficients along each series, skipping windows of nothing but zeros.

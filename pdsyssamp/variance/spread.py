@@ -97,21 +97,25 @@ def _satterthwaite(series: Series, by_cell: Array, each: Array, most: Array) -> 
     return np.where(owners.counts > 1, np.minimum(np.minimum(plain * bias, welch), most), most)
 
 
-def _is_wild(series: Series, z: Array) -> Array:
-    """Whether weights vary so much within strata that the heaviest rows hold the variance.
+def log_weights(series: Series) -> tuple[Array, Array, Array]:
+    """The logarithms about their cell's mean, their spread by domain, and whether that is wild.
 
-    The weights' logarithms tell that well in any sample, also one that lacks the heaviest rows.
+    They tell how weights vary in any sample, also one that lacks the heaviest rows.
     """
     cells, owners = series.cells, series.owners
     logs = np.log(series.weight)
     means, squares = cells.moments(logs)
     dof = owners.sum(cells.counts - 1)
     spread = np.sqrt(divide(owners.sum(squares), dof))
-    heavier = divide(
-        owners.sum(cells.dot(z, z, logs - cells.spread(means))), owners.sum(cells.dot(z, z))
-    )
     least_spread = spread * (1 - np.sqrt(divide(0.5, dof)))  # less a standard error
-    return np.asarray((least_spread > WILD) & (heavier > spread / 2))
+    return logs - cells.spread(means), spread, least_spread > WILD
+
+
+def _is_wild(series: Series, z: Array) -> Array:
+    """Whether weights vary so much within strata that the heaviest rows hold the variance."""
+    cells, owners, (logs, spread, is_wide) = series.cells, series.owners, log_weights(series)
+    heavier = divide(owners.sum(cells.dot(z, z, logs)), owners.sum(cells.dot(z, z)))
+    return np.asarray(is_wide & (heavier > spread / 2))
 
 
 def spread_along(

@@ -10,6 +10,7 @@ from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.layout import Layout
 from pdsyssamp.variance.scores import Scores
+from pdsyssamp.variance.spread import Spread
 
 
 class Uncertainty(NamedTuple):
@@ -31,7 +32,12 @@ def _leverage_factor(layout: Layout, weighted: Array) -> Array:
 
 def uncertainty(layout: Layout, scores: Scores, formula: Formula) -> Uncertainty:
     """Apply a formula. Where a domain gives it nothing to work on, the variance is NaN."""
-    spread, exact = layout.spread(scores.terms, formula), layout.exact
+    return from_spread(layout, scores, formula, layout.spread(scores.terms, formula))
+
+
+def from_spread(layout: Layout, scores: Scores, formula: Formula, spread: Spread) -> Uncertainty:
+    """Turn the spread of the scores' sums into that of the estimates."""
+    exact = layout.exact
     variance = spread.variance / scores.scale**2
     dof = np.where(np.isnan(spread.dof), np.maximum(layout.domains.counts - 1.0, exact), spread.dof)
     if formula.is_auto and spread.wild.any():

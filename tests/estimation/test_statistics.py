@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from pdsyssamp import SyssampWarning
-from tests.helpers import assert_same, draw, every_design, ramp, refused
+from tests.helpers import assert_same, draw, every_design, ramp, refused, said
 
 
 def declared(values, size=1000):
@@ -253,3 +253,17 @@ def test_our_own_level_gives_way_to_a_key_of_its_name(homes, key, options, names
     sample = draw(homes, "linear_n").rename(columns={"district": key})
     found = sample.syssamp.estimate("rent" if "q" in options else "owned", by=key, **options)
     assert found.reset_index().columns[: len(names)].tolist() == names
+
+
+@every_design
+@pytest.mark.parametrize("variance", ["auto", "srs"])
+@pytest.mark.parametrize("options", [{}, {"by": "owned"}, {"where": "id > 1100", "fpc": False}])
+def test_many_categories_equal_the_means_of_their_flags(homes, design, variance, options):
+    """Expected values: each category's flag, estimated on its own."""
+    sample = draw(homes, design).assign(band=lambda d: pd.Categorical(d["rent"] // 200, range(12)))
+    flags = pd.get_dummies(sample["band"], prefix="is")
+    estimate = pd.concat([sample, flags], axis=1).syssamp.estimate
+    found = said(lambda: estimate("band", variance, stat="proportion", **options))[0]
+    expected = said(lambda: estimate(list(flags), variance, **options))[0]
+    columns = ["estimate", "se", "ci_low", "ci_high", "dof", "deff"]
+    np.testing.assert_allclose(found[columns], expected[columns], rtol=1e-8, atol=1e-12)

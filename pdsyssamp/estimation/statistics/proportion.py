@@ -10,11 +10,13 @@ import pandas as pd
 from pdsyssamp.core.columns import key_codes
 from pdsyssamp.core.errors import first_few, show
 from pdsyssamp.core.segments import Array
+from pdsyssamp.estimation.doubts import Doubt, is_few_and_heavy
 from pdsyssamp.estimation.estimator import Estimator
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.statistics.base import Lines, Statistic
 from pdsyssamp.estimation.statistics.mean import mean_figures
 from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.variance.categories import shares
 
 
 def _categories(variable: Variable) -> tuple[list[Hashable], Array]:
@@ -23,8 +25,10 @@ def _categories(variable: Variable) -> tuple[list[Hashable], Array]:
     used = column if source is None else column.iloc[source]
     if isinstance(used.dtype, pd.CategoricalDtype):
         return list(used.dtype.categories), used.cat.codes.to_numpy()
-    codes, _ = key_codes(used, sort=True)
-    found = used.iloc[np.unique(codes, return_index=True)[1]].tolist()
+    codes, count = key_codes(used, sort=True)
+    firsts = np.empty(count, dtype=np.int64)
+    firsts[codes[::-1]] = np.arange(len(codes))[::-1]
+    found = used.iloc[firsts].tolist()
     if found and all(isinstance(value, bool | np.bool_) for value in found):
         return [False, True], codes + found[0]
     return found, codes
@@ -48,6 +52,13 @@ def _remark_on_spelling(variable: Variable, categories: list[Hashable]) -> None:
 def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
     categories, codes = _categories(variable)
     _remark_on_spelling(variable, categories)
+    layout = variable.layout
+    if len(categories) > 2 and (both := shares(layout, codes, len(categories), estimator.formula)):
+        scored, found = both
+        figures = estimator.figures(scored, found, estimator.share_ends(scored.estimate, found))
+        few = is_few_and_heavy(layout, layout.kish) & (not estimator.formula.is_auto)
+        yield categories, figures.doubting(Doubt.FEW_HEAVY, few)
+        return
     is_share = np.ones(len(variable.layout.domains), dtype=bool)
     for code, category in enumerate(categories or [np.nan]):
         yield [category], mean_figures(estimator, (codes == code).astype(float), is_share)

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array, group_order
+from pdsyssamp.core.segments import Array, is_uniform
+from pdsyssamp.core.sorting import order_of_runs, sorted_runs
 from pdsyssamp.estimation import intervals
 from pdsyssamp.estimation.doubts import Doubt
 from pdsyssamp.estimation.estimator import Estimator
@@ -16,27 +17,31 @@ from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.variance import scores
 from pdsyssamp.variance.layout import Layout
 from pdsyssamp.variance.scores import Scores
-from pdsyssamp.variance.uncertainty import Uncertainty
+from pdsyssamp.variance.uncertainty import Uncertainty, uncertainty
 
 
 class Distribution:
-    """Sorted values on one running total of weight shares, which rises by 1 in each domain."""
+    """Each domain's values in rising order, and the share of its weight that each reaches."""
 
     def __init__(self, layout: Layout, y: Array) -> None:
-        domains = layout.domains
-        order = np.argsort(y)
-        order = order[group_order(domains.ids[order], len(domains))]
-        self._values = y[order]
-        self._reached = np.cumsum(layout.weight[order] / domains.spread(layout.domain_weight))
-        self._first, self._last = domains.starts, domains.ends - 1
-        self._before = np.append(0, self._reached[self._last[:-1]])
+        self._domains = domains = layout.domains
+        if is_uniform(layout.weight):
+            self._values, self._reached = sorted_runs(domains, y), None
+        else:  # one running total, which rises by 1 in each domain
+            order = order_of_runs(domains, y)
+            shares = layout.weight[order] / domains.spread(layout.domain_weight)
+            self._values, self._reached = y[order], np.cumsum(shares)
 
     def invert(self, share: Array | float) -> Array:
         """The smallest value whose share reaches the one given."""
+        first, last = self._domains.starts, self._domains.ends - 1
         # The allowance covers rounding, and weights that a file cut to 10 digits.
-        places = np.searchsorted(self._reached, self._before + share - 1e-9)
-        found = self._values[np.clip(places, self._first, self._last)]
-        return np.where(np.isnan(share), np.nan, found)
+        wanted = np.clip(np.nan_to_num(share), 0, 1) - 1e-9
+        if self._reached is None:
+            places = first + np.ceil(wanted * self._domains.counts).astype(np.int64) - 1
+        else:
+            places = np.searchsorted(self._reached, np.append(0, self._reached[last[:-1]]) + wanted)
+        return np.where(np.isnan(share), np.nan, self._values[np.clip(places, first, last)])
 
 
 def _share_below(
@@ -45,9 +50,9 @@ def _share_below(
     """The share of rows at or below a quantile, and how uncertain it is."""
     series, spread = estimator.layout.series, estimator.layout.domains.spread
     # At the largest value "at most" holds for every row and would show no variance.
-    below = np.where(spread(at_top), y < spread(at), y <= spread(at))
+    below = y <= spread(np.where(at_top, np.nextafter(at, -np.inf), at))
     scored = scores.mean(estimator.layout, below.astype(float))
-    found = estimator.uncertainty(scored)
+    found = uncertainty(estimator.layout, scored, replace(estimator.formula, skewness=None))
     # Each start's count of such rows is rounded by chance, even where the counts happen to agree.
     least = series.owners.reduce(np.maximum, series.rounding_variance()) / scored.scale**2
     return scored, found._replace(variance=np.maximum(found.variance, least))
