@@ -4,7 +4,6 @@ A page's Python blocks run in order. Where a text block follows one, it must be 
 """
 
 import contextlib
-import inspect
 import io
 import os
 import re
@@ -20,6 +19,7 @@ import pdsyssamp
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES += [ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs/api").glob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 
 
@@ -56,15 +56,11 @@ def test_links_lead_somewhere():
     assert [link for page, link in links if not (page.parent / link).exists()] == []
 
 
-def test_the_reference_names_every_method_and_argument():
-    text = (ROOT / "docs/reference.md").read_text("utf-8")
-    for name, member in inspect.getmembers(pdsyssamp.SyssampAccessor):
-        if inspect.isfunction(member) and not name.startswith("_"):
-            listed = re.search(rf"`{name}\((.*?)\)`", text).group(1)
-            assert (
-                re.findall(r"(?:^|, )(\w+)", listed)
-                == list(inspect.signature(member).parameters)[1:]
-            )
+def test_the_reference_has_every_public_name():
+    text = "".join(page.read_text("utf-8") for page in (ROOT / "docs/api").glob("*.md"))
+    listed = set(re.findall(r"^\.\. auto\w+:: (?:\w+\.)*(\w+)", text, flags=re.MULTILINE))
+    methods = {name for name in dir(pdsyssamp.SyssampAccessor) if not name.startswith("_")}
+    assert listed == {*pdsyssamp.__all__, *methods, "dask", "Plots"}
 
 
 def test_the_quickstart_covers_the_true_value():
@@ -74,6 +70,7 @@ def test_the_quickstart_covers_the_true_value():
     assert all(float(low) < float(true) < float(high) for *_, low, high, true in rows)
 
 
-def test_the_plot_script(tmp_path):
-    runpy.run_path(str(ROOT / "docs/examples/plots.py"))
-    assert (tmp_path / "plots.png").stat().st_size > 10_000
+@pytest.mark.parametrize("name", ["plots", "why"])
+def test_the_plot_scripts(tmp_path, name):
+    runpy.run_path(str(ROOT / f"docs/examples/{name}.py"))
+    assert (tmp_path / f"{name}.png").stat().st_size > 10_000

@@ -83,6 +83,8 @@ class Segments:
             return self.sum(factors[0])
         if is_uniform(factors[0]):
             return np.asarray(factors[0][0] * self.dot(*factors[1:]))
+        if len(self) == 1 and len(factors) == 2 and self.total > _BLOCK:
+            return np.atleast_1d(_long_dot(*factors))
         if len(self) == 1:
             return np.atleast_1d(np.einsum(",".join("i" * len(factors)), *factors))
         return self.sum(reduce(np.multiply, factors))
@@ -103,6 +105,14 @@ class Segments:
 
 
 _BLOCK = 2**16
+
+
+def _long_dot(first: Array, second: Array) -> Array:
+    """Use BLAS, on pieces too short for it to start threads, which stall on a busy machine."""
+    piece = 2**13
+    end = len(first) // piece * piece
+    pieces = first[:end].reshape(-1, 1, piece) @ second[:end].reshape(-1, piece, 1)
+    return np.asarray(pieces.sum() + first[end:] @ second[end:])
 
 
 def _order_by_blocks(codes: Array, groups: int) -> Array:

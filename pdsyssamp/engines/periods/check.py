@@ -89,8 +89,8 @@ def _report(symptom: str | None, remedy: str | None) -> None:
     if symptom is not None:
         warn(
             f"The interval keeps step with a cycle in the frame. {symptom} Estimates can be far "
-            f"off, and their intervals will not show it. Draw with {remedy}; another seed or "
-            "start only picks another phase of the cycle.",
+            f"off, and their confidence intervals will not show it. Draw with {remedy}; another "
+            "seed or start only picks another phase of the cycle.",
             PeriodWarning,
         )
 
