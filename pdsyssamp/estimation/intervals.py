@@ -8,7 +8,7 @@ from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.variance.uncertainty import Uncertainty
 
 # The samples that miss are those that saw too little of a long tail, so they also understate its
-# skewness. This factor makes up for that; docs/coverage.md shows what it gains and costs.
+# skewness. This factor makes up for that. It was chosen on the coverage study.
 STRETCH = 2.5
 Ends = tuple[Array, Array]
 

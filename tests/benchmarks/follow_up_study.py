@@ -162,7 +162,12 @@ def report(part, draws):
     drawn = draws.dropna(subset="covers").astype({"covers": float})
     cases = drawn.groupby(["job", "table"], sort=False)[["covers", "width"]].mean()
     covers = cases["covers"].groupby("job", sort=False)
-    table = pd.DataFrame({"covers": covers.mean(), "worst table": covers.min()}) * 100
+    table = (
+        pd.DataFrame(
+            {"covers": covers.mean(), "median table": covers.median(), "worst table": covers.min()}
+        )
+        * 100
+    )
     table["draws"] = drawn["job"].value_counts()
     if "refused" in draws:
         table["refused %"] = 100 * draws.groupby("job")["refused"].apply(lambda r: r.notna().mean())

@@ -1,6 +1,6 @@
 """Time pdsyssamp beside its peers in one run: the figures of docs/performance.md.
 
-Run, with the extra `benchmark`: python tests/benchmarks/speed.py [--skip-dask]
+Run, with the extra `benchmark`: python tests/benchmarks/speed.py [PART ...]
 """
 
 import argparse
@@ -11,16 +11,21 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pychromy
 import svy
 from beyond_memory import report_beyond_memory
+from dask_speed import dask_rows
+from ordering_speed import ordering_speeds
 from scipy import fft
+from tables import markdown
 
-import pdsyssamp  # noqa: F401
+import pdsyssamp
 
 ROWS = 10_000_000
 R_SCRIPT = """
@@ -46,15 +51,12 @@ def make_frame(rows, strata=1000):
     )
 
 
-def milliseconds(work, fresh=None, runs=9):
-    """The median time after a warm-up. `fresh` builds an argument outside the timing."""
-    times = []
-    for _ in range(runs + 1):
-        arguments = () if fresh is None else (fresh(),)
-        began = time.perf_counter()
-        work(*arguments)
-        times.append(1000 * (time.perf_counter() - began))
-    return statistics.median(times[1:])
+def once(work, fresh=None):
+    """The time of one call in milliseconds. `fresh` builds an argument outside the timing."""
+    arguments = () if fresh is None else (fresh(),)
+    began = time.perf_counter()
+    work(*arguments)
+    return 1000 * (time.perf_counter() - began)
 
 
 def peak_bytes(work):
@@ -65,11 +67,16 @@ def peak_bytes(work):
     return peak
 
 
-def row(work, ours, peer, theirs, target, unit="ms"):
-    verdict = "met" if ours / theirs <= target else "MISSED"
-    ours_text, theirs_text = f"{ours:,.1f} {unit}", f"{theirs:,.1f} {unit}"
-    cells = [work, ours_text, peer, theirs_text, f"{ours / theirs:.2f}", f"{target:g}, {verdict}"]
-    print(f"| {' | '.join(cells)} |")
+def row(work, ours, peer, theirs):
+    print(f"| {work} | {ours:,.1f} | {peer} | {theirs:,.1f} | {ours / theirs:.2f} |", flush=True)
+
+
+def contest(work, ours, peer, theirs, fresh=None, runs=9):
+    """Taking turns keeps a slow spell of the machine from falling on one side alone."""
+    ours(), theirs(*(() if fresh is None else (fresh(),)))
+    turns = [(once(ours), once(theirs, fresh)) for _ in range(runs)]
+    our_time, their_time = np.median(turns, axis=0)
+    row(work, our_time, peer, their_time)
 
 
 def in_svy(sample, columns):
@@ -77,90 +84,185 @@ def in_svy(sample, columns):
     return lambda: svy.Sample(table, svy.Design(wgt="syssamp_weight"))
 
 
-def against_peers(frame):
-    ours, theirs = lambda: frame.syssamp.linear(100), lambda: frame.iloc[7::100].copy()
-    row(
+def draws(frame):
+    draw, table = frame.syssamp, pl.from_pandas(frame)
+    contest(
         "`linear(100)`",
-        milliseconds(ours, runs=41),
+        lambda: draw.linear(100),
         "`iloc[s::100].copy()`",
-        milliseconds(theirs, runs=41),
-        4,
+        lambda: frame.iloc[7::100].copy(),
+        runs=41,
     )
-    ours = milliseconds(lambda: frame.syssamp.linear(100, by="g"))
-    theirs = milliseconds(lambda: frame[frame.groupby("g").cumcount() % 100 == 7])
-    row("`linear(100, by=)`, 1,000 strata", ours, "`groupby().cumcount()`", theirs, 1)
-    table = pl.from_pandas(frame)
-    theirs = milliseconds(
+    contest(
+        "`linear(100, jitter=True)`",
+        lambda: draw.linear(100, jitter=True),
+        "ours without jitter",
+        lambda: draw.linear(100),
+        runs=41,
+    )
+    contest(
+        "`linear(100, by=)`, 1,000 strata",
+        lambda: draw.linear(100, by="g"),
+        "`groupby().cumcount()`",
+        lambda: frame[frame.groupby("g").cumcount() % 100 == 7],
+        runs=5,
+    )
+    contest(
+        "`pps`, n = 100,000",
+        lambda: draw.pps("size", 100_000),
+        "svy `pps_sys`",
         lambda s: s.sampling.pps_sys(n=100_000, certainty_threshold=1.0),
         lambda: svy.Sample(table, svy.Design(mos="size")),
         5,
     )
-    row(
-        "`pps`, n = 100,000",
-        milliseconds(lambda: frame.syssamp.pps("size", 100_000)),
-        "svy `pps_sys`",
-        theirs,
-        0.2,
+    part = frame.head(1_000_000)
+    sizes = part["size"].tolist()
+    contest(
+        "`pps(jitter=True)`, 10,000 of 1 million rows",
+        lambda: part.syssamp.pps("size", 10_000, jitter=True),
+        "pychromy `sample`",
+        lambda: pychromy.sample(sizes, 10_000),
+        runs=3,
     )
-    large, small = frame.syssamp.linear(10), frame.syssamp.linear(100)
-    ours = milliseconds(lambda: large.syssamp.estimate("y"), runs=21)
-    theirs = milliseconds(lambda s: s.estimation.mean("y"), in_svy(large, ["y"]), 21)
-    row("mean, n = 1,000,000", ours, "svy `mean`", theirs, 1.5)
-    fifty = milliseconds(lambda: small.syssamp.estimate("y", by="d"), runs=21)
-    theirs = milliseconds(lambda s: s.estimation.mean("y", by="d"), in_svy(small, ["y", "d"]))
-    row("means of 50 domains, n = 100,000", fifty, "svy `mean(by=)`", theirs, 0.1)
+    for found in (*ordering_speeds(), *dask_rows()):
+        row(*found)
+    merged, listing = clustered(100_000)
+    contest(
+        "`subsample(n=7)`, 100,000 clusters of 30",
+        lambda: merged.syssamp.subsample(n=7),
+        "our `linear(n=7, by=)`",
+        lambda: listing.syssamp.linear(n=7, by="cluster"),
+        runs=5,
+    )
+
+
+def clustered(count):
+    """A sample of clusters merged with their 30 rows each, and the same rows as a plain frame."""
+    first = pd.DataFrame({"cluster": range(10 * count)}).syssamp.linear(10, start=0)
+    listing = make_frame(30 * count).assign(cluster=np.repeat(first["cluster"].to_numpy(), 30))
+    return first.merge(listing), listing
+
+
+def estimates(frame):
+    large, small, middle = (frame.syssamp.linear(k) for k in (10, 100, 50))
     small["many"] = np.random.default_rng(0).permutation(len(small)) % 10_000
-    ours = milliseconds(lambda: small.syssamp.estimate("y", by="many"), runs=21)
-    row("means of 10,000 domains", ours, "our 50 domains", fifty, 3)
+    of_small, of_middle = small.syssamp.estimate, middle.syssamp.estimate
+    contest(
+        "mean, n = 1,000,000",
+        lambda: large.syssamp.estimate("y"),
+        "svy `mean`",
+        lambda s: s.estimation.mean("y"),
+        in_svy(large, ["y"]),
+        41,
+    )
+    contest(
+        "means of 50 groups, n = 100,000",
+        lambda: of_small("y", by="d"),
+        "svy `mean(by=)`",
+        lambda s: s.estimation.mean("y", by="d"),
+        in_svy(small, ["y", "d"]),
+    )
+    contest(
+        "means of 10,000 groups",
+        lambda: of_small("y", by="many"),
+        "our 50 groups",
+        lambda: of_small("y", by="d"),
+        runs=21,
+    )
+    contest(
+        "shares of 1,000 categories, n = 200,000",
+        lambda: of_middle("g", stat="proportion"),
+        "our means by them",
+        lambda: of_middle("y", by="g"),
+        runs=21,
+    )
+    contest(
+        "medians of 1,000 groups, n = 200,000",
+        lambda: of_middle("y", by="g", stat="median"),
+        "`groupby().median()`",
+        lambda: middle.groupby("g")["y"].median(),
+        runs=21,
+    )
+    small["half"] = small["x"] > 0
+    levels, halves = frame["d"].value_counts().to_dict(), (frame["x"] > 0).value_counts().to_dict()
+    calibrate, margins = small.syssamp.calibrate, {"d": levels, "half": halves}
+    contest(
+        "raking on 50 and 2 levels, n = 100,000",
+        lambda: calibrate(totals=margins),
+        "svy `rake`",
+        lambda s: s.weighting.rake(controls=margins),
+        in_svy(small, ["d", "half"]),
+    )
+    total = float(frame["size"].sum())
+    contest(
+        "linear calibration on 50 levels and a total",
+        lambda: calibrate(totals={"d": levels, "size": total}, method="linear"),
+        "svy `calibrate`",
+        lambda s: s.weighting.calibrate(controls={svy.Cat("d"): levels, "size": total}),
+        in_svy(small, ["d", "size"]),
+    )
     series = frame.head(1_000_000)
-    theirs = milliseconds(lambda: fft.irfft(fft.rfft(series["y"].to_numpy(), 2_000_000)))
-    ours = milliseconds(lambda: series.syssamp.scan("y", 10_000))
-    row("`scan`, 1,000,000 rows, 10,000 intervals", ours, "the FFT pair", theirs, 3)
-    ours = milliseconds(lambda: frame.syssamp.linear(n=100).syssamp.estimate("y"), runs=201)
-    row("draw and estimate, n = 100", ours, "the budget", 5, 1)
+    contest(
+        "`scan`, 1 million rows, 10,000 steps",
+        lambda: series.syssamp.scan("y", 10_000),
+        "the FFT pair",
+        lambda: fft.irfft(fft.rfft(series["y"].to_numpy(), 2_000_000)),
+    )
 
 
-def growth(frame):
-    tenth, many = make_frame(ROWS // 10), make_frame(ROWS // 10, strata=10_000)
-    cases = {
-        "`linear(100, by=)`, 10 times the rows": (
-            lambda f: f.syssamp.linear(100, by="g"),
-            tenth,
-            frame,
-        ),
-        "`pps`, 10 times the rows": (lambda f: f.syssamp.pps("size", len(f) // 100), tenth, frame),
-        "mean, 10 times the rows": (
-            lambda s: s.syssamp.estimate("y"),
-            tenth.syssamp.linear(10),
-            frame.syssamp.linear(10),
-        ),
-        "`linear(10, by=)`, 10 times the strata": (
-            lambda f: f.syssamp.linear(10, by="g"),
-            tenth,
-            many,
-        ),
-        "mean, 10 times the strata": (
-            lambda s: s.syssamp.estimate("y"),
-            *(f.syssamp.linear(10, by="g") for f in (tenth, many)),
-        ),
+def growing_jobs(rows):
+    """For each job on a frame of so many rows, a function that does it."""
+    frame, strata = make_frame(rows), make_frame(500_000, strata=rows // 500)
+    draw, sample, (merged, _) = frame.syssamp, frame.syssamp.linear(10), clustered(rows // 100)
+    levels = frame.astype({"d": "category"})
+    calibrated, stages = sample.syssamp.calibrate(levels, ["x", "d"]), merged.syssamp.subsample(n=7)
+    by_size, small = draw.pps("size", rows // 100).eval("found = size * 0.99"), draw.linear(100)
+    stratified = strata.syssamp.linear(10, by="g")
+    return {
+        "`linear(by=)`": lambda: draw.linear(100, by="g"),
+        "`linear(by=)`, more strata only": lambda: strata.syssamp.linear(10, by="g"),
+        "`linear(jitter=True)`": lambda: draw.linear(10, jitter=True),
+        "`linear(order_by=)`": lambda: draw.linear(100, order_by="x"),
+        "`linear(spread=)`": lambda: draw.linear(100, spread=["x", "y"]),
+        "`pps`": lambda: draw.pps("size", rows // 100),
+        "`pps(jitter=True)`": lambda: draw.pps("size", rows // 100, jitter=True),
+        "`extend`": lambda: small.syssamp.extend(frame, rows // 100),
+        "`subsample`": lambda: merged.syssamp.subsample(n=7),
+        "`calibrate`": lambda: sample.syssamp.calibrate(levels, ["x", "d"]),
+        "mean": lambda: sample.syssamp.estimate("y"),
+        "mean, more strata only": lambda: stratified.syssamp.estimate("y"),
+        "mean, calibrated": lambda: calibrated.syssamp.estimate("y"),
+        "mean, two stages": lambda: stages.syssamp.estimate("y"),
+        "`contrast`": lambda: sample.syssamp.contrast("y", sample["x"] > 0),
+        "`estimate_with`": lambda: small.syssamp.estimate_with(lambda rows, w: rows["y"] @ w),
+        "`audit`": lambda: by_size.syssamp.audit("size", "found"),
     }
-    for name, (work, *inputs) in cases.items():
-        # Taking turns keeps a slow spell of the machine from falling on one size alone.
-        turns = [[milliseconds(work, lambda g=g: g, runs=1) for g in inputs] for _ in range(9)]
-        small, large = np.median(turns, axis=0)
-        row(name, large, "a tenth", small, 12)
-        small, large = (
-            peak_bytes(lambda given=given, work=work: work(given)) / 1e6 for given in inputs
-        )
-        row("the same, peak memory", large, "a tenth", small, 12, "MB")
+
+
+def growth():
+    tenth, whole, rows = growing_jobs(500_000), growing_jobs(5_000_000), {}
+    for name in whole:
+        pair = tenth[name], whole[name]
+        small, large = np.median([[once(work) for work in pair] for _ in range(7)], axis=0)
+        less, more = (peak_bytes(work) / 1e6 for work in pair)
+        rows[name] = large, large / small, more, more / less
+    columns = ["ms", "time over a tenth's", "peak MB", "memory over a tenth's"]
+    markdown(pd.DataFrame(rows, index=columns).T.rename_axis("work"), {"ms": 0, "peak MB": 0})
+
+
+def fixed_costs(frame):
+    times = [once(lambda: frame.syssamp.linear(n=100).syssamp.estimate("y")) for _ in range(201)]
     peak = peak_bytes(lambda: frame.syssamp.linear(n=100))
-    print(f"\n`linear(n=100)` of {ROWS:,} rows allocates {peak / 1e3:.0f} kB.")
+    print(
+        f"\nn = 100: draw and estimate {np.median(times):.1f} ms; the draw takes {peak / 1e3:.0f} "
+        "kB."
+    )
 
 
 def import_time():
     code = "import pandas, time; t = time.time(); import pdsyssamp; print(time.time() - t)"
     times = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7)]
-    print(f"`import pdsyssamp` adds {1000 * statistics.median(times):.0f} ms (target: 50).")
+    print(f"`import pdsyssamp` adds {1000 * statistics.median(times):.0f} ms.")
 
 
 def r_times():
@@ -180,15 +282,22 @@ def r_times():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--skip-dask", action="store_true", help="which writes 5 GB of Parquet")
-    arguments, frame = parser.parse_args(), make_frame(ROWS)
-    print("| work | our time | peer | its time | ratio | target |\n|---|---|---|---|---|---|")
-    against_peers(frame)
-    growth(frame)
-    del frame
-    import_time()
-    r_times()
-    if not arguments.skip_dask:
+    parser.add_argument("parts", nargs="*", help="some of peers, growth, r, beyond (5 GB of files)")
+    parts = parser.parse_args().parts or ["peers", "growth", "r", "beyond"]
+    warnings.simplefilter("ignore", pdsyssamp.SyssampWarning)
+    if "peers" in parts:
+        frame = make_frame(ROWS)
+        print("| work | ms | peer | its ms | ratio |\n|---|--:|---|--:|--:|")
+        draws(frame)
+        estimates(frame)
+        fixed_costs(frame)
+        del frame
+        import_time()
+    if "growth" in parts:
+        growth()
+    if "r" in parts:
+        r_times()
+    if "beyond" in parts:
         report_beyond_memory()
 
 
