@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from pdsyssamp.accessor import SyssampAccessor
 from pdsyssamp.core.errors import PeriodWarning, SyssampError, SyssampWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Design",
     "PeriodWarning",

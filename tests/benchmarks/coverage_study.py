@@ -31,7 +31,7 @@ def load(package, table, column, related, is_sorted):
 
 
 def mean_cases(entry):
-    """Every design, and every formula for one, by the planner: all samples up to 10,000, else 4,000."""
+    """Every design, and every formula for one: all samples up to 10,000, or else 4,000."""
     rng, tables = np.random.default_rng(0), []
     for is_sorted in (None, True) if entry[3] else (None,):
         values, is_share = prepared(load(*entry, is_sorted)["y"].to_numpy(), "y")
