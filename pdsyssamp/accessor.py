@@ -355,9 +355,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         draw = Declaration(N=N, k=k, start=start, weight=weight, replicate=replicate, anchor=anchor)
         if cluster is None:
             return self._draw(draw, Ordering(by), None)
-        from pdsyssamp.engines import stages
+        from pdsyssamp.engines import declared_clusters
 
-        return stages.declare_clusters(self._frame, draw, by, cluster)
+        return declared_clusters.declare_clusters(self._frame, draw, by, cluster)
 
     def extend(
         self,
@@ -430,9 +430,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> sample["syssamp_weight"].agg(["size", "sum"]).tolist()
         [24.0, 600.0]
         """
-        from pdsyssamp.engines import stages
+        from pdsyssamp.engines import subsample
 
-        return stages.subsample(self._frame, k, n, order_by, random_state)
+        return subsample.subsample(self._frame, k, n, order_by, random_state)
 
     def calibrate(
         self,
@@ -661,9 +661,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> sample.syssamp.estimate_with(mean_square)["estimate"].to_dict()
         {'mean_square': 684.0}
         """
-        from pdsyssamp.estimation import replication
+        from pdsyssamp.estimation import functions
 
-        return replication.estimate_with(self._frame, function, replicates, level)
+        return functions.estimate_with(self._frame, function, replicates, level)
 
     def variances(self, col: Hashable) -> pd.DataFrame:
         """Show the variance of a column's mean by every formula that fits.

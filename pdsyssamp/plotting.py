@@ -107,9 +107,17 @@ def _coordinates(series: pd.Series, axis: Axis) -> Array:
         return floats(series)
     if held in ("date", "datetime", "datetime64"):
         return _days(series, axis)
+    if held == "period":
+        return _days(pd.Series(pd.PeriodIndex(series).start_time), axis)
     codes = key_codes(series, sort=True)[0]
     levels = series.iloc[np.unique(codes, return_index=True)[1]].dropna()
-    _name_ticks(axis, np.arange(len(levels)), _tick_labels(levels), most=12)
+    names = _tick_labels(levels)
+    most = (
+        int(np.clip(60 // max(map(len, names), default=1), 3, 12))
+        if axis is axis.axes.xaxis
+        else 12
+    )
+    _name_ticks(axis, np.arange(len(levels)), names, most)
     return np.where(series.isna(), np.nan, codes)
 
 
@@ -123,7 +131,7 @@ def _lanes(ax: Axes, sample: Sample, kinds: list[Array]) -> Array:
     names = [f"n = {count:,}" for count in np.bincount(stratum)]
     if scheme.numbering is not None:
         names = [f"{number} ({name})" for number, name in zip(numbers, names, strict=True)]
-    _name_ticks(ax.yaxis, numbers, names, most=_MOST_LANES // 2)
+    _name_ticks(ax.yaxis, numbers, names, most=_MOST_LANES // 3)
     ax.set(
         xlim=(-0.5 - end / 100, end * 1.01 - 0.5), ylim=(numbers.max() + 0.5, numbers.min() - 0.5)
     )

@@ -53,7 +53,8 @@ def test_links_lead_somewhere():
         for link in re.findall(r"]\(([^)#]+)", page.read_text("utf-8"))
     ]
     assert links
-    assert [link for page, link in links if not (page.parent / link).exists()] == []
+    local = [(page, link) for page, link in links if not link.startswith("https://")]
+    assert [link for page, link in local if not (page.parent / link).exists()] == []
 
 
 def test_the_reference_has_every_public_name():

@@ -120,6 +120,12 @@ def check_same_rows(saved: pd.DataFrame, original: pd.DataFrame) -> list[Hashabl
     return restorable
 
 
+def _nullable(values: pd.Series) -> pd.Series:
+    """Let flags and whole numbers take missing values without becoming objects or floats."""
+    is_plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iub"
+    return values.convert_dtypes() if is_plain else values
+
+
 def joined(saved: pd.DataFrame, rows: pd.DataFrame, restorable: list[Hashable]) -> pd.DataFrame:
     """The frame's rows, of which the first have the sample's own values and added columns."""
     if own := [
@@ -134,8 +140,7 @@ def joined(saved: pd.DataFrame, rows: pd.DataFrame, restorable: list[Hashable]) 
         if label in rows.index.names and label is not None:
             continue
         if label not in rows.columns:
-            old = old.astype("boolean") if old.dtype == bool else old
-            result[label] = old.reindex(range(len(rows))).array
+            result[label] = _nullable(old).reindex(range(len(rows))).array
             continue
         whole = rows[label].reset_index(drop=True)
         if label not in restorable:
@@ -145,9 +150,7 @@ def joined(saved: pd.DataFrame, rows: pd.DataFrame, restorable: list[Hashable]) 
 
 def _followed_by(old: pd.Series, new: pd.Series) -> pd.Series:
     if new.isna().all():
-        return (old.astype("boolean") if old.dtype == bool else old).reindex(
-            range(len(old) + len(new))
-        )
+        return _nullable(old).reindex(range(len(old) + len(new)))
     if old.isna().all():
         return new.reindex(range(len(old) + len(new)))
     both: pd.Series = pd.concat([old, new])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments, divide
@@ -18,6 +20,7 @@ from pdsyssamp.variance.layout import Layout
 from pdsyssamp.variance.scores import Scores
 from pdsyssamp.variance.spanning import dense, spanned
 from pdsyssamp.variance.spread import Terms
+from pdsyssamp.variance.uncertainty import uncertainty
 
 _LARGEST_T, _BISECTIONS = 64, 40
 
@@ -43,19 +46,45 @@ def _regression_dof(layout: Layout, formula: Formula) -> float:
 class _Shares:
     """Newcombe's (1998) interval: the two Wilson intervals' distances, added in squares."""
 
-    def __init__(self, layout: Layout, groups: Figures, reference: int, variance: Array) -> None:
-        self.share, self.reference = np.clip(groups.estimate, 0, 1), reference
-        settled = layout.exact | groups.fixed
-        effective = layout.kish * layout.clumping
-        self.per_row = intervals.per_row(self.share, groups.variance, effective) * ~settled
+    def __init__(
+        self,
+        variable: Variable,
+        groups: Figures,
+        reference: int,
+        variance: Array,
+        formula: Formula,
+        *,
+        is_mean: bool,
+    ) -> None:
+        layout, self.reference = variable.layout, reference
+        scored = replace(scores.mean(layout, variable.y.values), is_share=True)
+        found = uncertainty(layout, scored, formula)
+        self.estimate, self.share, self.variance = (
+            groups.estimate,
+            np.clip(scored.estimate, 0, 1),
+            found.variance,
+        )
+        self.size = np.ones(len(self.share)) if is_mean else layout.domain_weight
+        # What the group's size adds to the variance of a total is added in squares too.
+        self.added = np.fmax(groups.variance - self.size**2 * found.variance, 0)
+        self.per_row = (
+            intervals.per_row(self.share, found.variance, layout.kish * layout.clumping)
+            * ~found.exact
+        )
+        self.per_heavy_row = (layout.uneven & ~found.exact) / layout.kish
         both = groups.variance + groups.variance[reference]
         product = np.sqrt(groups.variance * groups.variance[reference])
         self.correlation = np.clip(divide(both - variance, 2 * product * (product > 1e-20)), -1, 1)
 
     def _distances(self, places: Array | int, t: Array) -> Ends:
-        share, per_row = self.share[places], self.per_row[places]
-        low, high = intervals.score(share, per_row * share * (1 - share), per_row, t)
-        return share - low, high - share
+        """How far the limits that ``estimate`` gives at this t lie below and above."""
+        share, per_row, heavy = self.share[places], self.per_row[places], self.per_heavy_row[places]
+        low, high = intervals.wider(
+            intervals.score(share, per_row * share * (1 - share), per_row, t),
+            intervals.score(share, self.variance[places] * (heavy > 0), heavy, t),
+        )
+        size, added = self.size[places], np.sqrt(self.added[places]) * t
+        return np.hypot(size * (share - low), added), np.hypot(size * (high - share), added)
 
     def ends(self, t: Array) -> Ends:
         def joined(a: Array, b: Array) -> Array:
@@ -63,7 +92,7 @@ class _Shares:
 
         below, above = self._distances(np.arange(len(t)), t)
         under, over = self._distances(self.reference, t)
-        gap = self.share - self.share[self.reference]
+        gap = self.estimate - self.estimate[self.reference]
         return gap - joined(below, over), gap + joined(above, under)
 
     def statistic(self) -> Array:
@@ -93,7 +122,7 @@ def difference(
     is_exact = is_exact & is_exact[reference]
     unknown = np.isnan(groups.ends[0])
     variance = np.where(unknown | unknown[reference], np.nan, variance * ~is_exact)
-    is_share = is_mean and formula.is_auto and bool(y.all_flags.all())
+    is_share = formula.is_auto and bool(y.all_flags.all())
     if not formula.is_auto:
         dof = np.full(len(gap), _regression_dof(layout, formula))
     elif is_share:
@@ -104,10 +133,13 @@ def difference(
             (parts + parts[reference]) ** 2, parts**2 / own + parts[reference] ** 2 / own[reference]
         )
         dof = np.maximum(dof, np.minimum(own, own[reference]))
+    if formula.is_auto:  # a group of very few rows or clusters may show too little variance
+        fewest = np.where(layout.exact | groups.fixed, np.inf, np.maximum(groups.dof, 1))
+        dof = np.minimum(dof, np.minimum(fewest, fewest[reference]) ** 2)
     t, se = intervals.critical(dof, request.level), np.sqrt(variance)
     ends, statistic = (gap - t * se, gap + t * se), divide(np.abs(gap), se, np.inf)
     if is_share:
-        shares = _Shares(layout, groups, reference, variance)
+        shares = _Shares(variable, groups, reference, variance, formula, is_mean=is_mean)
         ends, statistic = shares.ends(t), shares.statistic()
     size = np.maximum(np.abs(groups.estimate), abs(groups.estimate[reference]))
     is_flat = (ends[1] - ends[0] <= 1e-12 * size) & ~is_exact

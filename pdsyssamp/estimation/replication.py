@@ -1,34 +1,69 @@
-"""Replicate weights for a user's frame, and an interval for any function of them."""
+"""Replicate weights for a user's frame."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.arguments import probability
 from pdsyssamp.core.columns import floats
-from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
-from pdsyssamp.core.progress import progress_bar
+from pdsyssamp.core.errors import show, warn
 from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.calibration.model import Model, read_model
-from pdsyssamp.estimation.intervals import critical
-from pdsyssamp.estimation.table import result_frame
 from pdsyssamp.sample.read import read_sample
+from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.sample.sample import Sample
-from pdsyssamp.stored.columns import WEIGHT
 from pdsyssamp.stored.write import labels_beside
+from pdsyssamp.variance import scores
 from pdsyssamp.variance.clusters import lay_out
 from pdsyssamp.variance.formulas import FORMULAS
 from pdsyssamp.variance.replicates import factors, read_matrix
-from pdsyssamp.variance.spread import Terms
+from pdsyssamp.variance.uncertainty import uncertainty
+
+_COLUMNS, _FALSE_ALARMS = 50, 0.001
 
 
-def _replicates(sample: Sample, model: Model | None, matrix: Array) -> Iterator[Array]:
+def _doubt_starts(frame: pd.DataFrame, sample: Sample) -> None:
+    """Warn of a column whose starts differ by far more than random rows would."""
+    from scipy.special import chdtri
+
+    layout = lay_out(sample, None, Segments([sample.strata.total]))
+    numbers = (
+        without_stored(frame)
+        .select_dtypes(["number", "bool"], exclude="timedelta")
+        .iloc[:, :_COLUMNS]
+    )
+    for label, column in numbers.items():
+        values = sample.arrange(floats(column))
+        if not (known := np.abs(values) < 1e80).any():
+            continue
+        scored = scores.mean(layout, np.where(known, values, values[known].mean()))
+        starts, rows = (
+            uncertainty(layout, scored, FORMULAS[name]) for name in ("replicate", "srs")
+        )
+        dof = max(starts.dof[0], 1)
+        if (
+            starts.variance[0]
+            > rows.variance[0] * chdtri(dof, _FALSE_ALARMS / numbers.shape[1]) / dof
+        ):
+            warn(
+                f"This sample's starts differ in {show(label)} by more than chance, as a cycle in "
+                "the frame makes them. Replicate weights follow the order of the rows and cannot "
+                "see that, so their intervals may be far too short. Use estimate(), or draw with "
+                "linear(n=, jitter=True)."
+            )
+            return
+
+
+def replicates_of(
+    frame: pd.DataFrame, sample: Sample, model: Model | None, matrix: Array
+) -> Iterator[Array]:
     """Each replicate's weights, in the sample's order."""
     lines = factors(sample, matrix).T
+    if Trait.REPLICATES in sample.scheme.traits:
+        _doubt_starts(frame, sample)
     if model is None:
         return (sample.weight * line for line in lines)
     return (model.replicate(line, number) for number, line in enumerate(lines, 1))
@@ -40,115 +75,8 @@ def replicate_weights(frame: pd.DataFrame, replicates: int) -> pd.DataFrame:
     weights = np.full((len(matrix), len(frame)), np.nan)  # blank rows stay blank
     rows = slice(None) if sample.source is None else sample.source
     for line, own in zip(
-        weights, _replicates(sample, read_model(frame, sample), matrix), strict=True
+        weights, replicates_of(frame, sample, read_model(frame, sample), matrix), strict=True
     ):
         line[rows] = own
     names = labels_beside(frame, [f"repweight_{number}" for number in range(1, len(matrix) + 1)])
     return pd.DataFrame(weights.T, index=frame.index, columns=names, copy=False)
-
-
-def _as_series(value: Any, name: str) -> pd.Series:
-    """Read what the user's function gave."""
-    if isinstance(value, dict | list | tuple) or (
-        isinstance(value, np.ndarray) and value.ndim == 1
-    ):
-        value = pd.Series(value)
-    elif np.ndim(value) == 0 and value is not None:
-        value = pd.Series([np.asarray(value).item()], index=[name])
-    if isinstance(value, pd.Series) and len(value) and value.index.is_unique:
-        try:
-            return pd.Series(floats(value), index=value.index)
-        except SyssampError:
-            pass
-    raise SyssampError(
-        "function must return a number, or a Series of numbers with distinct labels, got "
-        f"{show(value)}. Turn a DataFrame into a Series with stack()."
-    )
-
-
-def _dof(sample: Sample, model: Model | None, replicates: int) -> float:
-    """Those of successive differences, less what so few replicates lose of them."""
-    layout = lay_out(sample, None, Segments([sample.strata.total]))
-    rows = sample.strata.total
-    own = float(
-        np.nan_to_num(layout.spread(Terms(np.zeros(rows)), FORMULAS["sd2"]).dof[0], nan=rows)
-    )
-    if model is not None:
-        own *= (rows - len(model.regression.free)) / max(rows - 1, 1)
-    shared = max(1 - replicates / sample.units.strata.total, 0)  # of units that share a matrix row
-    return max(1 / (1 / max(own, 1) + shared / replicates), 1)
-
-
-def _report(index: pd.Index, estimate: Array, values: Array, *, is_exact: bool) -> None:
-    failed = ~np.isfinite(values)
-    if (undefined := ~np.isfinite(estimate) | failed.any(axis=0)).any():
-        where = plural(failed.any(axis=1).sum(), "replicate")
-        warn(
-            f"function gave no finite value for {first_few(index[undefined])} in {where}"
-            f"{'' if np.isfinite(estimate).all() else ' and on the sample itself'}, so NaN stands "
-            "for the interval. Look for missing values in its columns, and for groups with few "
-            "rows."
-        )
-    same = ~undefined & np.isclose(values, estimate, rtol=1e-10, atol=0).all(axis=0)
-    if same.any() and not is_exact:
-        warn(
-            f"Every replicate gave the same value for {first_few(index[same])}, so the interval "
-            "has no width. Check that the function uses its second argument, the weights. If it "
-            "does, the rows happen to agree, or the design fixes this figure; for a share, use "
-            "estimate()."
-        )
-
-
-def estimate_with(
-    frame: pd.DataFrame,
-    function: Callable[[pd.DataFrame, pd.Series], object],
-    replicates: int,
-    level: float,
-) -> pd.DataFrame:
-    """Call a function with the weights and with each replicate's, and compare the results."""
-    if not callable(function):
-        raise SyssampError(
-            f"function must be callable as function(rows, weights), got {show(function)}."
-        )
-    level, matrix, sample = probability("level", level), read_matrix(replicates), read_sample(frame)
-    model, order = read_model(frame, sample), np.argsort(sample.ilocs)
-    weights, rows = _replicates(sample, model, matrix), frame.take(sample.ilocs[order]).copy()
-    name = getattr(function, "__name__", "value").replace("<lambda>", "value")
-
-    def call(weight: Array, on: str) -> pd.Series:
-        try:
-            value = function(
-                rows.copy(deep=False), pd.Series(weight[order], rows.index, name=WEIGHT)
-            )
-        except Exception as error:  # the user's function can fail in any way
-            raise SyssampError(f"function(rows, weights) failed on {on}: {error!r}") from error
-        return _as_series(value, name)
-
-    full, found = call(sample.weight, "the sample"), []
-    with progress_bar("Replicating", " replicates", len(matrix)) as bar:
-        for number, weight in enumerate(weights, 1):
-            value = call(weight, f"replicate {number}")
-            found.append(value if value.index.equals(full.index) else value.reindex(full.index))
-            bar.update()
-    estimate, values = full.to_numpy(), np.array(found)
-    is_exact = lay_out(sample, None, Segments([len(rows)])).exact.all()
-    _report(full.index, estimate, values, is_exact=bool(is_exact))
-    departures = np.where(np.isfinite(values), values, np.nan) - estimate
-    variance, dof = (
-        4 * (departures**2).mean(axis=0),
-        np.full(len(full), _dof(sample, model, len(matrix))),
-    )
-    margin = critical(dof, level) * np.sqrt(variance)
-    numbers = [
-        estimate,
-        estimate - margin,
-        estimate + margin,
-        variance,
-        dof,
-        np.full(len(full), np.nan),
-    ]
-    index = full.index.rename("variable") if full.index.names == [None] else full.index
-    counts = np.full(len(full), len(rows))
-    return result_frame(
-        index, np.array(numbers), counts, np.zeros_like(counts), "function", "replicates"
-    )

@@ -18,7 +18,7 @@ from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.doubts import Remarks
 from pdsyssamp.estimation.nonresponse import runs
 from pdsyssamp.estimation.nonresponse.membership import membership, undecided
-from pdsyssamp.estimation.nonresponse.strata import scaled_up, weighting_classes
+from pdsyssamp.estimation.nonresponse.strata import lacks_certain, scaled_up, weighting_classes
 from pdsyssamp.estimation.nonresponse.within import answers_of
 from pdsyssamp.frame.steps import sort_within
 from pdsyssamp.sample.sample import Sample
@@ -164,13 +164,21 @@ class Survey:
         many = few + strata.sum(arrange(unasked))
         return divide(1 - divide(gone, many), 1 - divide(gone, few), 1.0)
 
-    def reweighted(self, label: Hashable, blank: Array | None) -> Usable:
+    def reweighted(self, label: Hashable, blank: Array | None, *, adds_up: bool) -> Usable:
         """Let the rows that answered stand in for the blank and the absent ones."""
         blank = np.zeros(len(self.frame), dtype=bool) if blank is None else blank
         known = membership(self.frame, self.domains, self.where, label, blank)
         if known.doubt and not self._follows_strata():
             self.remarks.add("mask", label, known.doubt)
         lost = self._against_stratum(blank, known.unknown)
+        if adds_up and self.model is None and lacks_certain(self.sample, ~lost):
+            self.remarks.add(
+                "certain",
+                label,
+                f"{show(label)} has no answer from a row or cluster that was drawn for certain. It "
+                "is made up for as if it were of ordinary size, so the sum may be far too low. Get "
+                "its answer, or fill in a guess.",
+            )
         sample, classes, keep = self.sample, None, np.ones(len(blank), dtype=bool)
         if self.model is None:
             sample = scaled_up(sample, ~lost)

@@ -97,7 +97,9 @@ def read_variable(
     is_reweighted = request.missing == "reweight"
     if is_reweighted and adds_up:
         survey.check_undecided(name, gaps)
-    usable = survey.reweighted(name, blank) if is_reweighted else survey.without(blank)
+    usable = (
+        survey.reweighted(name, blank, adds_up=adds_up) if is_reweighted else survey.without(blank)
+    )
     source = usable.source
     values = tuple(
         Values.of(*pair, source, usable.layout) for pair in zip(columns, numbers, strict=False)

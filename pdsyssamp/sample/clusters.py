@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdsyssamp.core.segments import Segments
+from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.sample.sample import Clusters, Sample
@@ -17,6 +17,17 @@ from pdsyssamp.stored.rows import Rows
 def first_stage(rows: Rows, clusters: Segments) -> Rows:
     """One row for each cluster."""
     return rows.take(clusters.starts, Segments(rows.strata.count(clusters.starts)))
+
+
+def _by_wave(stage: Stage, first: Sample, known: Array) -> Array:
+    """Each wave's rows: those of its clusters that are present, and a share of the others'."""
+    stratum, absent = first.pattern.stratum, first.pattern.drawn - first.strata.counts
+    rows_each = divide(
+        stage.rows - np.bincount(stratum, known),
+        first.scheme.n - np.bincount(stratum, first.strata.counts),
+    )
+    running = np.round(np.cumsum(absent * rows_each[stratum]))
+    return np.asarray(known + np.diff(running, prepend=0).astype(np.int64))
 
 
 def in_clusters(scheme: Scheme, stage: Stage, rows: Rows, clusters: Segments) -> Sample:
@@ -36,7 +47,7 @@ def in_clusters(scheme: Scheme, stage: Stage, rows: Rows, clusters: Segments) ->
     strata, pattern = Segments(first.strata.sum(clusters.counts)), first.pattern
     expected = stage.rows
     if scheme.wave_sizes.shape[1] > 1:  # no wave's own count is stored
-        expected = first.strata.sum(drawn) + pattern.drawn - first.strata.counts
+        expected = _by_wave(stage, first, first.strata.sum(drawn))
     is_whole = (first.strata.sum(drawn < sizes) == 0) & ~stage.unseen[pattern.stratum]
     of_rows = replace(
         pattern,

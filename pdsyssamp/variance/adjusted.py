@@ -13,20 +13,23 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments
-from pdsyssamp.variance.clusters import lay_out
+from pdsyssamp.variance.clusters import MOST_LEVERAGE, lay_out
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.layout import Layout
 from pdsyssamp.variance.matrix import Factor, Matrix, independent
 from pdsyssamp.variance.spanning import dense, spanned
 from pdsyssamp.variance.spread import Spread, Terms
 
-_MOST_LEVERAGE = 0.8  # beyond this a residual is all but 0, and dividing would only blow up noise
+_MOST_ENTRIES = 2**22  # with more clusters times columns, no cluster has much leverage
 
 
 class Regression:
     """Least squares on the calibration columns, under the base weights."""
 
-    def __init__(self, matrix: Matrix, base_weight: Array, weight: Array) -> None:
+    def __init__(
+        self, matrix: Matrix, base_weight: Array, weight: Array, clusters: Segments | None
+    ) -> None:
+        self.clusters = clusters
         self.matrix, self.base_weight, self.weight = matrix, base_weight, weight
         gram = matrix.gram(base_weight)
         self.free = independent(gram)
@@ -34,8 +37,32 @@ class Regression:
         self._inverse[free] = np.linalg.inv(gram[free])
 
     @cached_property
+    def _cluster_leverage(self) -> Array:
+        """How far each cluster's mean pulls the fit to itself."""
+        clusters = self.clusters
+        if clusters is None or len(clusters) * self.matrix.width > _MOST_ENTRIES:
+            return np.zeros(1 if clusters is None else len(clusters))
+        totals = self.matrix.totals_by(clusters, self.base_weight)
+        pull = np.einsum("ij,ij->i", totals @ self._inverse, totals)
+        return np.asarray(pull / clusters.sum(self.base_weight))
+
+    @cached_property
     def leverage(self) -> Array:
-        return np.asarray(self.base_weight * self.matrix.quadratic(self._inverse))
+        """Each row's own, or its cluster's if that is greater."""
+        own = self.base_weight * self.matrix.quadratic(self._inverse)
+        if self.clusters is None:
+            return np.asarray(own)
+        return np.asarray(np.maximum(own, self.clusters.spread(self._cluster_leverage)))
+
+    @property
+    def spare(self) -> float:
+        """The share of the degrees of freedom that the fit leaves: of the rows, or the clusters."""
+        rows = len(self.weight)
+        spare = (rows - len(self.free)) / max(rows - 1, 1)
+        if self.clusters is not None:
+            units = len(self.clusters)
+            spare = min(spare, (units - self._cluster_leverage.sum()) / max(units - 1, 1))
+        return min(spare, 1)
 
     def residuals(self, scores: Array) -> Array:
         """Turn weight times value into weight times residual."""
@@ -108,7 +135,7 @@ class Adjusted(Layout):
             omitted = apart**2 @ (self._all_rows.fractions * (1 - self.classes.rate))
         scores = regression.residuals(scores)
         if formula.is_auto:  # a row pulls the fit to itself, which the jackknife undoes
-            scores /= 1 - np.minimum(regression.leverage, _MOST_LEVERAGE)
+            scores /= 1 - np.minimum(regression.leverage, MOST_LEVERAGE)
         return scores, omitted
 
     def spread(self, terms: Terms, formula: Formula) -> Spread:
@@ -121,8 +148,7 @@ class Adjusted(Layout):
         )
         dof, is_fitted = np.where(np.isnan(own.dof), found.dof, own.dof), left < 1e-14
         if formula.is_auto:
-            rows = self.sample.strata.total
-            spare = min((rows - len(self.regression.free)) / max(rows - 1, 1), 1)
+            spare = self.regression.spare
             # A share's interval has no allowance for skewness, and its residuals may be few.
             shown = np.fmin(found.dof * spare, np.where(is_share, tails, np.inf))
             lowered = np.fmin(dof * spare, np.where(is_fitted, np.inf, shown))

@@ -14,9 +14,11 @@ import numpy as np
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.sample.sample import Clusters, Sample
 from pdsyssamp.variance.formulas import Formula, within_clusters
-from pdsyssamp.variance.layout import Layout
+from pdsyssamp.variance.layout import UNEVEN, Layout
 from pdsyssamp.variance.series import Series
 from pdsyssamp.variance.spread import Spread, Terms, spread_along
+
+MOST_LEVERAGE = 0.8  # beyond this a residual is all but 0, and dividing would only blow up noise
 
 
 def first_fractions(first: Sample) -> Array:
@@ -83,8 +85,16 @@ class Clustered(Layout):
             series = Series(careful, self.cluster, self._owners, self.runs.sum(self.weight))
         telling = None if terms.telling is None else self.runs.sum(terms.telling) > 0
         totals = terms._replace(weighted=self.runs.sum(terms.weighted), telling=telling)
-        share = np.zeros(len(self.domains))
-        return spread_along(series, totals, formula, share, is_uneven=bool(self.uneven.any()))
+        share, owners = np.zeros(len(self.domains)), self._owners
+        is_uneven = (self._cluster_kish < UNEVEN * owners.counts) & formula.is_auto
+        if terms.level is None and is_uneven.any():
+            # A large cluster pulls the mean to itself and hides its residual, as a heavy row does.
+            pull = self.runs.sum(self.weight) / owners.spread(self.domain_weight)
+            pull = np.minimum(pull, MOST_LEVERAGE) * owners.spread(is_uneven)
+            totals = totals._replace(weighted=totals.weighted / (1 - pull))
+        found = spread_along(series, totals, formula, share, is_uneven=bool(self.uneven.any()))
+        fewer = np.maximum(found.dof * self._cluster_kish / owners.counts, np.minimum(found.dof, 1))
+        return found._replace(dof=np.where(is_uneven, fewer, found.dof))
 
     def _within(self, terms: Terms, formula: Formula, factors: Array) -> Spread:
         """The variance within clusters, each times its run's factor."""

@@ -40,6 +40,14 @@ class Matrix:
         sums += [_sum_by_level(factor, values) for factor in self.factors]
         return np.concatenate(sums, axis=-1)
 
+    def totals_by(self, runs: Segments, values: Array) -> Array:
+        """X'v for each run of rows."""
+        sums = [np.add.reduceat(self.numbers * values, runs.starts, axis=1).T]
+        for codes, levels in self.factors:
+            pairs = Factor(runs.ids * levels + codes, len(runs) * levels)
+            sums.append(_sum_by_level(pairs, values).reshape(len(runs), levels))
+        return np.concatenate(sums, axis=1)
+
     def gram(self, weight: Array) -> Array:
         """X'WX."""
         gram = np.zeros((self.width, self.width))

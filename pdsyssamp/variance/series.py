@@ -46,7 +46,7 @@ class Series:
             self.cells = Segments.of_runs(domains.ids, strata)
             stratum = strata[self.cells.starts]
         self.owners = Segments(domains.count(self.cells.starts))
-        self.pattern = pattern.take(stratum)
+        self.pattern, self._stratum = pattern.take(stratum), stratum
         self.complete: Array = self.cells.counts == self.pattern.filled
         self.lone: Array = self.pattern.length == 1
         self._rows, self._sample, self._weight = rows, sample, weight
@@ -87,6 +87,16 @@ class Series:
         grows = self.cells.spread(~self.pattern.scaled)
         stretch = self._sample.stretch
         return grows * (1.0 if stretch is None else self._in_series(stretch))
+
+    def log_weight_squares(self) -> tuple[Array, Array]:
+        """For each cell's stratum: its log weights' sum of squares, and their number less 1."""
+        sample = self._sample
+        if self._weight is not None:  # the sample's weights are not those of these units
+            return np.zeros(len(self.cells)), np.zeros(len(self.cells))
+        drawn = sample.strata.keep(sample.slot >= 0)
+        logs = np.log(sample.weight[sample.slot >= 0])
+        squares = drawn.sum(logs**2) - divide(drawn.sum(logs) ** 2, drawn.counts)
+        return np.maximum(squares, 0)[self._stratum], np.maximum(drawn.counts - 1, 0)[self._stratum]
 
     def rounding_variance(self) -> Array:
         """What rounding each start's count of rows up or down adds on average, by cell."""

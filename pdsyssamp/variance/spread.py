@@ -97,6 +97,11 @@ def _satterthwaite(series: Series, by_cell: Array, each: Array, most: Array) -> 
     return np.where(owners.counts > 1, np.minimum(np.minimum(plain * bias, welch), most), most)
 
 
+def _least_spread(squares: Array, dof: Array) -> Array:
+    """A standard deviation, less its standard error."""
+    return np.asarray(np.sqrt(divide(squares, dof)) * (1 - np.sqrt(divide(0.5, dof))))
+
+
 def log_weights(series: Series) -> tuple[Array, Array, Array]:
     """The logarithms about their cell's mean, their spread by domain, and whether that is wild.
 
@@ -107,8 +112,10 @@ def log_weights(series: Series) -> tuple[Array, Array, Array]:
     means, squares = cells.moments(logs)
     dof = owners.sum(cells.counts - 1)
     spread = np.sqrt(divide(owners.sum(squares), dof))
-    least_spread = spread * (1 - np.sqrt(divide(0.5, dof)))  # less a standard error
-    return logs - cells.spread(means), spread, least_spread > WILD
+    # A domain that missed its heavy rows looks tame, so all the rows of its strata count too.
+    of_strata, their_dof = (owners.sum(each) for each in series.log_weight_squares())
+    least = np.maximum(_least_spread(owners.sum(squares), dof), _least_spread(of_strata, their_dof))
+    return logs - cells.spread(means), spread, least > WILD
 
 
 def _is_wild(series: Series, z: Array) -> Array:

@@ -286,3 +286,27 @@ def test_it_can_be_silenced_alone():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PeriodWarning)
         assert len(pd.DataFrame({"day": DAYS}).syssamp.linear(7)) == 400
+
+
+@pytest.mark.parametrize("n", [87, 174, 261, 348])
+def test_an_interval_near_a_period_keeps_to_a_few_phases(n):
+    days = real("mosaicData", "Births")[["date"]]
+    for seed in range(5):
+        with period("day"):
+            days.syssamp.linear(n=n, random_state=seed)
+
+
+@pytest.mark.parametrize(
+    ("unit", "k", "part"), [("min", 60, "past the hour"), ("h", 6, "hour"), ("h", 40, "hour")]
+)
+def test_minutes_and_a_few_hours(unit, k, part):
+    times = pd.DataFrame({"t": pd.date_range("2024", periods=8400, freq=unit)})
+    with period(part):
+        times.syssamp.linear(k, start=1)
+
+
+@pytest.mark.parametrize("refill", [False, True])
+def test_a_cycle_in_who_is_eligible(refill):
+    people = pd.DataFrame({"head": np.arange(3000) % 3 == 0})
+    with period("100% are eligible, against 33%"):
+        people.syssamp.linear(30, eligible="head", refill=refill, start=0)

@@ -113,3 +113,9 @@ def test_refusals(homes):
         first.filter(like="syssamp_").syssamp.extend(homes, 5)
     with refused(r"use extend\(\)"):
         pd.concat([first, draw(homes, "linear_n", seed=4)]).syssamp.validate()
+
+
+def test_added_whole_numbers_keep_their_digits():
+    cases = [2**53 + 1, 2**53 + 3, 2**53 + 5]
+    sample = ramp(30).syssamp.linear(n=3).assign(case=cases).syssamp.extend(ramp(30), 1)
+    assert sample["case"].dropna().tolist() == cases

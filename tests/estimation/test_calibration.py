@@ -61,18 +61,18 @@ def test_the_variance_is_that_of_the_residuals(homes, sample):
 
 
 def test_totals_equal_a_frame_in_any_form(homes, sample):
-    expected = sample.syssamp.calibrate(homes, ["area", ["district", "owned"]])["syssamp_weight"]
+    expected = sample.syssamp.calibrate(homes, ["rent", ["district", "owned"]])["syssamp_weight"]
     counts = homes.groupby(["district", "owned"]).size()
     for found in (
         sample.syssamp.calibrate(
-            totals={"area": homes["area"].sum(), ("district", "owned"): counts}
+            totals={"rent": homes["rent"].sum(), ("district", "owned"): counts}
         ),
         sample.syssamp.calibrate(
-            dd.from_pandas(homes, npartitions=4), ["area", ["district", "owned"]]
+            dd.from_pandas(homes, npartitions=4), ["rent", ["district", "owned"]]
         ),
-        sample.syssamp.calibrate(homes.convert_dtypes(), ["area", ["district", "owned"], "owned"]),
+        sample.syssamp.calibrate(homes.convert_dtypes(), ["rent", ["district", "owned"], "owned"]),
         sample.syssamp.calibrate(homes, "id").syssamp.calibrate(
-            homes, ["area", ["owned", "district"]]
+            homes, ["rent", ["owned", "district"]]
         ),
     ):
         np.testing.assert_allclose(found["syssamp_weight"], expected, rtol=1e-9)
@@ -149,8 +149,8 @@ def test_later_changes(homes, sample):
 
 
 def test_a_column_that_happens_to_equal_a_calibration_column_is_not_certain(homes):
-    sample = draw(homes, "linear_n").assign(label=lambda d: d["owned"], copy=lambda d: d["area"])
-    sample = sample.syssamp.calibrate(homes, ["owned", "area"])
+    sample = draw(homes, "linear_n").assign(label=lambda d: d["owned"], copy=lambda d: d["rent"])
+    sample = sample.syssamp.calibrate(homes, ["owned", "rent"])
     assert np.ptp(ends(sample.syssamp.estimate("owned"))) == 0
     assert np.ptp(ends(sample.syssamp.estimate("label"))) > 0.05
     with warns("no width"):
@@ -228,3 +228,25 @@ def test_many_levels_and_domains_need_no_dense_array():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20_000 * 1000 * 8 / 2
+
+
+def test_strata_that_answered_unequally_belong_in_the_totals(homes):
+    sample = draw(homes, "linear_strata").query("district != 'north' or id % 3 == 0")
+    with warns("rates from .* calibrate on the strata's column too"):
+        sample.syssamp.calibrate(homes, "column")
+    assert "rates" not in said(lambda: sample.syssamp.calibrate(homes, ON))[1][0]
+
+
+def test_other_units_and_wide_ratios_warn(homes, sample):
+    messages = said(
+        lambda: sample.assign(column=sample["column"] + 9).syssamp.calibrate(homes, "column")
+    )[1]
+    assert "same units" in messages[-1]
+    frame = pd.DataFrame({"size": np.random.RandomState(0).lognormal(0, 2.4, 6000)})
+    with warns("less precise than before"):
+        frame.syssamp.pps("size", 300, random_state=4).syssamp.calibrate(frame, "size")
+
+
+def test_a_calibrated_count_of_a_repeated_sample_is_fixed(homes):
+    sample = draw(homes, "repeated").syssamp.calibrate(homes, "district")
+    assert (sample.syssamp.estimate("id", stat="count", by="district")["se"] == 0).all()

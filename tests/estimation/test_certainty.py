@@ -250,3 +250,11 @@ def test_zeros_in_a_sample_by_size_point_to_audit():
     ledger = pd.DataFrame({"book": 100.0 + np.arange(2000) % 50 * 20, "error": 0.0})
     with warns(r"audit\(book, audited\)"):
         ledger.syssamp.pps("book", 60, random_state=1).syssamp.estimate("error", stat="total")
+
+
+def test_a_domain_shares_the_doubt_about_wild_weights():
+    rng = np.random.RandomState(1)
+    frame = pd.DataFrame({"x": rng.lognormal(0, 1.5, 10_000), "inside": rng.rand(10_000) < 0.04})
+    samples = (frame.syssamp.pps("x", 400, random_state=seed) for seed in range(100))
+    truth = frame.query("inside")["x"].quantile(0.5, "lower")
+    assert outcomes(samples, truth, col="x", stat="median", where="inside")[1] <= 0.1

@@ -84,3 +84,14 @@ def test_groups_that_say_too_little(homes):
     )
     assert messages
     assert np.isnan(found["p_value"].item())
+
+
+@pytest.mark.parametrize("stat", ["mean", "total"])
+def test_heavy_rows_that_show_no_case_are_allowed_for(stat):
+    rng, flagged = np.random.RandomState(0), np.arange(6000) < 200
+    frame = pd.DataFrame({"flagged": flagged, "man": rng.rand(6000) < 0.5})
+    frame["bad"] = rng.rand(6000) < np.where(flagged, 0.3, np.where(frame["man"], 0.03, 0.002))
+    truth = frame.groupby("man")["bad"].agg({"total": "sum"}.get(stat, stat)).diff().iloc[1]
+    samples = (frame.syssamp.linear(n=60, by="flagged", random_state=seed) for seed in range(40))
+    found = np.array([ends(sample.syssamp.contrast("bad", "man", stat=stat)) for sample in samples])
+    assert ((found[:, 0] <= truth) & (truth <= found[:, 1])).mean() >= 0.9

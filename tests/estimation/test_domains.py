@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from pdsyssamp import SyssampWarning
-from tests.helpers import assert_same, draw, every_design, ramp, refused
+from tests.helpers import assert_same, draw, every_design, ramp, refused, said
 
 
 def test_every_form_of_where(homes):
@@ -153,10 +153,12 @@ def test_reweighting_is_the_same_for_absent_rows_and_missing_values(homes, desig
         sample.eval(lost) | (np.arange(len(sample)) == 3),
         {"stat": "total", "missing": "reweight"},
     )
-    found = sample[~gone].syssamp.estimate("rent", **options)
-    assert_same(
-        found, sample.assign(rent=sample["rent"].mask(gone)).syssamp.estimate("rent", **options)
-    )
+    found, messages = said(lambda: sample[~gone].syssamp.estimate("rent", **options))
+    blanked = sample.assign(rent=sample["rent"].mask(gone))
+    expected, same_messages = said(lambda: blanked.syssamp.estimate("rent", **options))
+    assert_same(found, expected)
+    assert messages == same_messages
+    assert ["for certain" in each for each in messages] == [True] * design.startswith("pps")
     full = sample.syssamp.estimate("rent", stat="total")
     assert_same(sample.syssamp.estimate("rent", **options), full)
     assert abs(found["estimate"].item() - full["estimate"].item()) < 3 * found["se"].item()

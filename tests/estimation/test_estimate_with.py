@@ -59,3 +59,11 @@ def test_refusals(homes):
     sample = draw(homes, "linear_n").syssamp.calibrate(totals={"column": 600 * 18}, method="linear")
     with refused("Replicate .* positive weights.*raking"):
         sample.syssamp.estimate_with(lambda rows, w: w.sum())
+
+
+def test_starts_that_differ_by_a_cycle_warn():
+    frame = pd.DataFrame({"id": range(6000), "y": np.sin(np.arange(6000) * np.pi / 15)})
+    sample = frame.syssamp.repeated(200, 5, random_state=1)
+    with warns("starts differ in 'y'"):
+        sample.syssamp.estimate_with(lambda rows, w: rows["y"] @ w)
+    assert len(sample.drop(columns="y").syssamp.replicate_weights()) == 200

@@ -17,6 +17,16 @@ from pdsyssamp.core.segments import Array
 from pdsyssamp.frame.source import Reader
 
 _AS_COLUMN = "Add it as a column, with ddf.assign(ok=...), and pass eligible='ok'."
+_ACROSS_ROWS = {
+    "duplicated",
+    "cumsum",
+    "cumcount",
+    "cummax",
+    "cummin",
+    "rank",
+    "groupby",
+    "rolling",
+}
 
 
 def _known(truth: pd.Series) -> Array:
@@ -40,6 +50,14 @@ def _refuse_mask() -> NoReturn:
     )
 
 
+def _refuse_other_rows() -> NoReturn:
+    raise SyssampError(
+        "eligible judges a row by other rows, as mean(), shift() and duplicated() do, and on Dask "
+        f"it sees only one partition at a time. {_AS_COLUMN} For duplicates, draw from "
+        "ddf.drop_duplicates(subset).persist() instead."
+    )
+
+
 def _own_rows(partition: pd.DataFrame, name: str, series: pd.Series) -> pd.Series:
     """Partitions may share index labels, so no other Series can be matched by them."""
     if not series.index.equals(partition.index):
@@ -55,10 +73,7 @@ def _read_partition(partition: pd.DataFrame, rule: Any) -> Array:
     if half and (callable(rule) or rule not in partition.columns):
         alone = _known(condition(partition.iloc[half:], "eligible", rule, _own_rows))
         if not np.array_equal(alone, eligible[half:]):
-            raise SyssampError(
-                "eligible judges a row by other rows, as mean(), shift() and duplicated() do, "
-                f"and on Dask it sees only one partition at a time. {_AS_COLUMN}"
-            )
+            _refuse_other_rows()
     return eligible
 
 
@@ -100,4 +115,10 @@ def partition_reader(rule: Any) -> Reader:
     is_nested_label = isinstance(rule, tuple) and not all(map(pd.api.types.is_bool, rule))
     if _is_lazy(rule) or (is_sequence(rule) and not is_nested_label):
         _refuse_mask()
+    # Each partition's own test can miss these, as where two files hold the same rows.
+    names = getattr(getattr(rule, "__code__", None), "co_names", ())
+    if _ACROSS_ROWS.intersection(
+        re.findall(r"\.(\w+)\(", rule) if isinstance(rule, str) else names
+    ):
+        _refuse_other_rows()
     return Reader(_read_partition, _with_variables(rule) if isinstance(rule, str) else rule)

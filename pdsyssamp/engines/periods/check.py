@@ -6,14 +6,14 @@ import numpy as np
 
 from pdsyssamp.core.errors import PeriodWarning, warn
 from pdsyssamp.core.segments import Array, Segments
-from pdsyssamp.designs.base import Stepped
+from pdsyssamp.designs.base import Scheme, Stepped
 from pdsyssamp.designs.plan import Picks, Plan
 from pdsyssamp.engines.periods import evidence, reading
 from pdsyssamp.engines.periods.columns import Candidate, choose
 from pdsyssamp.engines.periods.probes import Line, Sets
 from pdsyssamp.engines.periods.reading import Labels
 from pdsyssamp.frame.source import Listing
-from pdsyssamp.stored.columns import POSITION, SLOT, WEIGHT
+from pdsyssamp.stored.columns import POSITION, RANDOM, SLOT, WEIGHT
 
 _FEWEST_IN_A_CHUNK = 12
 _NONE = np.zeros(0, dtype=np.int64)
@@ -23,8 +23,10 @@ def _figures(first: float, second: float) -> tuple[str, str]:
     """Write two numbers with enough digits to show how they differ."""
     ratio = max(abs(first), abs(second)) / (abs(first - second) or np.inf)
     digits = int(np.clip(np.log10(max(ratio, 1)) + 3, 3, 15))
-    rounded = [float(f"{value:.{digits}g}") for value in (first, second)]
-    return f"{rounded[0]:,.15g}", f"{rounded[1]:,.15g}"
+    decimals = int(
+        np.clip(digits - 1 - np.floor(np.log10(max(abs(first), abs(second)) or 1)), 0, 30)
+    )
+    return f"{first:,.{decimals}f}", f"{second:,.{decimals}f}"
 
 
 def _in_labels(
@@ -34,10 +36,16 @@ def _in_labels(
     found = evidence.shared_value(codes, strata, needed)
     if found is None and sets.is_even:  # a fractional interval slips evenly, which does less harm
         found = evidence.repeated_value(codes, needed)
+    claim = "have the same {} as the previous drawn row"
+    if found is None:
+        # Numbers come last, and are left to the test of their mean.
+        named = sum(not reading.has_numbers(each.source) for each in labels)
+        found = evidence.few_values(codes[:named], strata, needed)
+        claim = "have the same {} as one of a few others"
     if found is None:
         return None
     source, _, part, words = labels[found.column]
-    claim = f"have the same {part} as the previous drawn row"
+    claim = claim.format(part)
     if found.set is not None:
         claim = words(strata.total + found.set)
         if len(strata) > 1:
@@ -85,6 +93,22 @@ def _examine(listing: Listing, line: Line) -> str | None:
         return None if sets is None else _symptom(listing, sets)
 
 
+def _in_eligibility(scheme: Scheme) -> str | None:
+    """The probes are all eligible, so they cannot show a cycle in who is."""
+    if scheme.eligible is None or scheme.N is None:
+        return None
+    pattern, share = scheme.pattern(), scheme.eligible / scheme.N
+    hits = pattern.drawn - scheme.extra_columns().get(RANDOM, 0)
+    stratum = evidence.uneven_hits(hits, pattern.length * ~pattern.census, share)
+    if stratum is None:
+        return None
+    return (
+        f"Of the rows that it steps on{' in one stratum' * (len(scheme) > 1)}, "
+        f"{hits[stratum] / pattern.length[stratum]:.0%} are eligible, against {share[stratum]:.0%} "
+        "of all."
+    )
+
+
 def _report(symptom: str | None, remedy: str | None) -> None:
     if symptom is not None:
         warn(
@@ -104,7 +128,7 @@ def check_plan(listing: Listing, plan: Plan, picks: Picks, remedy: str | None) -
         places, certain = places[~is_certain], places[is_certain]
     interval = scheme.interval if isinstance(scheme, Stepped) else None
     line = Line(listing.strata.sizes, scheme.n, interval, places, certain, plan.chances)
-    _report(_examine(listing, line), remedy)
+    _report(_in_eligibility(scheme) or _examine(listing, line), remedy)
 
 
 class ChunkWatch:

@@ -14,8 +14,10 @@ from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.engines.periods.probes import Sets
 
 _FALSE_ALARMS = 0.005  # over all tests together; the bound on each is generous
-_TESTS_PER_COLUMN = 2
+_TESTS_PER_COLUMN = 3
 _SHARE = 0.4  # of the drawn rows at one value: one or two phases, and no more
+_FEW_VALUES = 4  # more phases than this stand for a cycle well enough
+_FAMILIAR, _MORE_FAMILIAR = 0.7, 0.25  # shares with a value seen before, and beyond the probes'
 _REPEATS, _MORE_REPEATS = 0.75, 0.4  # shares that repeat the previous one, and beyond the probes'
 _SCREEN = 7.5  # with the price of one stratum, this asks for a t of 3
 _SUSPECTS = 2
@@ -68,6 +70,34 @@ def shared_value(labels: Array, strata: Segments, needed: float) -> Finding | No
         if surprise(same[column].astype(float)) > needed:
             return Finding(column, drawn[column], probes[column], int(naming[0]))
     return None
+
+
+def few_values(labels: Array, strata: Segments, needed: float) -> Finding | None:
+    """Find a column in which the drawn rows keep to a few of the values that their probes have.
+
+    Every other drawn row names a value, and the rest are tested.
+    """
+    named, tested = labels[:, 1, None, None, ::2], labels[:, 1:, 1::2, None]
+    same = ((tested == named) & (strata.ids[1::2, None] == strata.ids[::2])).any(axis=3)
+    drawn, probes = _shares(same, same.shape[2])
+    lead = drawn - probes
+    for column in _foremost(lead, (drawn >= _FAMILIAR) & (lead >= _MORE_FAMILIAR)):
+        is_few = len(np.unique(labels[column, 1])) <= _FEW_VALUES * len(strata)
+        if is_few and surprise(same[column].astype(float)) > needed:
+            return Finding(column, drawn[column], probes[column])
+    return None
+
+
+def uneven_hits(hits: Array, points: Array, share: Array) -> int | None:
+    """The stratum, if any, whose points hit marked rows far more or less often than their share.
+
+    This is Chernoff's bound for a binomial count. One row's worth of rounding is allowed for.
+    """
+    gap = np.sign(hits - points * share) * np.maximum(np.abs(hits - points * share) - 1, 0)
+    seen = np.clip(share + gap / np.maximum(points, 1), 1e-12, 1 - 1e-12)
+    share = np.clip(share, 1e-12, 1 - 1e-12)
+    found = points * (seen * np.log(seen / share) + (1 - seen) * np.log((1 - seen) / (1 - share)))
+    return int(found.argmax()) if found.max() > needed_surprise(len(hits)) else None
 
 
 def repeated_value(labels: Array, needed: float) -> Finding | None:

@@ -69,17 +69,18 @@ def _clock_times(values: Any) -> Array:
     if values.dtype.kind != "M" or isinstance(values.dtype, pd.ArrowDtype):
         objects = np.asarray(values, dtype=object)
         # Cut off before any time zone, the text of every type of date is one that NumPy reads.
-        texts = np.where(pd.isna(objects), "NaT", objects).astype("U13")
-        return np.array(texts.tolist(), dtype="M8[h]")
+        texts = np.where(pd.isna(objects), "NaT", objects).astype("U16")
+        return np.array(texts.tolist(), dtype="M8[m]")
     if getattr(values, "tz", None) is not None:
         values = values.tz_localize(None)
-    return np.asarray(values).astype("M8[h]")
+    return np.asarray(values).astype("M8[m]")
 
 
 def _calendar(column: Candidate, times: Array) -> list[Labels]:
-    hours, months = times.view(np.int64), times.astype("M8[M]").view(np.int64)
-    parts = np.array([(hours // 24 + _THURSDAY) % 7, hours % 24, months % 12])
-    weekday, hour, month = np.where(np.isnat(times), MISSING, parts)
+    minutes, months = times.view(np.int64), times.astype("M8[M]").view(np.int64)
+    hours = minutes // 60
+    parts = np.array([minutes % 60, (hours // 24 + _THURSDAY) % 7, hours % 24, months % 12])
+    minute, weekday, hour, month = np.where(np.isnat(times), MISSING, parts)
 
     def part(name: str, codes: Array, words: Callable[[int], str]) -> Labels:
         def at(place: int) -> str:
@@ -91,6 +92,7 @@ def _calendar(column: Candidate, times: Array) -> list[Labels]:
         part("hour", hour, lambda code: f"fall in the hour from {code:02}:00"),
         part("month", month, lambda code: f"fall in {calendar.month_name[code + 1]}"),
         part("weekday", weekday, lambda code: f"fall on a {calendar.day_name[code]}"),
+        part("minute", minute, lambda code: f"fall {code} minutes past the hour"),
     ]
 
 
@@ -109,7 +111,7 @@ def _arrow_labels(column: Candidate, rows: Array) -> Labels:
 
 
 def labels(column: Candidate, rows: Array) -> list[Labels]:
-    """Its values as labels; for dates, their hour, month and weekday."""
+    """Its values as labels; for dates, their hour, month, weekday and minute."""
     if column.kind is Kind.LABEL and column.codes is not None:
         codes = column.codes[rows]
         return [Labels(column, codes, "value", partial(_being_coded, column.values, codes))]

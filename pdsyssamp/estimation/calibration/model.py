@@ -11,10 +11,10 @@ import pandas as pd
 
 from pdsyssamp.core.columns import column, floats, group_codes
 from pdsyssamp.core.errors import SyssampError, plural, show, warn
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.calibration import ROWS, SUM, Calibration, Term
 from pdsyssamp.estimation.calibration.columns import Marker, as_matrix, as_text
-from pdsyssamp.estimation.calibration.solve import SMALLEST, Problem
+from pdsyssamp.estimation.calibration.solve import Problem
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import WEIGHT
 from pdsyssamp.variance.adjusted import Regression
@@ -30,10 +30,11 @@ class Model:
     matrix: Matrix
     base_weight: Array
     weight: Array
+    clusters: Segments | None
 
     @cached_property
     def regression(self) -> Regression:
-        return Regression(self.matrix, self.base_weight, self.weight)
+        return Regression(self.matrix, self.base_weight, self.weight, self.clusters)
 
     def covers(self, labels: Iterable[Hashable]) -> bool:
         """Whether one term has all these columns."""
@@ -51,11 +52,12 @@ class Model:
         found = self._problem.solve(base)
         if not found.is_matched:  # bounds that suit the sample can be too tight for a replicate
             found = replace(self._problem, method="raking", bounds=(0, np.inf)).solve(base)
-        if not found.is_matched or found.ratios.min() < SMALLEST:
+        if not found.is_matched or found.ratios.min() <= 0:
+            by_raking = "with method='raking', " * (self.calibration.calibrated != "raking")
             raise SyssampError(
                 f"Replicate {number} cannot be calibrated with positive weights. Calibrate the "
-                "sample again: with method='raking', with bounds that are above 0, "
-                "such as (0.1, 10), or on fewer columns."
+                f"sample again: {by_raking}with bounds above 0, such as (0.1, 10), or on fewer "
+                "columns."
             )
         return np.asarray(base * found.ratios)
 
@@ -104,4 +106,5 @@ def read_model(frame: pd.DataFrame, sample: Sample) -> Model | None:
         return None
     values = [_values(frame, sample, term, marker) for term in terms if term.kind != ROWS]
     matrix, _ = as_matrix(values, counts_rows=terms[0].kind == ROWS)
-    return Model(calibration, matrix, sample.base_weight, sample.weight)
+    clusters = None if sample.clusters is None else sample.clusters.inner.strata
+    return Model(calibration, matrix, sample.base_weight, sample.weight, clusters)

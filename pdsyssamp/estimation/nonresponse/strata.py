@@ -43,3 +43,13 @@ def weighting_classes(sample: Sample, answered: Array) -> Classes:
     if not rate[codes].all():
         _refuse_silent_stratum(sample)
     return Classes(codes, answered, rate[codes])
+
+
+def lacks_certain(sample: Sample, answered: Array) -> bool:
+    """Whether a row or cluster that was taken for its size has no answer."""
+    if sample.clusters is not None:
+        answered = sample.clusters.inner.strata.sum(answered) > 0
+    units = sample.units
+    certain = np.maximum(units.pattern.drawn - units.pattern.length, 0)
+    lost = units.strata.sum(answered & (units.slot < 0)) < certain
+    return bool((lost & (units.pattern.size_interval > 0)).any())

@@ -55,6 +55,7 @@ def _share_below(
     found = uncertainty(estimator.layout, scored, replace(estimator.formula, skewness=None))
     # Each start's count of such rows is rounded by chance, even where the counts happen to agree.
     least = series.owners.reduce(np.maximum, series.rounding_variance()) / scored.scale**2
+    least *= ~np.asarray(found.fixed)
     return scored, found._replace(variance=np.maximum(found.variance, least))
 
 

@@ -26,7 +26,7 @@ def total_uncertainty(estimator: Estimator, scored: Scores) -> Uncertainty:
     if not estimator.formula.is_auto or scored.level is None or series.complete.all():
         return found
     rounding = series.rounding_variance() * ~series.complete * (series.pattern.replicates > 0)
-    least = series.owners.reduce(np.maximum, rounding) * scored.level**2
+    least = series.owners.reduce(np.maximum, rounding) * scored.level**2 * ~np.asarray(found.fixed)
     return found._replace(variance=np.maximum(found.variance, least))
 
 

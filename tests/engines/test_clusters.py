@@ -141,3 +141,41 @@ def test_refusals(homes, merged):
     ):
         with refused(message):
             work()
+
+
+def test_columns_added_after_a_left_merge_hide_no_lacking_cluster(homes):
+    frame, listing = streets(homes)
+    first = frame.syssamp.linear(n=10, random_state=0)
+    merged = first.merge(
+        listing[listing["street"] != first["street"].iloc[2]], how="left", indicator=True
+    )
+    with warns("lacks 1 drawn cluster"):
+        assert len(merged.assign(year=2020, dear=merged["rent"] > 900).syssamp.subsample(n=4)) == 36
+
+
+def test_a_certain_cluster_without_answers_warns(merged):
+    sample = merged.syssamp.subsample(n=5)
+    for lost in (
+        sample.query("land < 9000"),
+        sample.assign(rent=sample["rent"].mask(sample["land"] > 9000)),
+    ):
+        with warns("drawn for certain"):
+            lost.syssamp.estimate("rent", stat="total", missing="reweight")
+
+
+def test_waves_of_clusters_make_up_for_a_lost_one(homes):
+    frame, listing = streets(homes)
+    first = frame.syssamp.linear(n=10, random_state=1).syssamp.extend(frame, 10, random_state=2)
+    sample = first.merge(listing).syssamp.subsample(n=4, random_state=1)
+    lost, options = (
+        sample["street"] == first["street"].iloc[5],
+        {"stat": "total", "missing": "reweight"},
+    )
+    expected = sample.assign(rent=sample["rent"].mask(lost)).syssamp.estimate("rent", **options)
+    assert_same(sample[~lost].syssamp.estimate("rent", **options), expected)
+
+
+def test_a_group_of_two_clusters_limits_a_contrast(homes):
+    sample = DERIVED["declared_clusters"](homes)
+    found = sample.syssamp.contrast(["rent", "owned"], sample["street"].isin([90, 93]))
+    assert found["dof"].tolist() == [1, 1]
