@@ -7,7 +7,7 @@ import pandas as pd
 
 from pdsyssamp.core.columns import column, floats, labels
 from pdsyssamp.core.errors import SyssampError
-from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.segments import Array, Segments, pick
 from pdsyssamp.core.types import Labels
 from pdsyssamp.frame.hilbert import hilbert_index
 from pdsyssamp.frame.sorting import sort_keys, stable_order
@@ -40,11 +40,16 @@ def read_axes(frame: pd.DataFrame, spread: Labels) -> list[pd.Series]:
 def _cells(keys: Array, groups: Segments, depth: int) -> Array:
     """Space each group's distinct keys evenly, by rank, over an axis of 2**depth cells."""
     order = stable_order(keys, groups)
-    rank = Segments.of_runs(groups.ids, keys[order]).ids
+    rising = keys.take(order)
+    rank = np.zeros(len(keys), dtype=np.int64)
+    np.cumsum(rising[1:] != rising[:-1], out=rank[1:])
     rank -= groups.spread(rank[groups.starts])
     distinct = rank[groups.ends - 1] + 1
     cells = np.empty(len(keys), dtype=np.uint32)
-    cells[order] = ((2 * rank + 1) << (depth - 1)) // groups.spread(distinct)
+    rank <<= depth
+    rank += 1 << (depth - 1)  # the middle of its stretch
+    rank //= groups.spread(distinct)
+    cells[order] = rank
     return cells
 
 
@@ -54,14 +59,16 @@ def along_curve(rows: Array | None, strata: Segments, axes: list[pd.Series]) -> 
     Rows that lack values come last. Those that lack the same columns have a curve of their own,
     on which these columns are constant.
     """
-    rows, groups = np.arange(strata.total) if rows is None else rows, strata
+    groups = strata
     lacking = np.packbits([axis.isna().to_numpy() for axis in axes], axis=0)[0]
     if lacking.any():
-        rows = rows[stable_order(lacking[rows].astype(np.uint64), strata)]
+        order = stable_order(pick(lacking, rows).astype(np.uint64), strata)
+        rows = order if rows is None else rows[order]
         groups = Segments.of_runs(strata.ids, lacking[rows])
     depth = int(groups.counts.max()).bit_length()  # enough to give each rank a cell
-    cells = np.array([_cells(sort_keys(axis)[rows], groups, depth) for axis in axes])
-    order = np.arange(len(rows))
-    for word in hilbert_index(cells, depth)[::-1]:
+    cells = np.array([_cells(pick(sort_keys(axis), rows), groups, depth) for axis in axes])
+    last, *earlier = hilbert_index(cells, depth)[::-1]
+    order = stable_order(last, groups)
+    for word in earlier:
         order = order[stable_order(word[order], groups)]
-    return np.asarray(rows[order])
+    return order if rows is None else np.asarray(rows[order])

@@ -9,8 +9,8 @@ import pandas as pd
 
 from pdsyssamp.core.columns import rows_of
 from pdsyssamp.core.errors import SyssampError
-from pdsyssamp.core.segments import Array, Segments
-from pdsyssamp.designs.base import Expected, Scheme
+from pdsyssamp.core.segments import Array, Segments, blocks
+from pdsyssamp.designs.base import Expected, Scheme, Trait
 from pdsyssamp.stored.columns import (
     CLUSTER_DRAWN,
     CLUSTER_ORDER,
@@ -137,8 +137,23 @@ def _check_places(listed: _Listed, scheme: Scheme, rows: Rows, expected: Expecte
         refuse_any(POSITION, falls | (passed < 0) | beyond)
 
 
+def _is_every_kth(scheme: Scheme, rows: Rows) -> bool:
+    """A quick proof for the commonest long sample: whole, in one stratum, at a whole interval."""
+    steps, position = scheme.even_steps(), rows.position
+    if steps is None or scheme.numbering or scheme.is_reordered or scheme.extra_columns():
+        return False
+    (k,), (per,), (start,) = steps
+    is_whole = rows.order[-1] + 1 == len(position) == scheme.n[0]
+    if not (is_whole and per == 1 and position[0] == start and Trait.POSITIONS in scheme.traits):
+        return False
+    gaps = (position[1:][block] - position[:-1][block] for block in blocks(len(position) - 1))
+    return position[-1] < (scheme.frame_size or 0) and all((gap == k).all() for gap in gaps)
+
+
 def check_rows(stored: pd.DataFrame, scheme: Scheme, rows: Rows, *, is_rising: bool) -> None:
     """Refuse rows that this draw cannot have given. ``is_rising``: the slots are known to rise."""
+    if is_rising and _is_every_kth(scheme, rows):
+        return
     listed, limits = _Listed(stored, rows.strata, rows.source), scheme.extra_columns()
     _check_order(listed, scheme, rows, is_rising=is_rising)
     if SLOT in limits:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.segments import Array, Segments, divide, pick
+from pdsyssamp.core.segments import Array, Segments, blocks, divide, dot, pick
 from pdsyssamp.sample.sample import Sample
 
 
@@ -138,6 +138,9 @@ class Series:
     def squared_steps(self, z: Array) -> Array:
         """Each series' sum of squared successive differences, its zeros included."""
         cells = self.cells
+        if self.complete.all() and len(cells) == 1:
+            pieces = (z[1:][block] - z[:-1][block] for block in blocks(len(z) - 1))
+            return np.array([sum(dot(piece, piece) for piece in pieces)], dtype=float)
         if self.complete.all():
             steps, _ = self.contrasts(z, (-1.0, 1.0))
             return cells.dot(steps, steps)

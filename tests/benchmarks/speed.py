@@ -121,7 +121,7 @@ def draws(frame):
         "`pps(jitter=True)`, 10,000 of 1 million rows",
         lambda: part.syssamp.pps("size", 10_000, jitter=True),
         "pychromy `sample`",
-        lambda: pychromy.sample(sizes, 10_000),
+        lambda: pychromy.sample(sizes, 10_000, seed=1),
         runs=3,
     )
     for found in (*ordering_speeds(), *dask_rows()):
