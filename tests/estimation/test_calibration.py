@@ -136,6 +136,9 @@ def test_later_changes(homes, sample):
             edited.syssamp.estimate("rent")
     renamed = sample.assign(district=sample["district"].str.upper())
     assert_same(renamed.syssamp.estimate("rent"), sample.syssamp.estimate("rent"))
+    assert_same(
+        sample.rename(columns=str.upper).syssamp.estimate("RENT"), sample.syssamp.estimate("rent")
+    )
     with warns("held fixed.*where="):
         found = sample.query("owned").syssamp.estimate("rent")
     assert (

@@ -63,10 +63,12 @@ class Model:
 
 
 def _column(frame: pd.DataFrame, text: str) -> pd.Series:
-    for label in (*frame.columns, *frame.index.names):
-        # One part of a nested header names a column whose other parts are empty.
-        if text in (as_text(label), as_text(label).rstrip(",")) and label is not None:
-            return column(frame, "calibration", label)
+    # One part of a nested header names a column whose other parts are empty.
+    labels = [label for label in (*frame.columns, *frame.index.names) if label is not None]
+    for spelling in (str, str.casefold):  # databases change the case, and the mark still tells
+        for label in labels:
+            if spelling(as_text(label)).rstrip(",") == spelling(text).rstrip(","):
+                return column(frame, "calibration", label)
     raise SyssampError(
         f"This sample was calibrated on {show(text)}, and its intervals need that column, but it "
         f"has been dropped or renamed. {_AGAIN}"
