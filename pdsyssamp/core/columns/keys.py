@@ -10,10 +10,29 @@ from pdsyssamp.core.columns.values import floats
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
 
+_LONG = 50_000  # rows; for fewer, hashing is quick enough
+_HEAD = 2**14
+
+
+def _by_table(values: Array, *, sort: bool) -> tuple[Array, int] | None:
+    """Number small whole numbers by looking them up; None if they are large, or some come late."""
+    if values.view(np.uint64).max() >= _HEAD:  # negative ones read as huge
+        return None
+    seen = pd.unique(values[:_HEAD])
+    table = np.full(_HEAD, -1)
+    table[np.sort(seen) if sort else seen] = np.arange(len(seen))
+    codes = table.take(values)
+    return None if codes.min() < 0 else (codes, len(seen))
+
 
 def key_codes(series: pd.Series, *, sort: bool) -> tuple[Array, int]:
     """Number a key's values, by first appearance or sorted with the missing ones last."""
     series = regular(series)
+    is_long_and_whole = (
+        len(series) > _LONG and isinstance(series.dtype, np.dtype) and series.dtype == np.int64
+    )
+    if is_long_and_whole and (found := _by_table(series.to_numpy(), sort=sort)):
+        return found
     if isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind == "f":
         series = pd.Series(floats(series))  # Arrow tells 0.0 from -0.0
     try:
