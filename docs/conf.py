@@ -22,3 +22,5 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"pdsyssamp {release}"
 html_show_copyright = False
 html_theme_options = {"show_toc_level": 2}
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]
