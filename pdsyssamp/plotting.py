@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import column, floats, key_codes
+from pdsyssamp.core.columns import column, first_rows, floats, key_codes
 from pdsyssamp.core.columns.lookup import index_level
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
@@ -109,8 +109,8 @@ def _coordinates(series: pd.Series, axis: Axis) -> Array:
         return _days(series, axis)
     if held == "period":
         return _days(pd.Series(pd.PeriodIndex(series).start_time), axis)
-    codes = key_codes(series, sort=True)[0]
-    levels = series.iloc[np.unique(codes, return_index=True)[1]].dropna()
+    codes, count = key_codes(series, sort=True)
+    levels = series.iloc[first_rows(codes, count)].dropna()
     names = _tick_labels(levels)
     most = (
         int(np.clip(60 // max(map(len, names), default=1), 3, 12))

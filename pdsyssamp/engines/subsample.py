@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import whole
-from pdsyssamp.core.columns import rows_of
+from pdsyssamp.core.columns import first_rows, rows_of
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments, group_order
 from pdsyssamp.core.types import Labels, RandomState
@@ -60,8 +60,7 @@ def _find_clusters(stored: pd.DataFrame) -> tuple[Array, Array]:
             f"No two rows share a {POSITION}, so there are no clusters to draw from. First merge "
             "the sample with a listing of each cluster's rows: sample.merge(listing, on=...)."
         )
-    firsts = np.empty(len(found), dtype=np.int64)
-    firsts[codes[::-1]] = np.arange(len(codes))[::-1]
+    firsts = first_rows(codes, len(found))
     for name, values in {DESIGN: stratum, WEIGHT: checked(stored[WEIGHT], WEIGHT)}.items():
         if (differs := values != values[firsts][codes]).any():
             raise SyssampError(

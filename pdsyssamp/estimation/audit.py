@@ -43,7 +43,7 @@ def _require_auditable(sample: Sample, book: Hashable) -> None:
 def _in_frame(sample: Sample, series: pd.Series, marked: Array) -> Array:
     """Carry a mask over the sample's rows back to the user's frame."""
     mask = np.zeros(len(series), dtype=bool)
-    mask[sample.arrange(np.arange(len(series)))] = marked
+    mask[sample.ilocs] = marked
     return mask
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import condition, group_codes
+from pdsyssamp.core.columns import condition, group_codes, last_rows
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, group_order
 from pdsyssamp.core.types import Condition
@@ -89,8 +89,7 @@ def read_domains(
     if inside is not None:
         keys = [key[inside] for key in keys]
     codes, count = group_codes(keys, sort=True)
-    one_each = np.empty(count, dtype=np.int64)
-    one_each[codes] = np.arange(len(codes))
+    one_each = last_rows(codes, count)
     if inside is not None:
         codes, found = np.full(len(frame), -1), codes
         codes[inside] = found

@@ -12,16 +12,16 @@ from pdsyssamp.core.arguments import probability
 from pdsyssamp.core.columns import floats
 from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
 from pdsyssamp.core.progress import progress_bar
-from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation.calibration.model import Model, read_model
 from pdsyssamp.estimation.intervals import critical
 from pdsyssamp.estimation.replication import replicates_of
 from pdsyssamp.estimation.table import result_frame
 from pdsyssamp.sample.read import read_sample
-from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import WEIGHT
-from pdsyssamp.variance.clusters import lay_out
+from pdsyssamp.variance.clusters import lay_out_whole
 from pdsyssamp.variance.formulas import FORMULAS
+from pdsyssamp.variance.layout import Layout
 from pdsyssamp.variance.replicates import read_matrix
 from pdsyssamp.variance.spread import Terms
 
@@ -45,9 +45,9 @@ def _as_series(value: Any, name: str) -> pd.Series:
     )
 
 
-def _dof(sample: Sample, model: Model | None, replicates: int) -> float:
+def _dof(layout: Layout, model: Model | None, replicates: int) -> float:
     """Those of successive differences, less what so few replicates lose of them."""
-    layout = lay_out(sample, None, Segments([sample.strata.total]))
+    sample = layout.sample
     rows = sample.strata.total
     own = float(
         np.nan_to_num(layout.spread(Terms(np.zeros(rows)), FORMULAS["sd2"]).dof[0], nan=rows)
@@ -91,10 +91,8 @@ def estimate_with(
         )
     level, matrix, sample = probability("level", level), read_matrix(replicates), read_sample(frame)
     model, order = read_model(frame, sample), np.argsort(sample.ilocs)
-    weights, rows = (
-        replicates_of(frame, sample, model, matrix),
-        frame.take(sample.ilocs[order]).copy(),
-    )
+    weights = replicates_of(frame, sample, model, matrix)
+    rows = frame.take(sample.ilocs[order]).copy()
     name = getattr(function, "__name__", "value").replace("<lambda>", "value")
 
     def call(weight: Array, on: str) -> pd.Series:
@@ -113,13 +111,11 @@ def estimate_with(
             found.append(value if value.index.equals(full.index) else value.reindex(full.index))
             bar.update()
     estimate, values = full.to_numpy(), np.array(found)
-    is_exact = lay_out(sample, None, Segments([len(rows)])).exact.all()
-    _report(full.index, estimate, values, is_exact=bool(is_exact))
+    layout = lay_out_whole(sample)
+    _report(full.index, estimate, values, is_exact=bool(layout.exact.all()))
     departures = np.where(np.isfinite(values), values, np.nan) - estimate
-    variance, dof = (
-        4 * (departures**2).mean(axis=0),
-        np.full(len(full), _dof(sample, model, len(matrix))),
-    )
+    variance = 4 * (departures**2).mean(axis=0)
+    dof = np.full(len(full), _dof(layout, model, len(matrix)))
     margin = critical(dof, level) * np.sqrt(variance)
     numbers = [
         estimate,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import is_sequence
-from pdsyssamp.core.columns import column, find, key_codes, labels
+from pdsyssamp.core.columns import column, find, first_rows, key_codes, labels
 from pdsyssamp.core.columns.lookup import index_level, regular
 from pdsyssamp.core.errors import SyssampError, first_few, plural, show
 from pdsyssamp.estimation.matching import Matcher
@@ -62,10 +62,8 @@ def _periods(times: pd.Series, grouper: Any) -> pd.Series:
     known = times.notna().to_numpy()
     if not known.any():
         return times
-    codes, _ = key_codes(times[known], sort=True)
-    distinct = pd.Index(
-        times[known].iloc[np.unique(codes, return_index=True)[1]], dtype=times.dtype
-    )
+    codes, count = key_codes(times[known], sort=True)
+    distinct = pd.Index(times[known].iloc[first_rows(codes, count)], dtype=times.dtype)
     if not isinstance(distinct, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
         distinct = pd.Index(distinct.tolist())
         if distinct.inferred_type == "date":

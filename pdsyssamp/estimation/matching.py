@@ -54,7 +54,7 @@ class Matcher:
         if series.index.is_(frame.index):
             return series
         sample, scheme = self._sample, self._sample.scheme
-        rows = sample.arrange(np.arange(len(frame)))
+        rows = sample.ilocs
         labels, drawn = frame.index[rows], scheme.row_count
         has_frame = Trait.POSITIONS in scheme.traits and sample.clusters is None
         placed = None

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pdsyssamp.core.columns import floats
 from pdsyssamp.core.errors import show, warn
-from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.calibration.model import Model, read_model
 from pdsyssamp.sample.read import read_sample
@@ -17,7 +17,7 @@ from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.write import labels_beside
 from pdsyssamp.variance import scores
-from pdsyssamp.variance.clusters import lay_out
+from pdsyssamp.variance.clusters import lay_out_whole
 from pdsyssamp.variance.formulas import FORMULAS
 from pdsyssamp.variance.replicates import factors, read_matrix
 from pdsyssamp.variance.uncertainty import uncertainty
@@ -29,7 +29,7 @@ def _doubt_starts(frame: pd.DataFrame, sample: Sample) -> None:
     """Warn of a column whose starts differ by far more than random rows would."""
     from scipy.special import chdtri
 
-    layout = lay_out(sample, None, Segments([sample.strata.total]))
+    layout = lay_out_whole(sample)
     numbers = (
         without_stored(frame)
         .select_dtypes(["number", "bool"], exclude="timedelta")

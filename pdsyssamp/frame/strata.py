@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import is_sequence, whole
-from pdsyssamp.core.columns import column, group_codes, labels
+from pdsyssamp.core.columns import column, group_codes, labels, plain_keys
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, plural, show
 from pdsyssamp.core.segments import Array, Segments, group_order
 
@@ -104,17 +104,6 @@ class Strata:
             )
 
 
-def _plain_keys(keys: list[pd.Series], rows: Array) -> list[Hashable]:
-    """The keys at some rows as plain values: tuples for several columns, None if missing."""
-    plain = []
-    for key in keys:
-        picked = key.iloc[rows]
-        values = picked.to_numpy(dtype=object, copy=True)
-        values[picked.isna().to_numpy()] = None
-        plain.append(values.tolist())
-    return plain[0] if len(plain) == 1 else list(zip(*plain, strict=True))
-
-
 def stratify(frame: pd.DataFrame, by: object) -> tuple[Strata, Array | None]:
     """Find a frame's strata, and its row positions stratum after stratum (None without any)."""
     if by is None:
@@ -123,7 +112,7 @@ def stratify(frame: pd.DataFrame, by: object) -> tuple[Strata, Array | None]:
     codes, count = group_codes(keys, sort=False)
     sizes, rows = np.bincount(codes, minlength=count), group_order(codes, count)
     firsts = rows[Segments(sizes).starts]
-    return Strata(sizes, lambda: _plain_keys(keys, firsts)), rows
+    return Strata(sizes, lambda: plain_keys(keys, firsts)), rows
 
 
 class KeyBook:

@@ -67,16 +67,15 @@ def _checked_rows(stored: pd.DataFrame) -> tuple[Scheme, Rows]:
     if scheme.stage is None:
         source, is_rising = _selection_order(stratum, strata, slots)
     else:
-        source, is_rising = (
-            np.lexsort((values[CLUSTER_ORDER], values[ORDER], slots, stratum)),
-            False,
-        )
+        source = np.lexsort((values[CLUSTER_ORDER], values[ORDER], slots, stratum))
+        is_rising = False
     if source is not None:
         values = {name: pick(column, source) for name, column in values.items()}
     rows = units = Rows.from_columns(strata, source, values)
     if scheme.stage is not None:
-        check_clusters(stored, rows, _clusters(rows), scheme.stage.rows)
-        units = first_stage(rows, _clusters(rows))
+        clusters = _clusters(rows)
+        check_clusters(stored, rows, clusters, scheme.stage.rows)
+        units = first_stage(rows, clusters)
     check_rows(stored, scheme, units, is_rising=is_rising)
     return scheme, rows
 
@@ -110,7 +109,7 @@ def as_sample(scheme: Scheme, rows: Rows) -> Sample:
     if sample.absent < 0:
         raise SyssampError(
             f"The sample has {plural(-sample.absent, 'row')} more than its design, {DESIGN}, "
-            f"counts. If rows were added after calibrate(), start again from the sample before it."
+            "counts. If rows were added after calibrate(), start again from the sample before it."
         )
     return as_calibrated(sample)
 

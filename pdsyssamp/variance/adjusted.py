@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments
-from pdsyssamp.variance.clusters import MOST_LEVERAGE, lay_out
+from pdsyssamp.variance.clusters import MOST_LEVERAGE, lay_out_whole
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.layout import Layout
 from pdsyssamp.variance.matrix import Factor, Matrix, independent
@@ -102,7 +102,7 @@ class Adjusted(Layout):
 
     @cached_property
     def _all_rows(self) -> Layout:
-        return lay_out(self.sample, None, Segments([self.sample.strata.total]))
+        return lay_out_whole(self.sample)
 
     @property
     def by_chance(self) -> Array | None:

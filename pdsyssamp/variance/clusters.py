@@ -142,3 +142,8 @@ def lay_out(sample: Sample, rows: Array | None, domains: Segments) -> Layout:
     cluster, owners = cluster[runs.starts], Segments(domains.count(runs.starts))
     series = Series(stages.first, cluster, owners, runs.sum(weight))
     return Clustered(sample, rows, domains, weight, series, stages, runs, cluster)
+
+
+def lay_out_whole(sample: Sample) -> Layout:
+    """Lay out all rows as one domain."""
+    return lay_out(sample, None, Segments([sample.strata.total]))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
@@ -56,3 +58,26 @@ def group_codes(keys: list[pd.Series], *, sort: bool) -> tuple[Array, int]:
         codes, seen = pd.factorize(codes * width + inner, sort=sort)
         count = len(seen)
     return codes, count
+
+
+def last_rows(codes: Array, count: int) -> Array:
+    """The last row that has each code, found without sorting. Every code must occur."""
+    rows = np.empty(count, dtype=np.int64)
+    rows[codes] = np.arange(len(codes))
+    return rows
+
+
+def first_rows(codes: Array, count: int) -> Array:
+    """The first row that has each code."""
+    return len(codes) - 1 - last_rows(codes[::-1], count)
+
+
+def plain_keys(keys: list[pd.Series], rows: Array) -> list[Hashable]:
+    """The keys at some rows as plain values: tuples for several columns, None if missing."""
+    plain = []
+    for key in keys:
+        picked = key.iloc[rows]
+        values = picked.to_numpy(dtype=object, copy=True)
+        values[picked.isna().to_numpy()] = None
+        plain.append(values.tolist())
+    return plain[0] if len(plain) == 1 else list(zip(*plain, strict=True))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import floats, key_codes, rows_of
+from pdsyssamp.core.columns import floats, key_codes, last_rows, rows_of
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Lattice
@@ -57,9 +57,7 @@ def _lines(series: pd.Series) -> tuple[Array, bool]:
     codes, count = key_codes(series, sort=True)
     if count == 1:
         return codes, True
-    one_each = np.empty(count, dtype=np.int64)
-    one_each[codes] = np.arange(len(codes))
-    numbers = _as_numbers(series.iloc[one_each])
+    numbers = _as_numbers(series.iloc[last_rows(codes, count)])
     gaps = np.diff(numbers)
     if gaps.dtype.kind == "f":
         gaps = np.where(gaps > 1e-6 * np.median(gaps[gaps >= gaps.mean() / 2]), gaps, 0.0)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import is_sequence, real
-from pdsyssamp.core.columns import column, finite, group_codes, labels
+from pdsyssamp.core.columns import column, finite, group_codes, labels, last_rows, plain_keys
 from pdsyssamp.core.errors import SyssampError, first_few, show, warn
 from pdsyssamp.core.segments import Array
 from pdsyssamp.frame.strata import ByKey
@@ -34,11 +34,7 @@ class Margin(NamedTuple):
 def levels_of(keys: list[pd.Series]) -> tuple[Array, list[Hashable]]:
     """Each row's level, and the levels: tuples for several keys, and None for a missing one."""
     codes, count = group_codes(keys, sort=False)
-    one_each = np.empty(count, dtype=np.int64)
-    one_each[codes] = np.arange(len(codes))
-    picked = [key.iloc[one_each] for key in keys]
-    plain = [np.where(key.isna(), None, key.to_numpy(dtype=object)).tolist() for key in picked]  # type: ignore[call-overload]
-    return codes, plain[0] if len(keys) == 1 else list(zip(*plain, strict=True))
+    return codes, plain_keys(keys, last_rows(codes, count))
 
 
 def _is_numeric(series: pd.Series) -> bool:

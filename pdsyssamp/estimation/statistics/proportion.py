@@ -7,7 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import key_codes
+from pdsyssamp.core.columns import first_rows, key_codes
 from pdsyssamp.core.errors import first_few, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation.doubts import Doubt, is_few_and_heavy
@@ -26,9 +26,7 @@ def _categories(variable: Variable) -> tuple[list[Hashable], Array]:
     if isinstance(used.dtype, pd.CategoricalDtype):
         return list(used.dtype.categories), used.cat.codes.to_numpy()
     codes, count = key_codes(used, sort=True)
-    firsts = np.empty(count, dtype=np.int64)
-    firsts[codes[::-1]] = np.arange(len(codes))[::-1]
-    found = used.iloc[firsts].tolist()
+    found = used.iloc[first_rows(codes, count)].tolist()
     if found and all(isinstance(value, bool | np.bool_) for value in found):
         return [False, True], codes + found[0]
     return found, codes
