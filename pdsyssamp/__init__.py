@@ -1,14 +1,19 @@
-"""Systematic sampling for pandas. Importing this package registers ``df.syssamp``."""
+"""Systematic sampling for pandas. Importing this package registers ``df.syssamp``.
+
+It registers ``ddf.syssamp`` too, if ``dask.dataframe`` has been imported.
+"""
 
 from __future__ import annotations
 
+import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from pdsyssamp.accessor import SyssampAccessor
 from pdsyssamp.core.errors import PeriodWarning, SyssampError, SyssampWarning
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Design",
     "PeriodWarning",
@@ -19,6 +24,10 @@ __all__ = [
     "schemas",
     "theory",
 ]
+
+if "dask.dataframe" in sys.modules:
+    with suppress(ImportError):  # a Dask that we cannot use must not stop the work on pandas
+        import_module("pdsyssamp.dask")
 
 if TYPE_CHECKING:
     from pdsyssamp import schemas, theory

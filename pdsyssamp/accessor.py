@@ -49,13 +49,13 @@ class DrawingMethods(ABC, Generic[_Frame]):
         Parameters
         ----------
         k, n, frac : number, or mapping by stratum
-            Exactly one of: the interval, which need not be whole; the number of rows; the share
+            Exactly one of: the step, which need not be whole; the number of rows; the share
             of rows. With ``by``, ``n`` is per stratum, and a smaller stratum is taken whole.
         start : number, optional
-            The 0-based start, below the interval. Random by default.
+            The 0-based start, below the step. Random by default.
         remainder : {"fractional", "round", "drop", "trim"}
             What to do if ``n`` does not divide the frame's size: step by the exact fraction,
-            round the interval, drop surplus drawn rows, or first trim the frame at random.
+            round the step, drop surplus drawn rows, or first trim the frame at random.
         eligible : column label, query, mask or callable, optional
             Keep only the drawn rows for which this holds.
         refill : bool
@@ -71,7 +71,7 @@ class DrawingMethods(ABC, Generic[_Frame]):
         random_state : optional
             As in ``DataFrame.sample``.
         jitter : bool
-            Give each interval a random start of its own, so that no period in the frame can line
+            Give each step a random start of its own, so that no period in the frame can line
             up with the sample. Each row's probability and weight stay the same.
         spread : list, optional
             In place of ``order_by``: follow a Hilbert curve through one to eight numeric or date
@@ -120,7 +120,7 @@ class DrawingMethods(ABC, Generic[_Frame]):
         ----------
         n : int, or mapping by stratum
         k : int, optional
-            The interval. By default the nearest to N / n, or that very fraction where a whole
+            The step. By default the nearest to N / n, or that very fraction where a whole
             one would repeat rows.
         start : int, optional
             The position of the first row. Random by default.
@@ -156,7 +156,7 @@ class DrawingMethods(ABC, Generic[_Frame]):
         m : int, or mapping by stratum
             At least 2. The sample has m + 1 rows.
         k : int, optional
-            The interval, as in `circular`.
+            The step, as in `circular`.
         anchor : int, optional
             The position of the random row in its (sorted) stratum.
         start : int, optional
@@ -232,9 +232,9 @@ class DrawingMethods(ABC, Generic[_Frame]):
         size : label
             A column of finite sizes from 0. Rows of size 0 are never drawn.
         n, k : number, or mapping by stratum
-            Exactly one of: the number of rows; the interval in size units.
+            Exactly one of: the number of rows; the step in size units.
         start : number, optional
-            The start in size units, below the interval. Random by default.
+            The start in size units, below the step. Random by default.
         by, allocation, order_by, serpentine, random_state, jitter, spread
             As in `linear`.
 
@@ -310,6 +310,46 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         draw = GridDraw(row=row, column=column, k=k, aligned=aligned, start=start)
         return self._draw(draw, Ordering(), random_state)
 
+    def guided(
+        self,
+        n: ByStratum[int],
+        using: Labels,
+        *,
+        by: Labels | None = None,
+        allocation: AllocationRule = None,
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Draw n rows for precision, guided by columns that are related to what you will measure.
+
+        The rows are spread evenly over those columns, unusual ones are drawn more often, and the
+        weights are calibrated to the frame's totals of them.
+
+        Parameters
+        ----------
+        n : int, or mapping by stratum
+        using : label or list
+            Columns of the frame, the most related first. Numbers and dates count as amounts, and
+            other columns as levels. Values may be missing. If the sample is too small for all of
+            them, it is calibrated on as many as it can be, from the left, with a warning.
+        by, allocation, random_state
+            As in `linear`.
+
+        Returns
+        -------
+        DataFrame
+            A calibrated sample. Keep the ``using`` columns in it, as its intervals need them.
+
+        Examples
+        --------
+        >>> shops = pd.DataFrame({"last_year": range(1000)})
+        >>> sample = shops.syssamp.guided(40, "last_year", random_state=1)
+        >>> round(float(sample["syssamp_weight"] @ sample["last_year"]))
+        499500
+        """
+        from pdsyssamp.drawing import guided
+
+        return guided.guided(self._frame, n, using, by, allocation, random_state)
+
     def declare(
         self,
         N: ByStratum[int] | None = None,
@@ -321,15 +361,18 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         replicate: Hashable | None = None,
         anchor: ByStratum[int] | str | None = None,
         cluster: Labels | None = None,
+        ordered: bool | None = None,
     ) -> pd.DataFrame:
         """Mark rows collected elsewhere, in their present order, as a systematic sample.
+
+        For a file whose rows may have been sorted since they were drawn, use `as_survey`.
 
         Parameters
         ----------
         N : int, or mapping by stratum, optional
             The frame's size. Alone it gives the weight N / n.
         k : number, or mapping by stratum, optional
-            The interval (of each replicate). It sets the weight, and serves if N is unknown.
+            The step (of each replicate). It sets the weight, and serves if N is unknown.
         start : number, optional
             The 0-based start, which ``estimator="yates"`` needs.
         weight : label, optional
@@ -344,20 +387,66 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         cluster : label or list, optional
             The rows come in these clusters, which were drawn in order of first appearance. ``N``,
             ``k`` and ``start`` then count clusters, and ``weight`` is each row's whole weight.
+        ordered : True, optional
+            Confirms that the rows are in the order of selection. Without it, the default variance
+            warns where that order makes an interval much narrower.
 
         Examples
         --------
         >>> pd.DataFrame({"spent": [12, 30, 18]}).syssamp.declare(k=10).syssamp.design
         Design(kind='declared', sample_size=3, interval=10)
         """
-        from pdsyssamp.designs.declared import Declaration
+        from pdsyssamp.drawing import declare
 
-        draw = Declaration(N=N, k=k, start=start, weight=weight, replicate=replicate, anchor=anchor)
-        if cluster is None:
-            return self._draw(draw, Ordering(by), None)
-        from pdsyssamp.engines import declared_clusters
+        return declare.declare(
+            self._frame,
+            N=N,
+            k=k,
+            start=start,
+            weight=weight,
+            by=by,
+            replicate=replicate,
+            anchor=anchor,
+            cluster=cluster,
+            ordered=ordered,
+        )
 
-        return declared_clusters.declare_clusters(self._frame, draw, by, cluster)
+    def as_survey(
+        self,
+        weight: Hashable | None = None,
+        *,
+        strata: Labels | None = None,
+        cluster: Hashable | None = None,
+        N: ByStratum[float] | Hashable | None = None,
+    ) -> pd.DataFrame:
+        """Mark the rows of any survey, in any order, as a sample, like ``svydesign`` in R.
+
+        Parameters
+        ----------
+        weight : label, optional
+            A column of weights, on any scale. A row of weight 0 is in no estimate, but its cluster
+            still counts. Without it, rows weigh N / n, or all the same if there is no ``N``.
+        strata : label or list, optional
+        cluster : label, optional
+            The column of first-stage clusters (PSUs). Their ids may repeat across strata.
+        N : number, mapping by stratum, or label, optional
+            The population's number of clusters, or of rows without ``cluster``. Only this brings a
+            finite population correction. Totals and counts need ``weight`` or ``N``.
+
+        Returns
+        -------
+        DataFrame
+            A copy of the rows, with the ``syssamp_`` columns that carry the design.
+
+        Examples
+        --------
+        >>> rows = pd.DataFrame({"w": [10, 30, 20, 40], "hours": [35, 40, 20, 45]})
+        >>> rows.syssamp.as_survey("w").syssamp.estimate("hours")["estimate"].item()
+        37.5
+        """
+        from pdsyssamp.drawing import as_survey
+
+        return as_survey.as_survey(self._frame, weight, strata, cluster, N)
 
     def extend(
         self,
@@ -369,6 +458,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         serpentine: bool = False,
         spread: Labels | None = None,
         random_state: RandomState = None,
+        jitter: bool = False,
     ) -> pd.DataFrame:
         """Add n rows to an equal-probability sample, from the frame's rows not yet drawn.
 
@@ -382,6 +472,8 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             The strata of the first draw.
         order_by, serpentine, spread, random_state
             As in `linear`, for the new rows.
+        jitter : bool
+            As in `linear`. It is not inherited from the first draw, so pass it for each wave.
 
         Returns
         -------
@@ -396,31 +488,41 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> more.groupby("syssamp_wave")["label"].agg(["size", "count"]).to_numpy().tolist()
         [[20, 20], [5, 0]]
         """
-        from pdsyssamp.engines import waves
+        from pdsyssamp.drawing import extend
 
         ordering = Ordering(by, order_by, serpentine, spread)
-        return waves.extend(self._frame, frame, n, ordering, random_state)
+        return extend.extend(self._frame, frame, n, ordering, random_state, jitter=jitter)
 
     def subsample(
         self,
         k: float | None = None,
         *,
-        n: int | None = None,
+        n: Hashable | None = None,
         order_by: Labels | None = None,
         random_state: RandomState = None,
+        jitter: bool = False,
+        unlisted: Literal["empty", "missing"] | None = None,
     ) -> pd.DataFrame:
         """Draw a second stage, after merging a sample of clusters with a listing of their rows.
 
         The rows that share a ``syssamp_position`` are a cluster. Each gets a linear sample with
-        its own start, and the weights of the two stages multiply.
+        its own start, and the weights of the two stages multiply. On a two-stage sample that has
+        been merged with a further listing, ``subsample()`` keeps all the members of each drawn
+        row, such as everyone in a home.
 
         Parameters
         ----------
-        k, n : number, optional
-            At most one of: the interval; the number of rows. A cluster smaller than ``n`` is taken
-            whole, and one smaller than ``k`` gives one row. With neither, all rows are kept.
-        order_by, random_state
-            As in `linear`, within each cluster.
+        k : number, optional
+            The step. A cluster smaller than ``k`` gives one row.
+        n : int or label, optional
+            In place of ``k``: the number of rows, or a column with each cluster's own number. A
+            smaller cluster is taken whole. With neither ``k`` nor ``n``, all rows are kept.
+        order_by, random_state, jitter
+            As in `linear`, within each cluster. ``jitter`` is not inherited from the first stage.
+        unlisted : {"empty", "missing"}, optional
+            What a drawn cluster or row is if the listing has nothing for it: empty, so that it
+            counts as zero, or missing, so that others stand in for it under ``missing="reweight"``.
+            Merge with ``how="left", indicator="listing"`` to mark those for certain.
 
         Examples
         --------
@@ -430,9 +532,11 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> sample["syssamp_weight"].agg(["size", "sum"]).tolist()
         [24.0, 600.0]
         """
-        from pdsyssamp.engines import subsample
+        from pdsyssamp.drawing import subsample
 
-        return subsample.subsample(self._frame, k, n, order_by, random_state)
+        return subsample.subsample(
+            self._frame, k, n, order_by, random_state, jitter=jitter, unlisted=unlisted
+        )
 
     def calibrate(
         self,
@@ -442,6 +546,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         totals: Mapping[Any, Any] | None = None,
         method: Literal["raking", "linear"] = "raking",
         bounds: tuple[float, float] | None = None,
+        answered: Condition | None = None,
     ) -> pd.DataFrame:
         """Adjust the weights until the sample reproduces known totals, and the number of rows.
 
@@ -459,6 +564,10 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             Raking keeps the weights positive. The linear method gives the regression estimator.
         bounds : pair, optional
             The least and the greatest new weight / old.
+        answered : column label, query, mask or callable, optional
+            The rows that answered, such as ``"income.notna()"``. The others are dropped, and made
+            up for within clusters and strata as ``missing="reweight"`` does, before calibrating.
+            On a sample from `guided`, pass it alone to keep the totals that were chosen there.
 
         Returns
         -------
@@ -473,9 +582,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> sample["syssamp_weight"].round(6).tolist()
         [16.0, 16.0, 16.0, 26.0, 26.0]
         """
-        from pdsyssamp.estimation.calibration import calibrate
+        from pdsyssamp.analyses import calibrate
 
-        return calibrate.calibrate(self._frame, frame, on, totals, method, bounds)
+        return calibrate.calibrate(self._frame, frame, on, totals, method, bounds, answered)
 
     @property
     def design(self) -> Design:
@@ -566,7 +675,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         variable
         mark          58.2     29.51
         """
-        from pdsyssamp.estimation import estimate
+        from pdsyssamp.analyses import estimate
 
         return estimate.estimate(
             self._frame,
@@ -590,19 +699,21 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         by: Any,
         *,
         reference: Any = None,
-        stat: Literal["mean", "total"] = "mean",
+        stat: Literal["mean", "total", "proportion", "ratio"] = "mean",
         variance: str = "auto",
         where: Condition | None = None,
         level: float = 0.95,
         missing: Literal["domain", "reweight", "raise"] | None = None,
+        denominator: Hashable | None = None,
     ) -> pd.DataFrame:
-        """Estimate each group's mean or total less that of a reference group.
+        """Estimate each group's mean, total, shares or ratio less those of a reference group.
 
         Parameters
         ----------
         reference : optional
             A value of ``by``, or a tuple for several keys. By default the first in sorted order.
-        col, by, stat, variance, where, level, missing
+        stat : {"mean", "total", "proportion", "ratio"}
+        col, by, variance, where, level, missing, denominator
             As in `estimate`.
 
         Returns
@@ -616,7 +727,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> rows.syssamp.declare(600).syssamp.contrast("y", "arm")["estimate"].to_dict()
         {('b', 'y'): 4.0}
         """
-        from pdsyssamp.estimation import contrast
+        from pdsyssamp.analyses import contrast
 
         return contrast.contrast(
             self._frame,
@@ -624,6 +735,130 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             by,
             reference=reference,
             stat=stat,
+            variance=variance,
+            where=where,
+            level=level,
+            missing=missing,
+            denominator=denominator,
+        )
+
+    def change(
+        self, before: Any, col: Labels, variance: str = "auto", **options: Any
+    ) -> pd.DataFrame:
+        """Estimate the change since ``before``: this sample's estimate less that one's.
+
+        Parameters
+        ----------
+        before : DataFrame
+            A sample of any design that was drawn independently of this one. For two parts of one
+            draw, use `contrast`. For two measurements of the same rows, estimate their difference.
+        col, variance, **options
+            As in `estimate`, for both samples. A group that only one of them has is NaN, and a
+            category is a share of 0 in the sample that lacks it. ``by`` and ``where`` are read in
+            each sample, so they cannot be masks or Series.
+
+        Returns
+        -------
+        DataFrame
+            The table of `estimate`, plus a two-sided ``p_value``. ``n`` and ``n_missing`` count the
+            rows of both samples.
+
+        Examples
+        --------
+        >>> may = pd.DataFrame({"y": [3, 1, 4, 2]}).syssamp.as_survey(N=400)
+        >>> june = pd.DataFrame({"y": [5, 3, 6, 4]}).syssamp.as_survey(N=400)
+        >>> june.syssamp.change(may, "y")["estimate"].item()
+        2.0
+        """
+        from pdsyssamp.analyses import change
+
+        return change.change(self._frame, before, col, variance, **options)
+
+    def association(
+        self,
+        col: Labels,
+        by: Any,
+        *,
+        variance: str = "auto",
+        where: Condition | None = None,
+        missing: Literal["domain", "reweight", "raise"] | None = None,
+    ) -> pd.DataFrame:
+        """Test whether a column differs between the groups at all, allowing for the design.
+
+        Text, categories, booleans and columns of only 0 and 1 get Rao and Scott's version of the
+        chi-square test of a crosstab. Other numbers get a test of equal means. Rows whose key is
+        missing are a group, with a warning. A column with nothing to test is NaN.
+
+        Parameters
+        ----------
+        col, by, variance, where, missing
+            As in `estimate`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each column, with the F ``statistic``, its degrees of freedom ``dof_num`` and
+            ``dof``, the ``p_value`` and the ``method``.
+
+        Examples
+        --------
+        >>> rows = pd.DataFrame({"arm": list("ab") * 20, "y": [1, 6, 2, 7, 3, 8, 2, 9] * 5})
+        >>> bool(rows.syssamp.as_survey().syssamp.association("y", "arm")["p_value"].item() < 0.001)
+        True
+        """
+        from pdsyssamp.analyses import association
+
+        return association.association(
+            self._frame, col, by, variance=variance, where=where, missing=missing
+        )
+
+    def regress(
+        self,
+        formula: str,
+        *,
+        family: Literal["gaussian", "binomial", "poisson"] = "gaussian",
+        exponentiate: bool = False,
+        variance: str = "auto",
+        where: Condition | None = None,
+        level: float = 0.95,
+        missing: Literal["domain", "reweight", "raise"] | None = None,
+    ) -> pd.DataFrame:
+        """Fit a weighted regression, with standard errors that allow for the design.
+
+        It needs statsmodels, which the extra ``models`` installs.
+
+        Parameters
+        ----------
+        formula : str
+            As in statsmodels, such as ``"wage ~ age + C(region)"``. It can use your own functions
+            and variables, and ``Q("a name")`` for a label with spaces. A row with a blank in any of
+            its columns is a missing answer. A boolean outcome is 1 for True.
+        family : {"gaussian", "binomial", "poisson"}
+            Linear, logistic or Poisson regression.
+        exponentiate : bool
+            Turn the estimate and its limits into odds or rate ratios. The standard error stays on
+            the log scale.
+        variance, where, level, missing
+            As in `estimate`.
+
+        Returns
+        -------
+        DataFrame
+            The table of `estimate`, indexed by ``term``, plus a two-sided ``p_value``.
+
+        Examples
+        --------
+        >>> rows = pd.DataFrame({"x": range(40), "y": [1, -1, -1, 1] * 10}).eval("y = y + 2 * x")
+        >>> rows.syssamp.as_survey().syssamp.regress("y ~ x")["estimate"]["x"].round(6).item()
+        2.0
+        """
+        from pdsyssamp.analyses import regress
+
+        return regress.regress(
+            self._frame,
+            formula,
+            family=family,
+            exponentiate=exponentiate,
             variance=variance,
             where=where,
             level=level,
@@ -636,6 +871,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         *,
         replicates: int = 80,
         level: float = 0.95,
+        cols: Labels | None = None,
+        where: Condition | None = None,
+        missing: Literal["domain", "reweight", "raise"] | None = None,
     ) -> pd.DataFrame:
         """Give any weighted statistic an interval, from successive-difference replicates.
 
@@ -646,7 +884,11 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             weights, and then with each replicate's. They are positive, and indexed like the rows.
         replicates : int
             As in `replicate_weights`.
-        level : float
+        cols : label or list, optional
+            The columns that the function reads. It gets only the rows that have a value in all of
+            them, and the others are missing answers.
+        level, where, missing
+            As in `estimate`.
 
         Returns
         -------
@@ -658,12 +900,108 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> def mean_square(rows, weights):
         ...     return (weights * rows["y"] ** 2).sum() / weights.sum()
         >>> sample = pd.DataFrame({"y": range(50)}).syssamp.linear(10, start=2)
-        >>> sample.syssamp.estimate_with(mean_square)["estimate"].to_dict()
+        >>> sample.syssamp.estimate_with(mean_square, cols="y")["estimate"].to_dict()
         {'mean_square': 684.0}
         """
-        from pdsyssamp.estimation import functions
+        from pdsyssamp.analyses import estimate_with
 
-        return functions.estimate_with(self._frame, function, replicates, level)
+        return estimate_with.estimate_with(
+            self._frame, function, replicates, level, cols=cols, where=where, missing=missing
+        )
+
+    def describe(
+        self,
+        cols: Labels | None = None,
+        by: Any = None,
+        *,
+        stat: Literal["mean", "median"] | Mapping[Any, str] = "mean",
+        interval: Literal["limits", "margin"] = "limits",
+        test: bool = False,
+        digits: int | None = None,
+        variance: str = "auto",
+        where: Condition | None = None,
+        level: float = 0.95,
+        missing: Literal["domain", "reweight", "raise"] | None = None,
+    ) -> pd.DataFrame:
+        """Make a summary table that can go on a slide, with a confidence interval in every cell.
+
+        A number gives its mean. A boolean, or a column of only 0 and 1, gives its share, and a text
+        or categorical column the share of each level.
+
+        Parameters
+        ----------
+        cols : label or list, optional
+            By default every column but these: the ``syssamp_`` columns, the ``by`` keys, a copy of
+            the weights, dates, blank columns, numbers that count the rows or are named like an id,
+            and text or categories with over 20 levels or no repeated value.
+        by : optional
+            As in `estimate`. Each group gets a column, beside ``All``.
+        stat : {"mean", "median"}, or a mapping by column
+        interval : {"limits", "margin"}
+            Write ``46% (42%, 50%)``, or ``46% ± 4`` from the interval's longer side.
+        test : bool
+            Add the p-value of `association` as the column ``p``. For numbers it compares means.
+        digits : int, optional
+            Decimal places. By default they follow the interval's width.
+        variance, where, level, missing
+            As in `estimate`.
+
+        Returns
+        -------
+        DataFrame
+            Text, labels included, indexed by ``variable`` and ``category``. The first row is the
+            unweighted n, and a variable with blanks has a row that counts them. A cell in doubt is
+            starred. A column ``note`` then says why, and a warning says what to do.
+
+        Examples
+        --------
+        >>> rows = pd.DataFrame({"owns": [True, False, False, True, False] * 40})
+        >>> rows.syssamp.as_survey().syssamp.describe()["All"].tolist()
+        ['200', '40% (33%, 47%)']
+        """
+        from pdsyssamp.analyses import describe
+
+        return describe.describe(
+            self._frame,
+            cols,
+            by,
+            stat=stat,
+            interval=interval,
+            test=test,
+            digits=digits,
+            variance=variance,
+            where=where,
+            level=level,
+            missing=missing,
+        )
+
+    def methods_text(self) -> str:
+        """Write a paragraph for a report: how the sample was drawn, weighted and given intervals.
+
+        It says only what the stored design shows, and speaks of the default ``variance="auto"``.
+        The manual's page of references lists the works that it cites.
+
+        Examples
+        --------
+        >>> "systematic" in pd.DataFrame({"y": range(50)}).syssamp.linear(10).syssamp.methods_text()
+        True
+        """
+        from pdsyssamp import __version__
+        from pdsyssamp.analyses import methods_text
+
+        return methods_text.methods_text(self._frame, __version__)
+
+    def drop_design(self) -> pd.DataFrame:
+        """Copy the rows without the ``syssamp_`` columns, as a frame that is no longer a sample.
+
+        Examples
+        --------
+        >>> list(pd.DataFrame({"y": range(50)}).syssamp.linear(10).syssamp.drop_design())
+        ['y']
+        """
+        from pdsyssamp.sample.rewrite import without_stored
+
+        return without_stored(self._frame).copy()
 
     def variances(self, col: Hashable) -> pd.DataFrame:
         """Show the variance of a column's mean by every formula that fits.
@@ -679,9 +1017,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> marks.syssamp.variances("mark")["variance"].round(2)[["srs", "diff"]].to_dict()
         {'srs': 90.86, 'diff': 29.51}
         """
-        from pdsyssamp.estimation import estimate
+        from pdsyssamp.analyses import variances
 
-        return estimate.variances(self._frame, col)
+        return variances.variances(self._frame, col)
 
     def replicate_weights(self, replicates: int = 80) -> pd.DataFrame:
         """Make successive-difference replicate weights, for analysis in other software.
@@ -700,9 +1038,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> pd.DataFrame({"y": range(50)}).syssamp.linear(10).syssamp.replicate_weights(8).shape
         (5, 8)
         """
-        from pdsyssamp.estimation import replication
+        from pdsyssamp.analyses import replicate_weights
 
-        return replication.replicate_weights(self._frame, replicates)
+        return replicate_weights.replicate_weights(self._frame, replicates)
 
     def audit(
         self,
@@ -736,14 +1074,14 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> lines.syssamp.audit("book", "audited")["upper_bound"].round().item()
         4993.0
         """
-        from pdsyssamp.estimation import audit
+        from pdsyssamp.analyses import audit
 
         return audit.audit(self._frame, book, audited, level, likelihood)
 
     def all_samples(
         self, col: Hashable, k: int, *, order_by: Labels | None = None, spread: Labels | None = None
     ) -> pd.DataFrame:
-        """On a whole frame, show what each start of the interval k would give.
+        """On a whole frame, show what each start of the step k would give.
 
         Returns
         -------
@@ -769,7 +1107,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         order_by: Labels | None = None,
         spread: Labels | None = None,
     ) -> pd.DataFrame:
-        """On a whole frame, give the exact bias and variance of the mean at each interval.
+        """On a whole frame, give the exact bias and variance of the mean at each step.
 
         Parameters
         ----------
@@ -801,12 +1139,12 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         order_by: Labels | None = None,
         spread: Labels | None = None,
     ) -> pd.DataFrame:
-        """On a whole frame, rate every interval from 2 to ``max_k`` (by default N / 2).
+        """On a whole frame, rate every step from 2 to ``max_k`` (by default N / 2).
 
         Returns
         -------
         DataFrame
-            Indexed by ``k``, with ``n, variance, deff`` and ``periodic``, which flags an interval
+            Indexed by ``k``, with ``n, variance, deff`` and ``periodic``, which flags a step
             that does clearly worse than a random sample, and by more than chance.
 
         Examples
@@ -881,10 +1219,12 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         level: float = 0.95,
         order_by: Labels | None = None,
         spread: Labels | None = None,
+        same_design: bool = False,
     ) -> pd.DataFrame:
         """On a whole frame, find an n at which ``linear(n=)`` estimates the mean to ± margin.
 
-        A sample serves as a pilot for the frame that it was drawn from.
+        A sample serves as a pilot for the frame that it was drawn from. With ``same_design=True``,
+        a pilot from `linear` or `guided` plans a new draw with its own order and calibration.
 
         Returns
         -------
@@ -901,7 +1241,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         from pdsyssamp.planning import sample_size
 
         return sample_size.sample_size(
-            self._frame, col, margin, level, Ordering(order_by=order_by, spread=spread)
+            self._frame, col, margin, level, Ordering(order_by=order_by, spread=spread), same_design
         )
 
     @property

@@ -1,5 +1,7 @@
 """Importing this module registers ``ddf.syssamp`` on Dask DataFrames.
 
+``import pdsyssamp`` does that too, if ``dask.dataframe`` was imported before it.
+
 A draw first counts the rows of each stratum in each partition, and then returns a lazy frame.
 Only those counts, and size totals for pps, come to the client. The rows are those that pandas
 draws for the same seed.
@@ -14,19 +16,19 @@ import pandas as pd
 
 from pdsyssamp.accessor import DrawingMethods, SyssampAccessor
 from pdsyssamp.core.columns import labels
-from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.errors import SyssampError, kind_of
 from pdsyssamp.core.types import Labels, RandomState
-from pdsyssamp.designs.description import Design
-from pdsyssamp.designs.plan import Draw
 from pdsyssamp.frame.ordering import Ordering
-from pdsyssamp.sample.find import require_columns
+
+# Each method imports its own module, which keeps `import pdsyssamp` quick after Dask's.
+if TYPE_CHECKING:
+    from pdsyssamp.designs.description import Design
+    from pdsyssamp.designs.plan import Draw
 
 try:
     import dask.dataframe as dd
+    from dask.base import is_dask_collection
     from dask.dataframe.extensions import register_dataframe_accessor
-
-    from pdsyssamp.engines import graph
-    from pdsyssamp.engines.collect import collect
 except ImportError as error:
     raise ImportError(
         "pdsyssamp.dask needs the extra pdsyssamp[dask]. Run: pip install 'dask[dataframe]'"
@@ -37,6 +39,12 @@ __all__ = ["DaskSyssampAccessor"]
 
 class _NotOnDask(SyssampError, AttributeError):
     """A refusal that ``hasattr`` understands too."""
+
+
+def _needed(col: Labels, options: dict[str, Any]) -> list[Hashable]:
+    """The columns whose values a statistic reads."""
+    below = options.get("denominator")
+    return labels("col", col) + ([] if below is None else labels("denominator", below))
 
 
 class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
@@ -53,17 +61,21 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
         self._frame = frame
 
     def _draw(self, draw: Draw, ordering: Ordering, random_state: RandomState) -> dd.DataFrame:
+        from pdsyssamp.engines.dask import graph
+
         return graph.run(self._frame, draw, ordering, random_state)
 
     @property
     def design(self) -> Design:
         """How this sample was drawn."""
-        return SyssampAccessor(collect(self._frame, [], [])[0]).design
+        return self._with_keys([], None, None)[0].design
 
     def _with_keys(
-        self, needed: list[Hashable], by: object, where: object
+        self, needed: list[Hashable] | None, by: object, where: object
     ) -> tuple[SyssampAccessor, Any, Any]:
         """Bring the rows to the client, and with them any Dask Series in ``by`` or ``where``."""
+        from pdsyssamp.engines.dask.collect import collect
+
         keys = by if isinstance(by, list) else [by]
         rows, (where, *keys) = collect(self._frame, needed, [where, *keys])
         return SyssampAccessor(rows), keys if isinstance(by, list) else keys[0], where
@@ -73,36 +85,84 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
 
         A Dask Series in ``by`` or ``where`` is computed together with the rows.
         """
-        needed = labels("col", col)
-        if options.get("denominator") is not None:
-            needed += labels("denominator", options["denominator"])
         rows, by, where = self._with_keys(
-            needed, options.pop("by", None), options.pop("where", None)
+            _needed(col, options), options.pop("by", None), options.pop("where", None)
         )
         return rows.estimate(col, variance, by=by, where=where, **options)
 
     def contrast(self, col: Labels, by: Any, **options: Any) -> pd.DataFrame:
         """Compare groups, on the client."""
-        rows, by, where = self._with_keys(labels("col", col), by, options.pop("where", None))
+        rows, by, where = self._with_keys(_needed(col, options), by, options.pop("where", None))
         return rows.contrast(col, by, where=where, **options)
+
+    def change(
+        self, before: Any, col: Labels, variance: str = "auto", **options: Any
+    ) -> pd.DataFrame:
+        """Estimate the change since ``before``, a Dask or pandas sample, on the client."""
+        from pdsyssamp.analyses.change import refuse_ready_made
+
+        question = _needed(col, options), options.get("by"), options.get("where")
+        refuse_ready_made(*question[1:])
+        if isinstance(before, dd.DataFrame):
+            before = DaskSyssampAccessor(before)._with_keys(*question)[0]._frame
+        return self._with_keys(*question)[0].change(before, col, variance, **options)
+
+    def association(self, col: Labels, by: Any, **options: Any) -> pd.DataFrame:
+        """Test whether a column differs between the groups, on the client."""
+        rows, by, where = self._with_keys(labels("col", col), by, options.pop("where", None))
+        return rows.association(col, by, where=where, **options)
+
+    def regress(self, formula: str, **options: Any) -> pd.DataFrame:
+        """Fit a regression on the client, which gets all columns of the sample."""
+        rows, _, where = self._with_keys(None, None, options.pop("where", None))
+        return rows.regress(formula, where=where, **options)
+
+    def describe(self, cols: Labels | None = None, by: Any = None, **options: Any) -> pd.DataFrame:
+        """Make a summary table, on the client."""
+        needed = None if cols is None else labels("cols", cols)
+        rows, by, where = self._with_keys(needed, by, options.pop("where", None))
+        return rows.describe(cols, by, where=where, **options)
+
+    def methods_text(self) -> str:
+        """Write a paragraph on how the sample was drawn, weighted and given intervals."""
+        return self._with_keys([], None, None)[0].methods_text()
+
+    def drop_design(self) -> dd.DataFrame:
+        """The rows without the ``syssamp_`` columns, as a lazy frame."""
+        from pdsyssamp.engines.dask.narrowing import meta_of
+        from pdsyssamp.sample.rewrite import without_stored
+
+        meta = without_stored(meta_of(self._frame))
+        rows: dd.DataFrame = self._frame.map_partitions(without_stored, meta=meta)
+        return rows
 
     def audit(self, book: Hashable, audited: Hashable, **options: Any) -> pd.DataFrame:
         """Bound a ledger's overstatement, on the client."""
         return self._with_keys([book, audited], None, None)[0].audit(book, audited, **options)
 
-    def _whole(self) -> SyssampAccessor:
-        require_columns(self._frame._meta)
-        return SyssampAccessor(self._frame.compute())
-
     def calibrate(self, frame: Any = None, on: Any = None, **options: Any) -> pd.DataFrame:
         """Calibrate on the client. The result is a pandas sample; ``frame`` stays where it is."""
-        return self._whole().calibrate(frame, on, **options)
+        rows, _, answered = self._with_keys(None, None, options.get("answered"))
+        if answered is not None:
+            options["answered"] = answered
+        return rows.calibrate(frame, on, **options)
 
     def estimate_with(
         self, function: Callable[[pd.DataFrame, pd.Series], Any], **options: Any
     ) -> pd.DataFrame:
-        """Replicate a function on the client, where it gets all columns as a pandas frame."""
-        return self._whole().estimate_with(function, **options)
+        """Replicate a function on the client, where it gets all columns as a pandas frame.
+
+        A Dask Series in ``where`` is computed together with the rows.
+        """
+        if is_dask_collection(cols := options.get("cols")):
+            raise SyssampError(
+                f"cols takes column labels, got a {kind_of(cols)}. Add the values as a column "
+                "with assign(), then name that column."
+            )
+        rows, _, where = self._with_keys(None, None, options.get("where"))
+        if where is not None:
+            options["where"] = where
+        return rows.estimate_with(function, **options)
 
     if not TYPE_CHECKING:
 

@@ -27,10 +27,18 @@ from pandera.errors import SchemaError
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.texts import from_texts
-from pdsyssamp.sample.find import filled_rows, find_columns, require_columns
 from pdsyssamp.sample.read import read_sample
-from pdsyssamp.stored.columns import DESIGN, REQUIRED
-from pdsyssamp.stored.values import RULES, as_texts, checked, is_blank
+from pdsyssamp.stored.columns import DESIGN, REQUIRED, WEIGHT
+from pdsyssamp.stored.read import (
+    RULES,
+    as_texts,
+    checked,
+    filled_rows,
+    find_columns,
+    has_no_weight,
+    is_blank,
+    require_columns,
+)
 
 __all__ = ["result_schema", "sample_schema"]
 
@@ -73,19 +81,17 @@ def _read_design(frame: pd.DataFrame) -> Scheme | None:
     return None if cells is None else from_texts(as_texts(cells)[1])
 
 
-def _is_needed(name: str, frame: pd.DataFrame) -> bool:
-    if name in REQUIRED:
-        return True
+def _check_cells(name: str, frame: pd.DataFrame) -> None:
+    if _drawn_cells(frame, name) is None:
+        return
     try:
         scheme = _read_design(frame)
     except SyssampError:  # the design has a check of its own
-        return False
-    return scheme is not None and name in scheme.value_columns
-
-
-def _check_cells(name: str, frame: pd.DataFrame) -> None:
-    cells = _drawn_cells(frame, name)
-    if cells is not None and _is_needed(name, frame):
+        scheme = None
+    if scheme is not None and scheme.ALLOWS_ZERO_WEIGHTS and WEIGHT in find_columns(frame):
+        frame = frame[~has_no_weight(find_columns(frame)[WEIGHT])]
+    needed = REQUIRED if scheme is None else scheme.value_columns
+    if name in needed and (cells := _drawn_cells(frame, name)) is not None:
         checked(cells, name)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pdsyssamp.core.arguments import LARGEST, option, positive, probability, real, whole
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.estimation.stringer import LIKELIHOODS, MOST_LINES, smallest_size
-from pdsyssamp.frame.steps import read_interval
+from pdsyssamp.frame.steps import read_step
 
 __all__ = ["audit_size", "linear_trend", "sample_size", "size_distribution"]
 
@@ -44,7 +44,7 @@ def size_distribution(N: int, k: float) -> pd.Series:
     >>> size_distribution(17, 3).round(3).to_dict()
     {5: 0.333, 6: 0.667}
     """
-    size, (top, per) = whole("N", N), read_interval("k", k)
+    size, (top, per) = whole("N", N), read_step("k", k)
     if top > size * per:
         raise SyssampError(f"k={k} is beyond the frame of {size} rows. Pass at most {size}.")
     fewest, rest = divmod(size * per, top)
@@ -80,7 +80,7 @@ def sample_size(
 ) -> int:
     """Give the rows needed to estimate a share or a mean within ± margin, before any data.
 
-    This is the smallest n from 2 with z²·deff·(1/n - 1/N)·S² ≤ margin² (Cochran 1977, chapter 4).
+    This is the smallest n from 2 with z²·deff·(1/n - 1/N)·S² ≤ margin² (Cochran 1977).
     With a frame or a pilot at hand, ``df.syssamp.sample_size`` measures S² and ``deff``.
 
     Parameters

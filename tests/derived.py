@@ -1,6 +1,6 @@
 """Samples that are made from a sample, on the `homes` fixture."""
 
-import pytest
+from tests.helpers import each_of
 
 
 def streets(homes):
@@ -44,4 +44,4 @@ DERIVED = {
     ),
     "calibrated_clusters": lambda homes: _by_size(homes).syssamp.calibrate(homes, "district"),
 }
-every_derived = pytest.mark.parametrize("name", DERIVED)
+every_derived = each_of("name", DERIVED)

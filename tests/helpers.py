@@ -45,7 +45,18 @@ DRAWS = {
     "pps_k_jitter": ("pps", {"size": "area", "k": 550, "by": "district", "jitter": True}),
 }
 JITTERED = {name for name, (_, options) in DRAWS.items() if options.get("jitter")}
-every_design = pytest.mark.parametrize("design", DRAWS)
+# The declared samples keep their released form, in which nobody has confirmed the order.
+unconfirmed = pytest.mark.filterwarnings("ignore:.*took them to be in the order of selection")
+# These draws have strata that are shorter than the step, on purpose.
+short_strata = pytest.mark.filterwarnings("ignore:The step passed over")
+
+
+def each_of(argument, names):
+    marked = [pytest.param(x, marks=[unconfirmed] * x.startswith("declared")) for x in names]
+    return pytest.mark.parametrize(argument, marked)
+
+
+every_design = each_of("design", DRAWS)
 
 
 def draw(frame, design, seed=3):

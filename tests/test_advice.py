@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from pdsyssamp import SyssampError
-from tests.helpers import positions, ramp, refused
+from pdsyssamp import SyssampError, sample_chunks
+from tests.helpers import positions, ramp, refused, said, warns
 
 DURATIONS = pd.Series(pd.to_timedelta([10, None, 20, 60], "s"))
 DATES = pd.Series(pd.to_datetime(["1970-01-11", None, "1970-01-21", "1970-03-02"]))
@@ -113,3 +113,64 @@ def test_a_level_in_another_unit(level):
 def test_strata_must_be_columns(by):
     with refused(r"assign\(\)"):
         ramp(8).syssamp.linear(2, by=by)
+
+
+def test_strata_that_the_step_passes_over():
+    frame = pd.DataFrame({"g": ["big"] * 1000 + ["tiny"] * 2, "y": [0.0, 1] * 500 + [500] * 2})
+    with warns("passed over 1 stratum, with 2 rows.*Pass n="):
+        short = frame.syssamp.linear(101, by="g", start=50)
+    homes = short.merge(pd.DataFrame({"home": [0, 1]}), how="cross").syssamp.subsample()
+    for rows in (short, homes, short.syssamp.calibrate(totals={"y": 480})):
+        assert any(
+            "passed over strata that hold 2 rows" in message
+            for message in said(lambda rows=rows: rows.syssamp.estimate("y", stat="count"))[1]
+        )
+    with warns("passed over 1 stratum, with 2 rows"):
+        sample_chunks([frame[:600], frame[600:]], k=101, by="g", start=50)
+    sample = frame.syssamp.linear(n=200, by="g", start=0)
+    assert sample.syssamp.estimate("y")["estimate"].item() == pytest.approx(frame["y"].mean())
+    assert sample.syssamp.estimate("y", stat="count")["estimate"].item() == pytest.approx(1002)
+
+
+def test_strata_whose_eligible_rows_the_step_passes_over():
+    frame = ramp(200).assign(g=np.arange(200) // 100)
+    options = {"n": 10, "by": "g", "start": 0}
+    frame.assign(ok=frame["y"] < 100).syssamp.linear(eligible="ok", **options)  # none is missed
+    frame["ok"] = (frame["y"] < 100) | (frame["y"] % 10 == 5)
+    with warns("1 stratum, with 10 eligible rows.*refill=True"):
+        frame.syssamp.linear(eligible="ok", **options)
+    assert frame.syssamp.linear(eligible="ok", refill=True, **options)["g"].sum() == 10
+
+
+def test_spellings_of_a_category_beside_truth_values():
+    typed = pd.Series([True, False, "True ", " ", "false", "FALSE"] * 5, dtype=object)
+    sample = pd.DataFrame({"y": typed}).syssamp.linear(1)
+    with warns("differ only by case") as caught:
+        sample.syssamp.estimate("y", stat="proportion")
+    mended = eval("typed" + str(caught[0].message).split(" use ")[-1].rstrip("."))
+    shares = sample.assign(y=mended).syssamp.estimate("y", stat="proportion", missing="domain")
+    assert shares["estimate"].droplevel(0).to_dict() == pytest.approx({"false": 0.6, "true": 0.4})
+
+
+@pytest.mark.parametrize(("given", "meant"), [("y", "by"), ("total", "stat")])
+def test_an_argument_in_the_place_of_variance(given, meant):
+    with refused(f"so pass {meant}='{given}'"):
+        ramp(50).syssamp.linear(5).syssamp.estimate("y", given)
+
+
+def test_a_pattern_of_parquet_files(tmp_path):
+    with refused("pass the folder in place of a pattern"):
+        sample_chunks(str(tmp_path / "*.parquet"), k=2)
+
+
+def test_a_count_from_clusters_that_happen_to_be_of_one_size():
+    homes = ramp(803).assign(village=np.arange(803) // 8)
+    villages = homes[["village"]].drop_duplicates()
+    sample = villages.syssamp.linear(n=20, start=0).merge(homes).syssamp.subsample()
+    with warns("clusters are all of one size.*calibrate"):
+        assert sample.syssamp.estimate("y", stat="count")["estimate"].item() == pytest.approx(808)
+    for mended in (
+        sample.syssamp.calibrate(homes, "y"),
+        villages.syssamp.linear(1).merge(homes).syssamp.subsample(),
+    ):
+        assert mended.syssamp.estimate("y", stat="count")["estimate"].item() == pytest.approx(803)

@@ -166,7 +166,7 @@ def test_index_levels_named_by_integers():
     frame = pd.DataFrame({0: list("ab") * 20, 1: list("xxxy") * 10, 2: range(40)}).set_index([1, 0])
     assert frame.syssamp.linear(n=5, by=1).syssamp.design.strata["frame_size"].tolist() == [30, 10]
     for label in (0, 1):
-        found = frame.syssamp.declare(400).syssamp.estimate(2, by=label)["estimate"]
+        found = frame.syssamp.declare(400, ordered=True).syssamp.estimate(2, by=label)["estimate"]
         expected = frame.reset_index().groupby(label)[2].mean()
         assert found.droplevel("variable").to_dict() == pytest.approx(expected.to_dict())
 

@@ -11,6 +11,14 @@ from types import FrameType
 
 import numpy as np
 
+_TO_PANDAS = {
+    "polars": "to_pandas()",
+    "pyarrow": "to_pandas()",
+    "duckdb": "df()",
+    "dask": "compute()",
+}
+_SHARED_NAMES = ("DataFrame", "Series")
+
 
 class SyssampError(ValueError):
     """Raised for every input that pdsyssamp refuses."""
@@ -72,3 +80,29 @@ def nearest(value: object, choices: Iterable[object]) -> str:
     by_text = {str(choice).lower(): choice for choice in choices}
     close = difflib.get_close_matches(str(value).lower(), by_text, n=1)
     return f" Did you mean {show(by_text[close[0]])}?" if close else ""
+
+
+def library_of(value: object) -> str:
+    """Name the package that defines a value's class, without importing anything."""
+    return type(value).__module__.partition(".")[0].lstrip("_")
+
+
+def kind_of(value: object) -> str:
+    """Name a value's class, with its library where another's class may have the same name."""
+    library = library_of(value)
+    name = type(value).__name__
+    is_foreign = library in _TO_PANDAS or (name in _SHARED_NAMES and library != "pandas")
+    return f"{library} {name}" if is_foreign else name
+
+
+def not_pandas(value: object) -> str:
+    """End a sentence about a frame or Series that pandas did not make, with the conversion."""
+    call = _TO_PANDAS.get(library_of(value))
+    if hasattr(type(value), "collect_schema") and hasattr(type(value), "collect"):
+        call = "collect().to_pandas()"
+    elif call is None and hasattr(type(value), "to_pandas"):
+        call = "to_pandas()"
+    elif call == "to_pandas()" and not hasattr(type(value), "to_pandas"):
+        call = "to_table().to_pandas()" if hasattr(type(value), "to_table") else None
+    advice = "" if call is None else f" Convert it with .{call}."
+    return f"got a {kind_of(value)}.{advice}"

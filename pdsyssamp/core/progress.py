@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, NoReturn
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NoReturn, TypeVar
 
 if TYPE_CHECKING:
     from tqdm import tqdm
+
+_Item = TypeVar("_Item")
+_FEW = 10  # for no more steps than this, a bar is not worth the import of tqdm
 
 
 def progress_bar(description: str, unit: str, total: int | None) -> tqdm[NoReturn]:
@@ -24,3 +28,14 @@ def progress_bar(description: str, unit: str, total: int | None) -> tqdm[NoRetur
         leave=False,
         disable=hidden,
     )
+
+
+def with_progress(items: Sequence[_Item], description: str, unit: str) -> Iterator[_Item]:
+    """Go through some items, with a progress bar if they are many."""
+    if len(items) <= _FEW:
+        yield from items
+        return
+    with progress_bar(description, unit, len(items)) as bar:
+        for item in items:
+            yield item
+            bar.update()

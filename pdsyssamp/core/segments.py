@@ -55,10 +55,10 @@ class Segments:
         """Each element's 0-based place in its run."""
         places = np.arange(self.total)
         if len(self) > 1:
-            places -= self.spread(self.starts)
+            places -= self.expand(self.starts)
         return places
 
-    def spread(self, values: Array) -> Array:
+    def expand(self, values: Array) -> Array:
         """Give each element its run's value; that of a lone run is left to broadcasting."""
         return values if len(self) == 1 else np.repeat(values, self.counts, axis=0)
 
@@ -102,7 +102,7 @@ class Segments:
     def moments(self, values: Array) -> tuple[Array, Array]:
         """Each run's mean, and its sum of squares about that."""
         means = self.sum(values) / self.counts
-        centred = values - self.spread(means)
+        centred = values - self.expand(means)
         return means, self.dot(centred, centred)
 
     def keep(self, mask: Array) -> Segments:
@@ -133,7 +133,7 @@ def _order_by_blocks(codes: Array, groups: int) -> Array:
     for first in range(0, len(codes), _BLOCK):
         block = codes[first : first + _BLOCK]
         runs = Segments(np.bincount(block, minlength=groups))
-        targets = runs.spread(free - runs.starts) + places[: len(block)]
+        targets = runs.expand(free - runs.starts) + places[: len(block)]
         order[targets] = group_order(block, groups) + first
         free += runs.counts
     return order

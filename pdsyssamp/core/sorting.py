@@ -37,4 +37,4 @@ def order_of_runs(runs: Segments, values: Array) -> Array:
     order = np.empty(len(values), dtype=np.int64)
     for places, table, filled in _tables(runs, values):
         order[places] = table.argsort(axis=1)[filled]
-    return np.asarray(order + runs.spread(runs.starts))
+    return np.asarray(order + runs.expand(runs.starts))

@@ -16,8 +16,7 @@ from pdsyssamp.designs.fields import Numbering, Stored
 from pdsyssamp.designs.pattern import Pattern
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.frame.steps import Steps
-from pdsyssamp.stored.columns import BASE_WEIGHT, OF_CLUSTERS, ORDER, POSITION, WEIGHT
-from pdsyssamp.stored.rows import Rows
+from pdsyssamp.stored.columns import BASE_WEIGHT, ORDER, POSITION, WEIGHT, Rows
 
 Fit: TypeAlias = tuple[Pattern, Rows]
 
@@ -26,6 +25,8 @@ class Trait(Flag):
     """What a sample supports. Whatever needs a trait refuses a design that does not list it."""
 
     LINE = auto()  # its rows follow one another: the formulas along a line, and replicate weights
+    UNORDERED = auto()  # it has no order of selection: only "srs", and an auto that is built on it
+    ASSUMED_ORDER = auto()  # nobody confirmed that its rows are in the order of selection
     GRID = auto()  # its slots number the blocks of a lattice: the formulas for grids
     ANCHOR = auto()  # one row was drawn at random: variance="rs"
     REPLICATES = auto()  # it has several starts: variance="replicate"
@@ -66,6 +67,7 @@ class Scheme(Stored, ABC):
 
     KIND: ClassVar[str]
     SHORTER_TEXT: ClassVar[str] = "draw fewer rows"  # the way out of a text too long for Excel
+    ALLOWS_ZERO_WEIGHTS: ClassVar[bool] = False  # rows that have one are left out when it is read
 
     N: Array | None
     n: Array
@@ -97,10 +99,23 @@ class Scheme(Stored, ABC):
     @property
     def population(self) -> int | None:
         """How many rows the estimates speak for, if that is known."""
-        if self.stage is not None:
-            return None
+        return self.eligible_size if self.stage is None else None
+
+    @property
+    def eligible_size(self) -> int | None:
+        """The frame's eligible rows, which may be clusters, over all strata; None if unknown."""
         eligible = _overall(self.eligible, self.numbering.alleligible if self.numbering else None)
         return self.frame_size if eligible is None else eligible
+
+    @property
+    def within_reach(self) -> Array | None:
+        """By stratum: the rows that the draw is to speak for, if that is known."""
+        return self.N if self.eligible is None else self.eligible
+
+    @property
+    def has_relative_weights(self) -> bool:
+        """Whether its weights are known not to count the population's rows."""
+        return False
 
     @property
     def stratum_numbers(self) -> Array:
@@ -114,7 +129,7 @@ class Scheme(Stored, ABC):
     @property
     def value_columns(self) -> tuple[str, ...]:
         """Its syssamp_ columns, but for the design text."""
-        of_stage = () if self.stage is None else OF_CLUSTERS
+        of_stage = () if self.stage is None else self.stage.value_columns
         of_calibration = () if self.calibration is None else (BASE_WEIGHT,)
         return (WEIGHT, POSITION, ORDER, *self.extra_columns(), *of_stage, *of_calibration)
 
@@ -161,11 +176,19 @@ class Scheme(Stored, ABC):
         return None
 
     def even_steps(self) -> Steps | None:
-        """Its interval and start, if it has every k-th row of a frame of known size."""
+        """Its step and start, if it has every k-th row of a frame of known size."""
         return None
 
     def on_lattice(self, rows: Rows) -> Lattice | None:
         """Where its rows lie, if it was drawn in two dimensions."""
+        return None
+
+    def doubt_about_totals(self, weight: Array) -> str | None:
+        """Why totals and counts from these weights may be off. Raises if they mean nothing."""
+        return None
+
+    def plain_fraction(self, weight: Array) -> float | None:
+        """The sampling fraction that ``deff`` assumes, or None to take it from the weights."""
         return None
 
     def shown_start(self) -> object:
@@ -178,6 +201,8 @@ class Scheme(Stored, ABC):
         if not holds(self.n >= 1, self.n <= size, size <= LARGEST):
             return False
         if not all(part.is_plausible() for part in self.additions):
+            return False
+        if self.stage is not None and not self.stage.fits(self.wave_sizes):
             return False
         if (whole := self.numbering) is None:
             return True
@@ -205,7 +230,7 @@ class Stepped(Scheme, ABC):
     start: Array
 
     @property
-    def interval(self) -> Array:
+    def step(self) -> Array:
         return np.asarray(self.k / self.per)
 
     @property

@@ -12,11 +12,19 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.fields import REAL, WHOLE, WORD, Stored
+from pdsyssamp.stored.text import Field
 
 METHODS = ("raking", "linear")
 ROWS, SUM, LEVELS = "rows", "sum", "levels"
+# The terms that guided() chooses. An amount may be a date, and its missing values are either
+# counted or filled with the mean. Classes are levels, of which the rare ones may be pooled.
+AMOUNT, FILLED, CLASSES = "amount", "filled", "classes"
+# Who did not answer: a certain row or cluster, a long run of rows, or whole strata.
+DOUBTS = CERTAIN, RUN, STRATA = "certain", "run", "strata"
+_NO_DOUBT = "ok"
 _TERM = re.compile(
-    rf"({ROWS}|{SUM}|{LEVELS})\(([\w%.~;-]*)\)(-?\d[\d.]{{0,20}}(?:e[+-]\d{{1,3}})?)"
+    rf"({ROWS}|{SUM}|{LEVELS}|{AMOUNT}|{FILLED}|{CLASSES})((?<={CLASSES})\d{{1,9}})?"
+    rf"\(([\w%.~;-]*)\)(-?\d[\d.]{{0,20}}(?:e[+-]\d{{1,3}})?)"
 )
 
 
@@ -26,13 +34,23 @@ class Term(NamedTuple):
     kind: str
     labels: tuple[str, ...]
     mark: float  # a number that changes if the columns are edited
+    apart: int | None = None  # if levels were pooled: how many, the commonest, were not
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the weights reproduce all that the frame has of these columns."""
+        return self.kind != FILLED and self.apart is None
 
 
 def write_terms(terms: Iterable[Term]) -> str:
     return ",".join(
-        f"{kind}({';'.join(quote(label, safe='') for label in labels)}){mark:.12g}"
-        for kind, labels, mark in terms
+        f"{kind}{apart or ''}({';'.join(quote(label, safe='') for label in labels)}){mark:.12g}"
+        for kind, labels, mark, apart in terms
     )
+
+
+def write_doubts(doubts: Iterable[str]) -> str:
+    return ",".join(doubts) or _NO_DOUBT
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,6 +63,7 @@ class Calibration(Stored):
         "kept": WHOLE,
         "allkept": WHOLE,
         "mark": REAL,
+        "answered": WORD,
     }
 
     calibrated: str  # the method
@@ -54,6 +73,33 @@ class Calibration(Stored):
     kept: Array  # the rows that were present
     allkept: Array
     mark: Array  # of the weights
+    answered: str | None = None  # the doubts, if the base weights make up for nonresponse
+
+    def fields(self) -> dict[str, Field | str]:
+        found = super().fields()
+        if self.answered is None:
+            found.pop("answered", None)
+        return found
+
+    @property
+    def version(self) -> int:
+        """The oldest format that can hold it."""
+        return 3 if self.is_reweighted or self.is_chosen else 2
+
+    @property
+    def is_chosen(self) -> bool:
+        """Whether its terms were chosen to suit the sample, and not by the user."""
+        return not any(term.kind in (SUM, LEVELS) for term in self.terms)
+
+    @property
+    def is_reweighted(self) -> bool:
+        """Whether the base weights were raised for the rows that did not answer."""
+        return self.answered is not None
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Why the rows that answered may not stand for those that were dropped."""
+        return tuple(doubt for doubt in DOUBTS if doubt in (self.answered or "").split(","))
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -63,16 +109,21 @@ class Calibration(Stored):
     @property
     def terms(self) -> list[Term]:
         return [
-            Term(kind, () if kind == ROWS else tuple(map(unquote, labels.split(";"))), float(mark))
-            for kind, labels, mark in _TERM.findall(self.on)
+            Term(
+                kind,
+                () if kind == ROWS else tuple(map(unquote, labels.split(";"))),
+                float(mark),
+                int(apart) if apart else None,
+            )
+            for kind, apart, labels, mark in _TERM.findall(self.on)
         ]
 
     def is_plausible(self) -> bool:
         try:
-            reads_back = write_terms(self.terms) == self.on and any(
-                term.labels for term in self.terms
-            )
+            reads_back = self.on and write_terms(self.terms) == self.on
         except ValueError:
+            return False
+        if self.answered not in (None, write_doubts(self.doubts)):
             return False
         counts = ((self.kept >= 1) & (self.kept <= self.allkept)).all()
         low, high = self.bounds

@@ -20,8 +20,7 @@ from pdsyssamp.frame.allocation import Allocation, sample_sizes
 from pdsyssamp.frame.randomness import Random, below
 from pdsyssamp.frame.source import Source
 from pdsyssamp.frame.strata import Strata
-from pdsyssamp.stored.columns import RANDOM
-from pdsyssamp.stored.rows import Rows
+from pdsyssamp.stored.columns import RANDOM, Rows
 
 # To check a sample, its circle is stepped through in full. Not so for a sliver of a huge sample.
 _ALWAYS_RETRACED = 1_000_000
@@ -32,18 +31,18 @@ def _repeats(ring: Array, counts: Array, k: Array) -> Array:
     return np.asarray(ring // np.gcd(ring, k) < counts)
 
 
-def default_interval(ring: Array, counts: Array) -> tuple[Array, Array]:
-    """The nearest whole interval, or the exact fraction where that would repeat rows."""
+def default_step(ring: Array, counts: Array) -> tuple[Array, Array]:
+    """The nearest whole step, or the exact fraction where that would repeat rows."""
     k = np.maximum(steps.nearest_whole(ring, np.maximum(counts, 1)), 1)
     repeats = _repeats(ring, counts, k)
     return np.where(repeats, ring, k), np.where(repeats, counts, 1)
 
 
-def read_interval(strata: Strata, ring: Array, counts: Array, k: object) -> tuple[Array, Array]:
+def read_step(strata: Strata, ring: Array, counts: Array, k: object) -> tuple[Array, Array]:
     """Check that ``k`` steps on ``counts`` distinct rows of each circle, or choose such a k."""
     if k is None:
-        return default_interval(ring, counts)
-    top, per = strata.each("k", k, steps.read_interval).T
+        return default_step(ring, counts)
+    top, per = strata.each("k", k, steps.read_step).T
     if strata.keys is not None:
         top, per = np.where(counts == ring, 1, top), np.where(counts == ring, 1, per)
     common = np.maximum(np.gcd(ring, counts), 1)
@@ -66,7 +65,7 @@ def around(ring: Array, counts: Array, k: Array, per: Array, start: Array) -> Ar
     """The ranks on each circle, in the order they are stepped on."""
     steps.refuse_overflow(k, counts)
     drawn = Segments(counts)
-    return np.asarray(steps.Steps(k, per, start * per).ranks(drawn) % drawn.spread(ring))
+    return np.asarray(steps.Steps(k, per, start * per).ranks(drawn) % drawn.expand(ring))
 
 
 def taken_whole(strata: Strata, counts: Array) -> Array:
@@ -90,14 +89,14 @@ class Circular(Stepped):
         return Selection(self, ranks, np.repeat(self.N / self.n, self.n))
 
     def pattern(self) -> Pattern:
-        scatter = seam_scatter(self.N, self.n, self.interval)
+        scatter = seam_scatter(self.N, self.n, self.step)
         return Pattern.of(self.n, self.N, self.n / self.N, scatter=scatter)
 
     def retrace(self, rows: Rows) -> Expected | None:
         if self.n.sum() > max(_ALWAYS_RETRACED, _RETRACED_PER_ROW * rows.strata.total):
             return None
         drawn = self.select()
-        present = rows.order + rows.strata.spread(drawn.segments.starts)
+        present = rows.order + rows.strata.expand(drawn.segments.starts)
         random = drawn.extra[RANDOM][present] if RANDOM in drawn.extra else None
         return Expected(drawn.ranks[present], self.rows_elsewhere, random=random)
 
@@ -119,7 +118,7 @@ class CircularDraw(Draw):
     def plan(self, source: Source, rng: Random) -> Selection[Circular]:
         strata, sizes = source.strata, source.strata.sizes
         counts = sample_sizes(strata, self.n, Allocation.of(self.allocation, source))
-        k, per = read_interval(strata, sizes, counts, self.k)
+        k, per = read_step(strata, sizes, counts, self.k)
         if self.start is None:
             start = below(sizes, rng)
         else:
@@ -132,7 +131,7 @@ def family(size: int, n: int) -> Family:
 
     def numbered(starts: Array) -> Batch:
         sizes, counts = for_each(len(starts), size, n)
-        k, per = default_interval(sizes, counts)
+        k, per = default_step(sizes, counts)
         return Circular(N=sizes, n=counts, k=k, per=per, start=starts * per).select()
 
     return Family(size, numbered)

@@ -40,12 +40,13 @@ class Design:
     Attributes
     ----------
     kind : str
-        ``linear``, ``circular``, ``mrss``, ``repeated``, ``pps``, ``grid``, ``declared`` or
-        ``extended``. With clusters, this and all but ``sample_size`` tell of their draw.
+        ``linear``, ``circular``, ``mrss``, ``repeated``, ``pps``, ``grid``, ``declared``,
+        ``survey`` or ``extended``. In a cluster sample, every attribute but ``sample_size``
+        describes the draw of the clusters.
     frame_size : int or None
         Rows in the frame, over all strata; None if declared without it.
     sample_size : int
-        Rows that were drawn, whatever was filtered out since.
+        Rows that were drawn, whatever was filtered out since. Those of weight 0 do not count.
     """
 
     kind: str
@@ -79,7 +80,7 @@ class Design:
 
     @property
     def interval(self) -> Any:
-        """The step ``k``: in size units for pps, a pair for grids, a tuple if strata differ."""
+        """The step ``k``. It is in size units for pps, a pair for grids, or a tuple by stratum."""
         distinct = set(self._values("k"))
         return distinct.pop() if len(distinct) == 1 else self._by_stratum("k")
 
@@ -100,12 +101,12 @@ class Design:
 
     @property
     def clusters(self) -> int | None:
-        """The number of clusters that were drawn, if the rows come in clusters."""
+        """The number of clusters that were drawn, empty ones included, or None without any."""
         return None if self._scheme.stage is None else self._scheme.sample_size
 
     @property
     def waves(self) -> int:
-        """The number of draws that the rows came from: more than 1 after ``extend``."""
+        """The number of draws that the rows came from, which is over 1 after ``extend``."""
         return int(self._scheme.wave_sizes.shape[1])
 
     @property
@@ -152,8 +153,12 @@ class Design:
         if not numbering and not self._scheme.shown_start():
             shown |= {"start": self.start, "anchor": self.anchor}
         shown |= {"clusters": self.clusters, "waves": self.waves if self.waves > 1 else None}
+        stage = self._scheme.stage
+        shown["empty"] = (stage and stage.empty_count) or None
         shown["calibration"] = self.calibration and repr(self.calibration)
         parts = [f"kind={self.kind!r}"]
         parts += [f"{name}={value}" for name, value in shown.items() if value is not None]
-        parts += [f"{flag}=True" for flag in sorted({*self._scheme.flags()} - {"slotted"})]
+        flags = {*self._scheme.flags()} - {"slotted", "padded"}  # these only announce a column
+        flags.update(stage.flags() if stage else ())
+        parts += [f"{flag}=True" for flag in sorted(flags)]
         return f"Design({', '.join(parts)})"

@@ -11,11 +11,7 @@ from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Fit, Scheme, Trait, holds
 from pdsyssamp.designs.fields import REAL, WHOLE, WHOLES
 from pdsyssamp.designs.pattern import Pattern
-from pdsyssamp.designs.stage import unrelated
-from pdsyssamp.frame import steps
-from pdsyssamp.frame.randomness import Random, below
-from pdsyssamp.stored.columns import WAVE
-from pdsyssamp.stored.rows import Rows
+from pdsyssamp.stored.columns import WAVE, Rows
 
 _SHORTEST = 2  # a wave with fewer rows in a stratum shows no variance, and joins its neighbour
 
@@ -25,16 +21,29 @@ class Extended(Scheme):
     """A stratum's rows are numbered wave after wave."""
 
     KIND = "extended"
-    FIELDS: ClassVar = {"N": WHOLE, "n": WHOLE, "waves": WHOLES, "shifts": REAL, "scatter": REAL}
+    FIELDS: ClassVar = {
+        "N": WHOLE,
+        "n": WHOLE,
+        "waves": WHOLES,
+        "shifts": REAL,
+        "scatter": REAL,
+        "jittered": WHOLES,
+    }
 
     N: Array
     waves: Array  # the rows of each
     shifts: Array  # this and the scatter are those of the first wave's pattern
     scatter: Array
+    jittered: Array | None = None  # 1 or 0 for each wave after the first; None if all are 0
 
     @property
     def version(self) -> int:
-        return 2
+        return 2 if self.jittered is None else 3
+
+    @property
+    def later_jitter(self) -> Array:
+        """Whether each wave after the first had jitter, with shape (strata, waves - 1)."""
+        return np.zeros_like(self.waves[:, 1:]) if self.jittered is None else self.jittered
 
     @property
     def traits(self) -> Trait:
@@ -63,16 +72,18 @@ class Extended(Scheme):
         offsets = Segments(self.n).starts
         firsts = offsets[stratum] + before[stratum, wave]
         listed = Segments(np.diff(firsts, append=self.n.sum()))
-        places = rows.order + rows.strata.spread(offsets)
+        places = rows.order + rows.strata.expand(offsets)
         counts = listed.count(places)
         present, whole = np.flatnonzero(counts), self.pattern().take(stratum)
+        # A jittered wave has no common start that could move all its rows along a trend.
+        shifts = np.column_stack([self.shifts, 1 - self.later_jitter])
         pattern = replace(
             whole,
             drawn=listed.counts,
             length=listed.counts,
             filled=listed.counts,
             size=whole.size * listed.counts / whole.drawn,
-            shifts=np.where(wave == 0, whole.shifts, 1),
+            shifts=shifts[stratum, wave],
             scatter=np.where(wave == 0, whole.scatter, 0),
         )
         order = places - np.repeat(firsts, counts)
@@ -86,16 +97,6 @@ class Extended(Scheme):
             self.waves <= self.N[:, None],
             self.waves.sum(axis=1) == self.n,
             (self.shifts <= self.n) & (self.scatter <= self.N**2.0),
+            self.later_jitter.shape[1] == self.waves.shape[1] - 1,
+            self.later_jitter <= 1,
         )
-
-
-def next_wave(left: Array, counts: Array, start: Array) -> Array:
-    """The ranks, among each stratum's rows that are left, of a wave from these starts."""
-    k, per = np.maximum(left, 1), np.maximum(counts, 1)
-    steps.refuse_overflow(k, per)
-    return steps.Steps(k, per, start).ranks(Segments(counts))
-
-
-def random_starts(left: Array, wave: int, rng: Random) -> Array:
-    """Starts in units of 1/n."""
-    return below(np.maximum(left, 1), unrelated(rng, wave))

@@ -38,14 +38,14 @@ class Mrss(Circular):
     def select(self) -> Selection[Mrss]:
         stepped, drawn = Segments(self.n - 1), Segments(self.n)
         others = circular.around(self.N - 1, self.n - 1, self.k, self.per, self.start // self.per)
-        others += others >= stepped.spread(self.anchor)
+        others += others >= stepped.expand(self.anchor)
         ranks = np.insert(others, stepped.starts, self.anchor)
         ranks = ranks[sort_within(drawn, ranks, self.N)]
         weights = np.repeat(self.N / self.n, self.n)
-        return Selection(self, ranks, weights, {RANDOM: ranks == drawn.spread(self.anchor)})
+        return Selection(self, ranks, weights, {RANDOM: ranks == drawn.expand(self.anchor)})
 
     def pattern(self) -> Pattern:
-        scatter = 1 + seam_scatter(self.N, self.n, self.interval, anchors=1)
+        scatter = 1 + seam_scatter(self.N, self.n, self.step, anchors=1)
         return Pattern.of(self.n, self.N, self.n / self.N, scatter=scatter)
 
     def extra_columns(self) -> dict[str, Array]:
@@ -75,7 +75,7 @@ class MrssDraw(Draw):
                 f"{plural(sizes[0], 'row')}. Pass a smaller m; mrss needs a frame of at least 3."
             )
         counts = np.minimum(counts, sizes)
-        k, per = circular.read_interval(strata, sizes - 1, counts - 1, self.k)
+        k, per = circular.read_step(strata, sizes - 1, counts - 1, self.k)
         limits = np.column_stack([sizes, np.maximum(sizes - 1, 1)])
         is_given = self.anchor is not None and self.start is not None
         anchor, start = (np.zeros_like(limits) if is_given else below(limits, rng)).T
@@ -93,7 +93,7 @@ def family(size: int, n: int) -> Family:
     def numbered(numbers: Array) -> Batch:
         sizes, counts = for_each(len(numbers), size, n)
         anchor, start = np.divmod(numbers, size - 1)
-        k, per = circular.default_interval(sizes - 1, counts - 1)
+        k, per = circular.default_step(sizes - 1, counts - 1)
         return Mrss(N=sizes, n=counts, k=k, per=per, start=start * per, anchor=anchor).select()
 
     return Family(size * (size - 1), numbered)

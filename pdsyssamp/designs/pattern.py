@@ -28,7 +28,7 @@ class Pattern:
     scatter: Array  # variance that rows off the pattern add, per unit of B
     replicates: Array
     scaled: Array  # whether its weights sum to the size, whichever rows were drawn
-    size_interval: Array  # the interval in size units, or 0 for equal probabilities
+    size_step: Array  # the step in size units, or 0 for equal probabilities
     blocks: Array  # a grid's sampled lines in both directions
     aligned: Array  # whether one offset serves all the blocks of a grid
 
@@ -47,7 +47,7 @@ class Pattern:
             "scatter": np.zeros(count),
             "replicates": np.zeros(count, dtype=int),
             "scaled": np.ones(count, dtype=bool),
-            "size_interval": np.zeros(count),
+            "size_step": np.zeros(count),
             "blocks": np.zeros((count, 2), dtype=int),
             "aligned": np.zeros(count, dtype=bool),
         }
@@ -73,12 +73,12 @@ def count_variance(expected: Array) -> Array:
 
 
 def expected_count(sizes: Array, k: Array, per: Array) -> Array:
-    """How many rows an interval draws on average; exactly whole where it fits the frame."""
+    """How many rows a step draws on average; exactly whole where it fits the frame."""
     laps, rest = np.divmod(sizes * per, k)
     return np.asarray(laps + rest / k)
 
 
-def seam_scatter(sizes: Array, drawn: Array, interval: Array, anchors: int = 0) -> Array:
+def seam_scatter(sizes: Array, drawn: Array, step: Array, anchors: int = 0) -> Array:
     """The scatter of steps around a circle that end short of their start, or beyond it."""
-    seam = np.minimum(np.abs(sizes - anchors - (drawn - anchors) * interval), sizes)
+    seam = np.minimum(np.abs(sizes - anchors - (drawn - anchors) * step), sizes)
     return np.asarray((seam * drawn / sizes) ** 2)

@@ -86,7 +86,7 @@ class Selection(Generic[_Scheme]):
         """Each row's place in the list of all strata, given their sizes."""
         if len(sizes) == 1:
             return self.ranks
-        return np.asarray(self.ranks + self.segments.spread(Segments(sizes).starts))
+        return np.asarray(self.ranks + self.segments.expand(Segments(sizes).starts))
 
     def with_slots(self, slots: Array) -> Selection[_Scheme]:
         """Store each row's place in the pattern, unless its order already tells that."""
@@ -97,7 +97,7 @@ class Selection(Generic[_Scheme]):
 
     def _picks(self, places: Array) -> Picks:
         drawn = self.segments
-        stratum = np.broadcast_to(drawn.spread(np.arange(len(drawn))), drawn.total)
+        stratum = np.broadcast_to(drawn.expand(np.arange(len(drawn))), drawn.total)
         required = {WEIGHT: self.weights, POSITION: places, ORDER: drawn.within(), DESIGN: stratum}
         return {**required, **self.extra}
 

@@ -16,6 +16,7 @@ _SCHEMES: tuple[type[Scheme], ...] = (
     pps.Pps,
     grid.Grid,
     declared.Declared,
+    declared.Survey,
     extended.Extended,
 )
 SCHEMES = {scheme.KIND: scheme for scheme in _SCHEMES}

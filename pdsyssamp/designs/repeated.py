@@ -22,8 +22,7 @@ from pdsyssamp.frame.allocation import sample_sizes
 from pdsyssamp.frame.randomness import Random, below, subsets
 from pdsyssamp.frame.source import Source
 from pdsyssamp.frame.strata import Strata
-from pdsyssamp.stored.columns import REPLICATE
-from pdsyssamp.stored.rows import Rows
+from pdsyssamp.stored.columns import REPLICATE, Rows
 
 # The design texts list every start of every stratum, even of one that has fewer rows than that.
 MOST_REPLICATES = 1_000_000
@@ -44,11 +43,11 @@ class Repeated(Stepped):
         return Trait.LINE | Trait.REPLICATES | Trait.POSITIONS
 
     def at(self, strata: Segments, order: Array) -> tuple[Array, Array]:
-        """Each row's rank and replicate. As all starts lie within one interval, they take turns."""
+        """Each row's rank and replicate. As all starts lie within one step, they take turns."""
         lap, turn = np.divmod(order, self.start.shape[1])
         replicate = np.argsort(self.start, axis=1, kind="stable")[strata.ids, turn]
-        units = self.start[strata.ids, replicate] + lap * strata.spread(self.k)
-        return units // strata.spread(self.per), replicate
+        units = self.start[strata.ids, replicate] + lap * strata.expand(self.k)
+        return units // strata.expand(self.per), replicate
 
     def pattern(self) -> Pattern:
         return Pattern.of(self.n, self.N, self.n / self.N, replicates=self.replicates)
@@ -68,7 +67,7 @@ class Repeated(Stepped):
 def _random_starts(k: Array, per: Array, replicates: int, rng: Random) -> Array:
     """Draw starts (in units of 1/per) that lie a whole row or more apart.
 
-    They are a simple random sample of the whole starts below the interval. Where the interval
+    They are a simple random sample of the whole starts below the step. Where the step
     is fractional, one random turn of them all around it then makes every row equally likely.
     """
     spaced = subsets(k // per, np.full(len(k), replicates), rng).reshape(-1, replicates)

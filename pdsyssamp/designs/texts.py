@@ -9,16 +9,15 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.errors import SyssampError, show, warn
+from pdsyssamp.core.errors import SyssampError, plural, show, warn
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import Calibration
 from pdsyssamp.designs.fields import Numbering, Stored
 from pdsyssamp.designs.registry import SCHEMES
 from pdsyssamp.designs.stage import Stage
-from pdsyssamp.stored.checksum import fingerprint, sealed
 from pdsyssamp.stored.columns import DESIGN
-from pdsyssamp.stored.text import Text, parse, refuse_garbled, refuse_mixed
+from pdsyssamp.stored.text import Text, fingerprint, parse, refuse_garbled, refuse_mixed, sealed
 from pdsyssamp.stored.write import Texts
 
 _LONGEST_IN_EXCEL = 32_767  # characters
@@ -33,14 +32,17 @@ _PARTS: dict[str, type[Stored]] = {
 
 
 def _version(scheme: Scheme) -> int:
-    return max(scheme.version, 2 if scheme.additions else 1)
+    return max(part.version for part in (scheme, *scheme.additions))
 
 
 def encode(scheme: Scheme) -> Text:
+    flags = scheme.flags()
     fields = scheme.fields()
     for part in (*scheme.additions, scheme.numbering):
-        fields |= part.fields() if part else {}
-    return Text(_version(scheme), scheme.KIND, scheme.flags(), fields)
+        if part is not None:
+            flags += part.flags()
+            fields |= part.fields()
+    return Text(_version(scheme), scheme.KIND, flags, fields)
 
 
 def _numbered(scheme: Scheme) -> Scheme:
@@ -68,11 +70,27 @@ def to_texts(scheme: Scheme) -> list[str]:
     return sealed(encode(scheme).bodies())
 
 
+def _warn_of_missed_strata(scheme: Scheme) -> None:
+    sizes = scheme.within_reach
+    if sizes is None or not (missed := sizes[(scheme.n == 0) & (sizes > 0)]).size:
+        return
+    unit, way_out = "row", "n="
+    if scheme.eligible is not None:
+        unit, way_out = "eligible row", "n= and refill=True"
+    warn(
+        f"The step passed over {plural(missed.size, 'stratum')}, with {plural(missed.sum(), unit)} "
+        "of the frame. Estimates and their intervals miss whatever sets those rows apart. Pass "
+        f"{way_out} to draw from every stratum, or merge small strata."
+    )
+
+
 def design_column(scheme: Scheme) -> Texts:
     """Write the texts of the strata that drew rows, and warn of a sample that will not serve."""
     drawn = scheme.n > 0
     if not drawn.any():
-        warn("This start drew no rows, so nothing can be estimated. Use a shorter interval.")
+        warn("This start drew no rows, so nothing can be estimated. Use a shorter step.")
+    elif not drawn.all():
+        _warn_of_missed_strata(scheme)
     texts = np.array(to_texts(scheme), dtype=object)[drawn].tolist()
     if (longest := max(map(len, texts), default=0)) > _LONGEST_IN_EXCEL:
         listed, way_out = "start", scheme.SHORTER_TEXT
@@ -99,7 +117,7 @@ def _design_of(text: Text) -> type[Scheme]:
         _refuse_newer("kind", text.kind)
     design = SCHEMES[text.kind]
     for flag in text.flags:
-        if flag not in design.FLAGS:
+        if not any(flag in part.FLAGS for part in (design, *_PARTS.values())):
             _refuse_newer("flag", flag)
     for field in text.fields:
         if not any(field in part.FIELDS for part in (design, *_PARTS.values())):
@@ -112,7 +130,8 @@ def from_texts(texts: Sequence[str]) -> Scheme:
     text = parse(texts)
     design = _design_of(text)
     try:
-        parts = {name: part for name, part in _PARTS.items() if part.FIELDS.keys() & text.fields}
+        words = {*text.flags, *text.fields}
+        parts = {name: part for name, part in _PARTS.items() if words & {*part.FLAGS, *part.FIELDS}}
         scheme = design.read(text, **{name: part.read(text) for name, part in parts.items()})
     except (ValueError, OverflowError) as error:
         refuse_garbled(texts[0], f"cannot be read ({str(error)[:80]})")

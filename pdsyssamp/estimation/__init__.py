@@ -1,1 +1,1 @@
-"""From a sample to estimates: domains, scores, variance formulas and intervals."""
+"""From a sample to estimates: domains, missing answers, statistics, limits and the table."""

@@ -1,158 +1,169 @@
-"""The difference between two domains' estimates, allowing for their covariance."""
+"""The limits and the p-value of the difference between two estimates."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array, Segments, divide
-from pdsyssamp.estimation import intervals
-from pdsyssamp.estimation.doubts import Doubt
-from pdsyssamp.estimation.estimator import Figures
-from pdsyssamp.estimation.intervals import Ends
-from pdsyssamp.estimation.request import Request
-from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.variance import scores
-from pdsyssamp.variance.clusters import lay_out
-from pdsyssamp.variance.formulas import Formula
-from pdsyssamp.variance.layout import Layout
-from pdsyssamp.variance.scores import Scores
-from pdsyssamp.variance.spanning import dense, spanned
-from pdsyssamp.variance.spread import Terms
-from pdsyssamp.variance.uncertainty import uncertainty
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.diagnostics.doubts import Doubt
+from pdsyssamp.estimation.intervals import Estimates, Limits, Share, critical, either, student
+from pdsyssamp.estimation.table import Block
+from pdsyssamp.variance.covariance import Uncertainty
+from pdsyssamp.variance.dof import of_difference
 
-_LARGEST_T, _BISECTIONS = 64, 40
+_LARGEST_T = 64.0
+_BISECTIONS = 40
+LimitsAt = Callable[[Array], Limits]  # from Student's quantile t
 
 
-def _variance(layout: Layout, scored: Scores, reference: int, formula: Formula) -> Array:
-    """For each domain, the formula on its scores less those of the reference."""
-    rows, count = layout.row_scores(scored.terms), len(layout.domains)
-    rows = rows._replace(values=rows.values / rows.layout.domains.spread(scored.scale))
-    less, omitted = dense(rows, slice(reference, reference + 1)), rows.omitted / scored.scale**2
-    found = spanned(
-        rows.layout, count, lambda batch: dense(rows, batch) - less, formula, np.zeros(count, bool)
+def take(estimates: Estimates, places: Array | int) -> Estimates:
+    """The estimates of some domains, which may repeat, or of one category out of several."""
+
+    def some(values: Array | float) -> Array:
+        return np.asarray(np.broadcast_to(values, estimates.estimate.shape)[places])
+
+    return Estimates(
+        some(estimates.estimate),
+        (some(estimates.limits[0]), some(estimates.limits[1])),
+        Uncertainty(*map(some, estimates.found)),
+        some(estimates.deff),
+        {doubt: some(marks) for doubt, marks in estimates.doubts.items()},
+        some(estimates.srs_variance),
+        share=estimates.share and Share(*map(some, estimates.share)),
     )
-    return np.asarray(found.spread.variance + omitted + omitted[reference])
 
 
-def _regression_dof(layout: Layout, formula: Formula) -> float:
-    """The degrees of freedom of all groups together, less one for each difference, as in svyglm."""
-    together = lay_out(layout.sample, np.sort(layout.places), Segments([layout.domains.total]))
-    dof = together.spread(Terms(np.zeros(layout.domains.total)), formula).dof[0]
-    return float(np.fmax(dof - len(layout.domains) + 1, 1))
+def one_by_one(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Split the blocks that hold several categories."""
+    for block in blocks:
+        if block.estimates.estimate.ndim == 1:
+            yield block
+            continue
+        for place, detail in enumerate(block.details):
+            yield block._replace(details=[detail], estimates=take(block.estimates, place))
 
 
-class _Shares:
-    """Newcombe's (1998) interval: the two Wilson intervals' distances, added in squares."""
+def _reaching_zero(limits: LimitsAt, most: Array) -> Array:
+    """The t at which each interval first reaches 0, which is at most ``most``."""
+    low = np.zeros(len(most))
+    high = most
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        lower, upper = limits(middle)
+        reaches = (lower <= 0) & (upper >= 0)
+        low = np.where(reaches, low, middle)
+        high = np.where(reaches, middle, high)
+    return low
 
-    def __init__(
-        self,
-        variable: Variable,
-        groups: Figures,
-        reference: int,
-        variance: Array,
-        formula: Formula,
-        *,
-        is_mean: bool,
-    ) -> None:
-        layout, self.reference = variable.layout, reference
-        scored = replace(scores.mean(layout, variable.y.values), is_share=True)
-        found = uncertainty(layout, scored, formula)
-        self.estimate, self.share, self.variance = (
-            groups.estimate,
-            np.clip(scored.estimate, 0, 1),
-            found.variance,
-        )
-        self.size = np.ones(len(self.share)) if is_mean else layout.domain_weight
-        # What the group's size adds to the variance of a total is added in squares too.
-        self.added = np.fmax(groups.variance - self.size**2 * found.variance, 0)
-        self.per_row = (
-            intervals.per_row(self.share, found.variance, layout.kish * layout.clumping)
-            * ~found.exact
-        )
-        self.per_heavy_row = (layout.uneven & ~found.exact) / layout.kish
-        both = groups.variance + groups.variance[reference]
-        product = np.sqrt(groups.variance * groups.variance[reference])
-        self.correlation = np.clip(divide(both - variance, 2 * product * (product > 1e-20)), -1, 1)
 
-    def _distances(self, places: Array | int, t: Array) -> Ends:
-        """How far the limits that ``estimate`` gives at this t lie below and above."""
-        share, per_row, heavy = self.share[places], self.per_row[places], self.per_heavy_row[places]
-        low, high = intervals.wider(
-            intervals.score(share, per_row * share * (1 - share), per_row, t),
-            intervals.score(share, self.variance[places] * (heavy > 0), heavy, t),
-        )
-        size, added = self.size[places], np.sqrt(self.added[places]) * t
-        return np.hypot(size * (share - low), added), np.hypot(size * (high - share), added)
+def p_values(estimate: Array, found: Uncertainty, limits: LimitsAt | None = None) -> Array:
+    """Each p-value: 1 less the confidence ``level`` at which the interval reaches 0.
 
-    def ends(self, t: Array) -> Ends:
-        def joined(a: Array, b: Array) -> Array:
-            return np.asarray(np.sqrt(np.maximum(a**2 + b**2 - 2 * self.correlation * a * b, 0)))
+    The limits are Student's unless ``limits`` is given.
+    """
+    from scipy.special import stdtr
 
-        below, above = self._distances(np.arange(len(t)), t)
-        under, over = self._distances(self.reference, t)
-        gap = self.estimate - self.estimate[self.reference]
-        return gap - joined(below, over), gap + joined(above, under)
+    t = divide(np.abs(estimate), np.sqrt(found.variance), np.inf)
+    if limits is not None:
+        t = _reaching_zero(limits, np.where(np.isinf(t), _LARGEST_T, np.maximum(t, _LARGEST_T)))
+    elif np.any(found.skewness):
+        stretched = partial(student, estimate, found.variance, found.skewness)
+        t = _reaching_zero(stretched, np.minimum(t, 1e9))
+    p_value = 2 * stdtr(found.dof, -np.where(estimate == 0, 0, t))
+    return np.where(np.isnan(found.variance), np.nan, p_value)
 
-    def statistic(self) -> Array:
-        """The t at which the interval first reaches 0."""
-        low, high = np.zeros(len(self.share)), np.full(len(self.share), float(_LARGEST_T))
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            ends = self.ends(middle)
-            reaches = (ends[0] <= 0) & (ends[1] >= 0)
-            low, high = np.where(reaches, low, middle), np.where(reaches, middle, high)
-        return low
+
+def _distances(estimates: Estimates, level: float) -> LimitsAt:
+    """How far below and above the estimates their limits lie, at any t.
+
+    Limits that are neither a share's nor Student's, such as a median's, are scaled with t.
+    """
+    estimate = estimates.estimate
+    found = estimates.found
+    if (share := estimates.share) is not None:
+        centre = share.size * share.share
+
+        def of_share(t: Array) -> Limits:
+            low, high = share.limits(t)
+            return centre - low, high - centre
+
+        return of_share
+
+    def of_student(t: Array) -> Limits:
+        low, high = student(np.zeros(len(t)), found.variance, found.skewness, t)
+        return -low, high
+
+    own = critical(found.dof, level)
+    below = estimate - estimates.limits[0]
+    above = estimates.limits[1] - estimate
+    agree = np.isclose(of_student(own), (below, above), rtol=1e-6, atol=0)
+    is_student = agree[0] & agree[1]
+    return lambda t: either(is_student, of_student(t), (below * t / own, above * t / own))
+
+
+def _joined(one: Estimates, other: Estimates, correlation: Array, level: float) -> LimitsAt:
+    """The distances to the two estimates' own limits, added in squares (Zou and Donner 2008).
+
+    For two shares these are the limits of Newcombe (1998).
+    """
+    gap = one.estimate - other.estimate
+    first = _distances(one, level)
+    second = _distances(other, level)
+
+    def added(a: Array, b: Array) -> Array:
+        return np.asarray(np.sqrt(np.maximum(a**2 + b**2 - 2 * correlation * a * b, 0)))
+
+    def limits(t: Array) -> Limits:
+        below, above = first(t)
+        under, over = second(t)
+        return gap - added(below, over), gap + added(above, under)
+
+    return limits
 
 
 def difference(
-    variable: Variable, groups: Figures, reference: int, formula: Formula, request: Request
-) -> tuple[Figures, Array]:
-    """The figures and the p-value of every domain but the reference, less that one."""
-    from scipy.special import stdtr
+    one: Estimates,
+    other: Estimates,
+    level: float,
+    together: tuple[Array, Array] | None = None,
+    dof: Array | None = None,
+) -> tuple[Estimates, Array]:
+    """``one - other`` and its p-value.
 
-    layout, y, is_mean = variable.layout, variable.y, request.stat == "mean"
-    scored = (scores.mean if is_mean else scores.total)(layout, y.values)
-    gap, variance = (
-        groups.estimate - groups.estimate[reference],
-        _variance(layout, scored, reference, formula),
-    )
-    is_exact = layout.exact | groups.fixed
-    is_exact = is_exact & is_exact[reference]
-    unknown = np.isnan(groups.ends[0])
-    variance = np.where(unknown | unknown[reference], np.nan, variance * ~is_exact)
-    is_share = formula.is_auto and bool(y.all_flags.all())
-    if not formula.is_auto:
-        dof = np.full(len(gap), _regression_dof(layout, formula))
-    elif is_share:
-        dof = np.maximum(groups.dof + groups.dof[reference], 1)
-    else:  # Welch's, or the lesser if neither group varies
-        own, parts = np.maximum(groups.dof, 1), np.nan_to_num(groups.variance)
-        dof = divide(
-            (parts + parts[reference]) ** 2, parts**2 / own + parts[reference] ** 2 / own[reference]
-        )
-        dof = np.maximum(dof, np.minimum(own, own[reference]))
-    if formula.is_auto:  # a group of very few rows or clusters may show too little variance
-        fewest = np.where(layout.exact | groups.fixed, np.inf, np.maximum(groups.dof, 1))
-        dof = np.minimum(dof, np.minimum(fewest, fewest[reference]) ** 2)
-    t, se = intervals.critical(dof, request.level), np.sqrt(variance)
-    ends, statistic = (gap - t * se, gap + t * se), divide(np.abs(gap), se, np.inf)
-    if is_share:
-        shares = _Shares(variable, groups, reference, variance, formula, is_mean=is_mean)
-        ends, statistic = shares.ends(t), shares.statistic()
-    size = np.maximum(np.abs(groups.estimate), abs(groups.estimate[reference]))
-    is_flat = (ends[1] - ends[0] <= 1e-12 * size) & ~is_exact
-    chance = 2 * stdtr(dof, -np.where(gap == 0, 0, statistic))
-    chance[np.isnan(variance) | is_flat] = np.nan
-
-    plain = scores.srs_variance(layout, scored)
-    kept, deff = (
-        np.arange(len(gap)) != reference,
-        divide(variance, plain + plain[reference], np.nan),
-    )
-    low, high = (np.where(np.isnan(variance), np.nan, end)[kept] for end in ends)
-    doubts = {Doubt.NO_WIDTH: is_flat[kept]}
-    return Figures(gap[kept], (low, high), variance[kept], dof[kept], deff[kept], doubts), chance[
-        kept
-    ]
+    ``together`` is the difference's variance and skewness, unless the two are independent. A named
+    formula passes its own degrees of freedom, and gets Student's limits for shares too.
+    """
+    variances, dofs, exact = map(np.array, zip(one.found[:3], other.found[:3], strict=True))
+    are_shares = dof is None and one.share is not None and other.share is not None
+    if dof is None:
+        dof = of_difference(variances, dofs, exact, is_share=are_shares)
+    variance, skewness = together or (variances.sum(axis=0), 0.0)
+    gap = one.estimate - other.estimate
+    is_exact = exact[0] & exact[1]
+    variance = np.where(np.isnan(one.limits[0] + other.limits[0]), np.nan, variance * ~is_exact)
+    found = Uncertainty(variance, dof, is_exact, skewness)
+    t = critical(dof, level)
+    limits = None
+    if are_shares or together is None:
+        product = np.sqrt(variances.prod(axis=0))
+        twice_covariance = variances.sum(axis=0) - variance
+        correlation = np.clip(divide(twice_covariance, 2 * product * (product > 1e-20)), -1, 1)
+        limits = _joined(one, other, correlation, level)
+    ends = student(gap, variance, skewness, t) if limits is None else limits(t)
+    low, high = (np.where(np.isnan(variance), np.nan, end) for end in ends)
+    size = np.maximum(np.abs(one.estimate), np.abs(other.estimate))
+    is_flat = (high - low <= 1e-12 * size) & ~is_exact
+    p_value = np.where(is_flat, np.nan, p_values(gap, found, limits))
+    # Figures that the design fixes differ for certain, unless it is by rounding alone.
+    is_fixed = is_exact & ~np.isnan(variance)
+    p_value = np.where(is_fixed, np.abs(gap) <= 1e-9 * size, p_value)
+    deff = divide(variance, one.srs_variance + other.srs_variance, np.nan)
+    result = Estimates(gap, (low, high), found, deff)
+    # What is in doubt about either estimate is in doubt about their difference.
+    for doubt, marks in (*one.doubts.items(), *other.doubts.items()):
+        result = result.doubting(doubt, marks)
+    return replace(result, doubts=result.doubts | {Doubt.NO_WIDTH: is_flat}), p_value

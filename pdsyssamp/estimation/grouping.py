@@ -13,6 +13,7 @@ from pdsyssamp.core.arguments import is_sequence
 from pdsyssamp.core.columns import column, find, first_rows, key_codes, labels
 from pdsyssamp.core.columns.lookup import index_level, regular
 from pdsyssamp.core.errors import SyssampError, first_few, plural, show
+from pdsyssamp.core.limits import MOST_ROWS
 from pdsyssamp.estimation.matching import Matcher
 
 
@@ -57,6 +58,21 @@ def _grouper_source(frame: pd.DataFrame, grouper: Any) -> pd.Series:
     )
 
 
+def _refuse_many_periods(times: pd.Index, freq: object) -> None:
+    """Pandas lists every period from the first time to the last, the empty ones too."""
+    if not isinstance(freq, pd.offsets.Tick):  # longer periods cannot be so many
+        return
+    first, last = (getattr(end, "start_time", end) for end in (times.min(), times.max()))
+    seconds = last.as_unit("s") - first.as_unit("s")  # nanoseconds overflow after 292 years
+    span = (seconds if abs(seconds.days) > 1 else last - first).total_seconds()
+    if (count := span * 1e9 / freq.nanos) > MOST_ROWS:
+        raise SyssampError(
+            f"by: freq={freq.freqstr!r} makes {count:,.0f} periods from {first} to {last}, and the "
+            f"limit is {MOST_ROWS:,}. Pass a longer freq, or group by the times rounded with "
+            f".dt.floor({freq.freqstr!r}), which lists only the periods that have rows."
+        )
+
+
 def _periods(times: pd.Series, grouper: Any) -> pd.Series:
     """Label each time with its period, by letting pandas bin the distinct times."""
     known = times.notna().to_numpy()
@@ -74,6 +90,7 @@ def _periods(times: pd.Series, grouper: Any) -> pd.Series:
             f"by: a Grouper with freq needs dates, and {source} holds {first_few(distinct, 3)}. "
             "Name a date column with key=, converted with pd.to_datetime if it is text."
         )
+    _refuse_many_periods(distinct, grouper.freq)
     on_index = copy(grouper)
     on_index.key = on_index.level = None
     rising = distinct.argsort()  # categories may come in any order
@@ -122,4 +139,4 @@ def _map_index(frame: pd.DataFrame, key: Any, match: Matcher) -> pd.Series:
 
 def read_keys(frame: pd.DataFrame, by: object, match: Matcher) -> list[pd.Series]:
     """Give each key of ``by`` as a Series with a value for each row."""
-    return [_read_key(frame, key, match) for key in _listed(frame, by)]
+    return [] if by is None else [_read_key(frame, key, match) for key in _listed(frame, by)]

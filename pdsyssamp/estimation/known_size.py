@@ -5,19 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 
 from pdsyssamp.core.errors import SyssampError
-from pdsyssamp.estimation import intervals
-from pdsyssamp.estimation.doubts import Doubt
-from pdsyssamp.estimation.estimator import Estimator, Figures
+from pdsyssamp.diagnostics.doubts import Doubt
+from pdsyssamp.estimation.intervals import Estimates, wider
 from pdsyssamp.estimation.request import Request
-from pdsyssamp.estimation.statistics.mean import MEAN
-from pdsyssamp.estimation.statistics.total import TOTAL
+from pdsyssamp.estimation.statistics import mean, total
 from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.estimation.yates import detrend
-from pdsyssamp.variance import scores
 
 
 def _frame_size(variable: Variable, request: Request) -> int:
-    sample, layout, name = variable.sample, variable.layout, request.estimator
+    sample = variable.sample
+    name = request.estimator
     size = sample.scheme.population
     if sample.scheme.additions:
         kind = "calibrated" if sample.clusters is None else "cluster"
@@ -25,11 +23,12 @@ def _frame_size(variable: Variable, request: Request) -> int:
     if size is None:
         needed = "N and start" if name == "yates" else "N"
         raise SyssampError(
-            f"estimator={name!r} needs the frame's size. Pass {needed} to declare()."
+            f"estimator={name!r} needs the frame's size. Pass {needed} to declare(), or give "
+            "as_survey() an N that its weights sum to."
         )
-    closed_up = request.missing == "reweight" and name != "yates"
-    lost = sample.strata.total - layout.domains.total + (0 if closed_up else sample.absent)
-    if lost or len(layout.domains) > 1:
+    closed_up = request.reweights and name != "yates"
+    lost = sample.strata.total - variable.rows.domains.total + (0 if closed_up else sample.absent)
+    if lost or len(variable.rows.domains) > 1:
         domains = variable.survey.domains
         would_help = not (closed_up or name == "yates" or domains.keys) and domains.truth is None
         hint = " For nonresponse, pass missing='reweight'." if would_help else ""
@@ -40,33 +39,29 @@ def _frame_size(variable: Variable, request: Request) -> int:
     return size
 
 
-def _rescaled(figures: Figures, factor: float) -> Figures:
-    return replace(
-        figures,
-        estimate=figures.estimate * factor,
-        ends=(figures.ends[0] * factor, figures.ends[1] * factor),
-        variance=figures.variance * factor**2,
-    )
-
-
-def with_known_size(variable: Variable, estimator: Estimator, request: Request) -> Figures:
+def with_known_size(variable: Variable) -> Estimates:
     """The total over N (``ht``), N times the mean (``hajek``), or end corrections (``yates``)."""
-    size, layout, y = _frame_size(variable, request), variable.layout, variable.y
+    request = variable.survey.request
+    size = _frame_size(variable, request)
+    y = variable.y
     if request.estimator == "ht":
-        usual, scored = TOTAL, scores.total(layout, y.values)
+        _, usual = next(total.TOTAL.estimates(variable))
+        scored = total.scored(variable.rows, y.values)
         factor = 1 / size
     else:
-        usual, scored = MEAN, scores.mean(layout, y.values)
+        _, usual = next(mean.MEAN.estimates(variable))
+        scored = mean.scored(variable.rows, y.values)
         factor = size if request.stat == "total" else 1
-    _, figures = next(usual.lines(variable, estimator, request))
     if request.estimator == "yates":
-        moved = scores.mean(layout, detrend(variable.sample, y.values))
-        scored = replace(moved, squares=scored.squares)
-    found = estimator.uncertainty(scored)
-    ends = estimator.student(scored, found)
-    doubts = figures.doubts
-    if estimator.formula.is_auto and y.all_flags.all():
-        ends = intervals.wider(ends, figures.ends)
+        moved = mean.scored(variable.rows, detrend(variable.sample, y.values))
+        scored = moved._replace(squares=scored.squares)
+    own = variable.estimator.estimates(scored)
+    low, high = own.limits
+    doubts = usual.doubts
+    if variable.survey.formula.corrections.share_limits and y.all_flags.all():
+        low, high = wider(own.limits, usual.limits)
     elif y.all_flags.all():
-        doubts = {**doubts, Doubt.NO_WIDTH: (ends[0] == ends[1]) & ~found.exact}
-    return _rescaled(replace(estimator.figures(scored, found, ends), doubts=doubts), factor)
+        doubts = {**doubts, Doubt.NO_WIDTH: (low == high) & ~own.found.exact}
+    found = own.found._replace(variance=own.found.variance * factor**2)
+    limits = low * factor, high * factor
+    return replace(own, estimate=own.estimate * factor, limits=limits, found=found, doubts=doubts)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
+
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns.masks import by_label
-from pdsyssamp.core.errors import warn
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.sample.sample import Sample
 
@@ -42,18 +43,18 @@ def _is_numbered(index: pd.Index) -> bool:
     return bool(index.dtype.kind in "iu")
 
 
+@dataclass(frozen=True)
 class Matcher:
     """Matches each Series of one call, and remembers those whose origin is in doubt."""
 
-    def __init__(self, sample: Sample) -> None:
-        self._sample = sample
-        self._doubts: dict[str, str] = {}
+    sample: Sample
+    doubts: dict[str, str] = field(default_factory=dict)
 
     def __call__(self, frame: pd.DataFrame, name: str, series: pd.Series) -> pd.Series:
         """Give a value for each row: by label, unless the labels have lost their meaning."""
         if series.index.is_(frame.index):
             return series
-        sample, scheme = self._sample, self._sample.scheme
+        sample, scheme = self.sample, self.sample.scheme
         rows = sample.ilocs
         labels, drawn = frame.index[rows], scheme.row_count
         has_frame = Trait.POSITIONS in scheme.traits and sample.clusters is None
@@ -77,26 +78,25 @@ class Matcher:
             # A Series made from the renumbered sample has no label this high.
             is_foreign = looks_reset and series.index.max() >= max(drawn, sample.position.max())
             if is_foreign or _was_renumbered_since(frame.index, series.index, sample):
-                self._doubts[f"Series in {name}"] = _BY_LABEL
+                self.doubts[f"Series in {name}"] = _BY_LABEL
             return labelled
         if placed.iloc[rows].equals(labelled.iloc[rows]):
             return labelled
         if looks_reset and not is_census:
-            self._doubts[f"Series in {name}"] = _BY_POSITION
+            self.doubts[f"Series in {name}"] = _BY_POSITION
             return placed
-        self._doubts[f"Series in {name}"] = _BY_LABEL
+        self.doubts[f"Series in {name}"] = _BY_LABEL
         return labelled
 
     def reads_labels(self, frame: pd.DataFrame, name: str) -> None:
         """Note that a function or a mapping is applied to the index."""
-        sample, index = self._sample, frame.index
+        sample, index = self.sample, frame.index
         if Trait.POSITIONS in sample.scheme.traits and _is_numbered(index) and index.name is None:
             labels = sample.arrange(index.to_numpy())
             if labels.max() < sample.scheme.row_count and (labels != sample.position).any():
-                self._doubts[f"function or mapping in {name}"] = _MAPPED
+                self.doubts[f"function or mapping in {name}"] = _MAPPED
 
-    def report(self) -> None:
-        """Give one warning for all doubts."""
-        if self._doubts:
-            doubts = " ".join(f"The {name} {why}" for name, why in self._doubts.items())
-            warn(f"{doubts} To be sure, use the sample's own columns, by name or in a query.")
+    @property
+    def message(self) -> str:
+        doubts = " ".join(f"The {name} {why}" for name, why in self.doubts.items())
+        return f"{doubts} To be sure, use the sample's own columns, by name or in a query."

@@ -1,7 +1,7 @@
 """Stringer's upper bound on the overstated share of a book, and the sample size that it implies.
 
 Stringer (1963). The bound takes the sampled money units as independent draws, and assumes that no
-line is overstated by more than its book amount. docs/audit.md gives the formula.
+item is overstated by more than its book amount. docs/audit.md gives the formula.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,31 +11,42 @@ import pandas as pd
 from pdsyssamp.core.columns import frame_of, headers
 from pdsyssamp.core.columns.frames import ColumnValues
 from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.diagnostics.doubts import Doubt, Doubts, Report
 from pdsyssamp.estimation.domains import Domains
-from pdsyssamp.estimation.doubts import Doubt, Doubts, report
-from pdsyssamp.estimation.estimator import Figures
+from pdsyssamp.estimation.intervals import Estimates
 from pdsyssamp.estimation.statistics import STATISTICS
 
 
-class Line(NamedTuple):
+class Block(NamedTuple):
     """One variable, and some of its categories or quantiles, over all domains."""
 
     variable: Hashable
     details: Sequence[Hashable]
-    figures: Figures  # for the domains with n > 0; with several details, a line for each
+    estimates: Estimates  # for the domains with n > 0; with shape (details, domains) for several
+    n: Array
+    n_missing: Array
+
+
+class _Figures(NamedTuple):
+    """A block's part of the table."""
+
+    variable: Hashable
+    details: Sequence[Hashable]
+    numbers: Array  # with shape (6, details, domains), in the order of ``result_frame``
+    doubts: Doubts  # each with shape (details, domains)
     n: Array
     n_missing: Array
 
 
 def _unclaimed(name: str, taken: list[Hashable]) -> str:
-    """Our own name for a level, with underscores added while a ``by`` key has it."""
+    """The name for a result's index level, with underscores added while a ``by`` key has it."""
     while name in taken:
         name += "_"
     return name
 
 
-def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
-    names = tuple(line.variable for line in lines for _ in line.details)
+def _index(domains: Domains, blocks: list[_Figures], detail: str | None) -> pd.Index:
+    names = tuple(block.variable for block in blocks for _ in block.details)
     if len(names) == 1 and type(names[0]) is str:
         inner = [headers(names).rename("variable")]
     else:
@@ -43,7 +54,9 @@ def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
     if detail is not None:
         inner.append(
             pd.Index(
-                [each for line in lines for each in line.details], name=detail, tupleize_cols=False
+                [each for block in blocks for each in block.details],
+                name=detail,
+                tupleize_cols=False,
             )
         )
     if not domains.keys and detail is None:
@@ -51,8 +64,9 @@ def _index(domains: Domains, lines: list[Line], detail: str | None) -> pd.Index:
     levels, codes = [], []
     for place, key in enumerate([*domains.keys, *inner]):
         outer = place < len(domains.keys)
-        found, level = key.factorize(sort=outer)
-        levels.append(level)
+        found, values = key.factorize(sort=outer)
+        found = found.astype(np.min_scalar_type(-len(values) - 1))  # before it is repeated
+        levels.append(values)
         codes.append(np.repeat(found, len(names)) if outer else np.tile(found, len(domains)))
     titles = [key.name for key in domains.keys]
     titles += [_unclaimed(str(key.name), titles) for key in inner]
@@ -68,7 +82,7 @@ def _repeated(word: str, rows: int) -> ColumnValues:
 def result_frame(
     index: pd.Index, numbers: Array, rows: Array, missing: Array, stat: str, method: str
 ) -> pd.DataFrame:
-    """The columns of ``result_schema``."""
+    """The columns of ``result_schema``. The arrays become the frame's own."""
     estimate, low, high, variance, dof, deff = numbers
     columns: dict[str, ColumnValues] = {
         "estimate": estimate,
@@ -78,36 +92,56 @@ def result_frame(
         "variance": variance,
         "dof": dof,
         "deff": deff,
-        "n": rows.astype(np.int64),
-        "n_missing": missing.astype(np.int64),
+        "n": rows.astype(np.int64, copy=False),
+        "n_missing": missing.astype(np.int64, copy=False),
         "stat": _repeated(stat, len(estimate)),
         "method": _repeated(method, len(estimate)),
     }
     return frame_of(list(columns.values()), headers(tuple(columns)), index)
 
 
-def result_table(domains: Domains, lines: list[Line], stat: str, method: str) -> pd.DataFrame:
-    """Lay out the lines, domain after domain, and warn of their doubts."""
-    statistic, runs = STATISTICS[stat], Segments([len(line.details) for line in lines])
-    numbers: Array = np.empty((6, runs.total, len(domains)))
-    numbers.T[...] = statistic.of_nothing, np.nan, np.nan, np.nan, 0, np.nan
+def _figures(block: Block, of_nothing: float) -> _Figures:
+    """Keep what the table shows of a block, and let go of its scores."""
+    own = block.estimates
+    filled = slice(None) if block.n.all() else block.n > 0
+    numbers: Array = np.empty((6, len(block.details), len(block.n)))
+    numbers.T[...] = of_nothing, np.nan, np.nan, np.nan, 0, np.nan
+    columns = own.estimate, *own.limits, own.found.variance, own.found.dof, own.deff
+    for target, values in zip(numbers, columns, strict=True):
+        target[:, filled] = values
     doubts: Doubts = {}
-    for line, block in zip(lines, map(slice, runs.starts, runs.ends), strict=True):
-        own, filled = line.figures, line.n > 0
-        for target, values in zip(
-            numbers, (own.estimate, *own.ends, own.variance, own.dof, own.deff), strict=True
-        ):
-            target[block, filled] = values
-        for doubt, marks in own.doubts.items():
-            if marks.any():
-                doubts.setdefault(doubt, np.zeros(numbers.shape[1:], dtype=bool))[block, filled] = (
-                    marks
-                )
-    numbers = numbers.transpose(0, 2, 1).reshape(len(numbers), -1)
-    rows = np.array([line.n for line in lines])[runs.ids].T.ravel()
-    missing = np.array([line.n_missing for line in lines])[runs.ids].T.ravel()
-    index = _index(domains, lines, statistic.detail)
+    for doubt, marks in own.doubts.items():
+        if marks.any():
+            doubts[doubt] = np.zeros(numbers.shape[1:], dtype=bool)
+            doubts[doubt][:, filled] = marks
+    return _Figures(block.variable, block.details, numbers, doubts, block.n, block.n_missing)
+
+
+def result_table(
+    domains: Domains, blocks: Iterable[Block], stat: str, method: str, report: Report
+) -> pd.DataFrame:
+    """Lay out the blocks, domain after domain, and record their doubts.
+
+    A block holds a score for each row. Given an iterator, only one is in memory at a time.
+    """
+    statistic = STATISTICS[stat]
+    parts = [_figures(block, statistic.of_nothing) for block in blocks]
+    runs = Segments([len(part.details) for part in parts])
+    index = _index(domains, parts, statistic.detail)
+    counts = [part.n for part in parts], [part.n_missing for part in parts]  # stacked only later
+    numbers: Array = np.empty((6, len(domains), runs.total))
+    doubts: Doubts = {}
+    for details in map(slice, runs.starts[::-1], runs.ends[::-1]):
+        part = parts.pop()  # which frees its memory for the remaining columns
+        numbers[:, :, details] = part.numbers.transpose(0, 2, 1)
+        for doubt, marks in part.doubts.items():
+            if doubt not in doubts:
+                doubts[doubt] = np.zeros(numbers.shape[1:], dtype=bool)
+            doubts[doubt][:, details] = marks.T
+    numbers = numbers.reshape(len(numbers), -1)
+    rows, missing = (np.array(each).T.repeat(runs.counts, axis=1).ravel() for each in counts)
+    doubts = {doubt: marks.ravel() for doubt, marks in doubts.items()}
     # No NaN is left without a doubt.
-    doubts = {doubt: marks.T.ravel() for doubt, marks in doubts.items()}
-    report(index, doubts | {Doubt.NO_VALUE: rows == 0, Doubt.NO_INTERVAL: np.isnan(numbers[1])})
+    doubts |= {Doubt.NO_VALUE: rows == 0, Doubt.NO_INTERVAL: np.isnan(numbers[1])}
+    report.doubt_rows(index, doubts)
     return result_frame(index, numbers, rows, missing, stat, method)

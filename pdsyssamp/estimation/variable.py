@@ -1,44 +1,109 @@
-"""One column of a sample, made ready for estimating."""
+"""One column of a sample, made ready for estimating: its rows, their weights and its numbers."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import column, floats
-from pdsyssamp.core.segments import Array
-from pdsyssamp.estimation.footprint import Footprint
-from pdsyssamp.estimation.request import Request
-from pdsyssamp.estimation.usable import Survey, Usable
-from pdsyssamp.estimation.values import Values
+from pdsyssamp.core.columns import column, find, floats, rows_of
+from pdsyssamp.core.errors import SyssampError, show
+from pdsyssamp.core.segments import Array, pick
+from pdsyssamp.estimation import missing
+from pdsyssamp.estimation.domains import DomainStrata
+from pdsyssamp.estimation.gaps import Gaps
+from pdsyssamp.estimation.intervals import Estimator
+from pdsyssamp.estimation.request import Survey
 from pdsyssamp.sample.sample import Sample
-from pdsyssamp.variance.layout import Layout
+from pdsyssamp.variance.corrections import Corrections
+from pdsyssamp.variance.scores import DomainRows
 
 _ADVICE = ", or pass stat='proportion' for the share of each category"
+_LARGEST = 1e80  # cubes of weighted sums of larger values may overflow
+
+
+@dataclass(frozen=True)
+class Values:
+    """The numbers of the usable rows, and each domain's least and greatest."""
+
+    values: Array
+    low: Array
+    high: Array
+    rows: DomainRows
+    column: pd.Series
+    everywhere: Array  # the numbers of all the rows of the user's frame
+
+    @staticmethod
+    def of(column: pd.Series, numbers: Array, source: Array | None, rows: DomainRows) -> Values:
+        """Pick the usable rows out of a column, and refuse infinities."""
+        values = pick(numbers, source)
+        low, high = (rows.domains.reduce(end, values) for end in (np.minimum, np.maximum))
+        if (np.maximum(-low, high) > _LARGEST).any():
+            raise SyssampError(
+                f"Column {show(column.name)} is infinite or too large in "
+                f"{rows_of(column, np.abs(numbers) > _LARGEST)}. "
+                "Replace those values, for example by NaN to treat them as missing."
+            )
+        return Values(values, low, high, rows, column, numbers)
+
+    @cached_property
+    def all_zero(self) -> Array:
+        return np.asarray((self.low == 0) & (self.high == 0))
+
+    @cached_property
+    def all_flags(self) -> Array:
+        """The domains with nothing but 0 and 1, which is how files and SQL give booleans back."""
+        within = (self.low >= 0) & ((self.high == 1) | self.all_zero)
+        if within.any():
+            within &= self.rows.domains.sum(self.values != np.floor(self.values)) == 0
+        return np.asarray(within)
+
+    @cached_property
+    def is_flag(self) -> bool:
+        """Whether the whole column shows itself to be a flag, by its type or by having a 1."""
+        if not self.all_flags.all():
+            return False
+        known = self.everywhere[~np.isnan(self.everywhere)]
+        if known.any():
+            return bool(((known == 0) | (known == 1)).all())
+        return pd.api.types.infer_dtype(self.column.dropna().tolist()) == "boolean"
+
+    @property
+    def is_integer(self) -> bool:
+        return self.column.dtype.kind in "iu"
+
+    def is_share(self, corrections: Corrections) -> Array:
+        """The domains that get a share's interval. Named formulas judge all domains together."""
+        return self.all_flags if corrections.share_limits or self.all_flags.all() else self.all_zero
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A column's usable rows. But for ``missing``, arrays go by the layout's rows and domains."""
+    """A column's usable rows. Only ``counts`` and ``blanks`` cover the domains that have none."""
 
     survey: Survey
     column: pd.Series
-    usable: Usable
-    missing: Array  # blank rows, in each of the survey's domains
-    is_reweighted: bool
-    numbers: tuple[Values, ...]  # the column's and the denominator's, where they are read
+    estimator: Estimator
+    counts: Array  # rows with a value, in each of the survey's domains
+    blanks: Array  # and rows without one
+    numbers: tuple[Values, ...] = ()  # the column's and the denominator's, where they are read
+
+    @property
+    def rows(self) -> DomainRows:
+        return self.estimator.rows
 
     @property
     def sample(self) -> Sample:
-        return self.usable.layout.sample
+        return self.rows.sample
 
     @property
-    def layout(self) -> Layout:
-        return self.usable.layout
+    def source(self) -> Array | None:
+        """The ilocs of the usable rows in the user's frame; None if they are all, in order."""
+        source = self.sample.source
+        return self.rows.rows if source is None else pick(source, self.rows.rows)
 
     @property
     def y(self) -> Values:
@@ -48,60 +113,77 @@ class Variable:
     def x(self) -> Values:
         return self.numbers[1]
 
+    @property
+    def unexplained_zeros(self) -> Array:
+        """The domains of zeros that may as well be amounts as flags."""
+        return np.asarray(self.y.all_zero & ~self.estimator.exact & (not self.y.is_flag))
+
     @cached_property
-    def footprint(self) -> Footprint:
-        survey, kept = self.survey, self.usable.counts > 0
-        return Footprint(survey.sample, survey.domains, kept, self.is_reweighted)
+    def strata(self) -> DomainStrata:
+        survey = self.survey
+        return DomainStrata(
+            survey.sample, survey.domains, self.counts > 0, survey.request.reweights
+        )
 
     @property
     def left_out(self) -> Array:
         """The blank and absent rows that nothing stands in for."""
-        blank = self.missing[self.usable.counts > 0] * (not self.is_reweighted)
-        return np.asarray(blank + self.footprint.absent)
+        blanks = self.blanks[self.counts > 0] * (not self.survey.request.reweights)
+        return np.asarray(blanks + self.strata.absent)
 
-    def remark(self, kind: str, message: str) -> None:
-        self.survey.remarks.add(kind, self.column.name, message)
+    def remark(self, kind: str, message: str | None) -> None:
+        self.survey.report.remark(kind, message, self.column.name)
+
+
+def usable_rows(
+    survey: Survey,
+    name: Hashable,
+    blank: Array,
+    *,
+    adds_up: bool,
+    columns: Sequence[pd.Series] | None = None,
+) -> tuple[Estimator, Array, Array]:
+    """Settle the weights, given the frame's blank rows, and count answers and blanks by domain.
+
+    The values of ``columns``, by default the one of that name, show whether the blanks matter.
+    """
+    request = survey.request
+    has_blanks = blank.any()
+    blanks = survey.domains.count(blank) if has_blanks else np.zeros(len(survey.domains), np.int64)
+    if request.reweights:
+        estimator, counts = missing.reweighted(survey, name, blank, adds_up=adds_up)
+    else:
+        usable = ~blank if has_blanks else None
+        rows, counts = survey.domains.select(survey.sample, usable, request.fpc)
+        estimator = Estimator(rows, survey.formula, request.level, survey.regression)
+    if adds_up or has_blanks or survey.sample.absent or survey.sample.wave is not None:
+        if columns is None:
+            columns = [each for each in [find(survey.frame, name)] if each is not None]
+        Gaps(survey, name, columns, blank, blanks, estimator, adds_up).check()
+    return estimator, counts, blanks
 
 
 def read_variable(
-    survey: Survey,
-    label: Hashable,
-    request: Request,
-    *,
-    numeric: bool = True,
-    adds_up: bool = False,
+    survey: Survey, label: Hashable, *, numeric: bool = True, adds_up: bool = False
 ) -> Variable:
     """Read a column, and treat its missing values as asked."""
     columns = [column(survey.frame, "col", label)]
-    if request.denominator is not None:
-        columns.append(column(survey.frame, "denominator", request.denominator))
+    if survey.request.denominator is not None:
+        columns.append(column(survey.frame, "denominator", survey.request.denominator))
     advice = _ADVICE if len(columns) == 1 else ""
     numbers = [floats(each, advice) for each in columns] if numeric else []
-    gaps = np.isnan(numbers[0]) if numeric else columns[0].isna().to_numpy()
+    blank = np.isnan(numbers[0]) if numeric else columns[0].isna().to_numpy()
     if len(numbers) > 1:
-        gaps |= np.isnan(numbers[1])
-    blank, name = gaps if gaps.any() else None, columns[0].name
-    missing = (
-        np.zeros(len(survey.domains), np.int64) if blank is None else survey.domains.count(blank)
+        blank |= np.isnan(numbers[1])
+    estimator, counts, blanks = usable_rows(
+        survey, columns[0].name, blank, adds_up=adds_up, columns=columns
     )
-    falls_short = request.missing is None and adds_up and request.estimator is None
-    if request.missing == "raise" or falls_short:
-        survey.check_gaps(name, missing.sum(), refuse=not falls_short, stat=request.stat)
-    elif request.missing is None and missing.any():
-        survey.check_runs(name, gaps)
-    if survey.model is not None:
+    if survey.model is not None and (keys := survey.domains.labels) is not None:
         read = [[each.name] for each in columns] if numeric or not adds_up else [[]]
-        keys = survey.domains.labels
-        is_known = keys is not None and all(survey.model.covers([*x, *keys]) for x in read)
-        survey = replace(survey, is_known=is_known)
-    is_reweighted = request.missing == "reweight"
-    if is_reweighted and adds_up:
-        survey.check_undecided(name, gaps)
-    usable = (
-        survey.reweighted(name, blank, adds_up=adds_up) if is_reweighted else survey.without(blank)
+        estimator = replace(estimator, is_known=all(survey.model.covers([*x, *keys]) for x in read))
+    variable = Variable(survey, columns[0], estimator, counts, blanks)
+    source = variable.source
+    pairs = zip(columns, numbers, strict=False)
+    return replace(
+        variable, numbers=tuple(Values.of(*each, source, variable.rows) for each in pairs)
     )
-    source = usable.source
-    values = tuple(
-        Values.of(*pair, source, usable.layout) for pair in zip(columns, numbers, strict=False)
-    )
-    return Variable(survey, columns[0], usable, missing, is_reweighted, values)

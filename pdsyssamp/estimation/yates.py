@@ -10,9 +10,9 @@ from pdsyssamp.sample.sample import Sample
 
 
 def detrend(sample: Sample, y: Array) -> Array:
-    """Move each value to the middle of its stratum, along the line through the end values.
+    """Move each value to the middle of its stratum, along the slope between the end values.
 
-    The mean of the result is the end-corrected mean, and its spread is that about the line.
+    The mean of the result is the end-corrected mean, and its variance is that about this trend.
     """
     scheme, strata = sample.scheme, sample.strata
     if (steps := scheme.even_steps()) is None or scheme.N is None:
@@ -25,4 +25,4 @@ def detrend(sample: Sample, y: Array) -> Array:
     ranks = steps.ranks(strata)
     first, last = strata.starts, strata.ends - 1
     slope = divide(y[last] - y[first], ranks[last] - ranks[first])
-    return np.asarray(y - strata.spread(slope) * (ranks - strata.spread((scheme.N - 1) / 2)))
+    return np.asarray(y - strata.expand(slope) * (ranks - strata.expand((scheme.N - 1) / 2)))

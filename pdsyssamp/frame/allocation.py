@@ -57,9 +57,9 @@ class Allocation:
             )
         if not columns:
             return sizes.astype(float)
-        spread = _deviations(self.source, columns[0])
+        deviation = _deviations(self.source, columns[0])
         # A stratum without spread still takes its turn once all the others are full.
-        return np.asarray(sizes * np.maximum(spread / (spread.max() or 1.0), 1e-9))
+        return np.asarray(sizes * np.maximum(deviation / (deviation.max() or 1.0), 1e-9))
 
 
 def _apportion(total: int, shares: Array, least: Array, most: Array) -> Array:

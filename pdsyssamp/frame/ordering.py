@@ -10,7 +10,7 @@ import pandas as pd
 from pdsyssamp.core.arguments import flag
 from pdsyssamp.core.columns import column, labels
 from pdsyssamp.core.errors import SyssampError, show
-from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.segments import Array, Segments, pick
 from pdsyssamp.core.types import Labels
 from pdsyssamp.frame.sorting import sort_keys, stable_order
 from pdsyssamp.frame.source import Listing
@@ -30,7 +30,7 @@ def _sort(rows: Array | None, strata: Segments, keys: list[pd.Series], serpentin
     for depth, key in enumerate(keys):
         codes = sort_keys(key) if rows is None else sort_keys(key)[rows]
         if serpentine and depth:
-            turn = groups.ids - strata.spread(groups.ids[strata.starts])
+            turn = groups.ids - strata.expand(groups.ids[strata.starts])
             known = key.notna().to_numpy()[rows]
             mirrored = codes.max(where=known, initial=0) - codes
             codes = np.where((turn % 2 == 1) & known, mirrored, codes)
@@ -39,6 +39,27 @@ def _sort(rows: Array | None, strata: Segments, keys: list[pd.Series], serpentin
         if depth + 1 < len(keys):
             groups = Segments.of_runs(groups.ids, codes[order])
     return np.asarray(rows)
+
+
+def by_levels(
+    rows: Array | None, strata: Segments, levels: list[Array], fewest: Array
+) -> tuple[Array | None, Segments]:
+    """Sort by one column of codes after another, and give the groups that they form.
+
+    Within a group, the levels that have fewer rows than their stratum's ``fewest`` stay together,
+    after the others.
+    """
+    groups = strata
+    for codes in levels:
+        codes, last = pick(codes, rows), codes.max() + 1
+        cells = groups.ids * last + codes if len(groups) > 1 else codes
+        if len(groups) * last > len(codes):
+            cells = pd.factorize(cells)[0]
+        codes = np.where(np.bincount(cells)[cells] < strata.expand(fewest), last, codes)
+        order = stable_order(codes.astype(np.uint64), groups)
+        rows = order if rows is None else rows[order]
+        groups = Segments.of_runs(groups.ids, codes[order])
+    return rows, groups
 
 
 @dataclass(frozen=True)

@@ -81,9 +81,9 @@ def _settle_ties(order: Array, keys: Array, heads: Array) -> None:
     wrong = wrong[Segments.of_runs(wrong).starts]
     firsts = np.searchsorted(heads, wrong)
     runs = Segments(np.searchsorted(heads, wrong, side="right") - firsts)
-    places = runs.spread(firsts) + runs.within()
+    places = runs.expand(firsts) + runs.within()
     keys = keys[order[places]]
-    keys -= runs.spread(runs.reduce(np.minimum, keys))  # only the later bits remain
+    keys -= runs.expand(runs.reduce(np.minimum, keys))  # only the later bits remain
     order[places] = order[places[stable_order(keys, runs)]]
 
 
@@ -109,7 +109,7 @@ def stable_order(keys: Array, groups: Segments) -> Array:
     packed |= np.arange(len(keys), dtype=np.uint64)
     if len(groups) > 1:
         numbers = np.arange(len(groups), dtype=np.uint64)
-        packed |= groups.spread(numbers << np.uint64(room + place_bits))
+        packed |= groups.expand(numbers << np.uint64(room + place_bits))
     packed.sort()
     order = (packed & np.uint64(2**place_bits - 1)).view(np.int64)
     if unseen:

@@ -27,8 +27,8 @@ def simplest(number: float) -> Fraction:
         rest = 1 / (rest - term)
 
 
-def read_interval(name: str, value: object) -> tuple[int, int]:
-    """Read ``k`` or ``frac`` as the numerator and denominator of an interval."""
+def read_step(name: str, value: object) -> tuple[int, int]:
+    """Read ``k`` or ``frac`` as the numerator and denominator of a step."""
     number = positive(name, value)
     if name == "frac" and number > 1:
         raise SyssampError(f"frac must be at most 1, got {show(value)}. For a count, pass n=.")
@@ -38,13 +38,13 @@ def read_interval(name: str, value: object) -> tuple[int, int]:
             f"{name}={1 / number:g}, or frac= to linear()."
         )
     if not 1 / LARGEST <= number <= LARGEST:
-        way_out = "a larger frac" if name == "frac" else "a smaller interval"
+        way_out = "a larger frac" if name == "frac" else "a smaller step"
         raise SyssampError(f"{name}={show(value)} steps beyond any frame. Pass {way_out}.")
     if name == "frac":
-        interval = simplest(1 / number)
+        step = simplest(1 / number)
     else:
-        interval = Fraction(int(number)) if number.is_integer() else simplest(number)
-    return interval.numerator, interval.denominator
+        step = Fraction(int(number)) if number.is_integer() else simplest(number)
+    return step.numerator, step.denominator
 
 
 def read_start(name: str, value: object) -> float:
@@ -63,11 +63,11 @@ def to_units(starts: Array, k: Array, per: Array) -> Array:
 def refuse_overflow(sizes: Array, per: Array) -> None:
     """Refuse what 64-bit integers cannot step through exactly."""
     if (sizes.astype(float) * per >= 2.0**62).any():
-        raise SyssampError("The interval is too fine for a frame this long. Pass a rounder k.")
+        raise SyssampError("The step is too fine for a frame this long. Pass a rounder k.")
 
 
 class Steps(NamedTuple):
-    """An interval ``k / per`` and a start ``start / per`` for each stratum."""
+    """A step ``k / per`` and a start ``start / per`` for each stratum."""
 
     k: Array
     per: Array
@@ -80,10 +80,10 @@ class Steps(NamedTuple):
 
     def at(self, strata: Segments, numbers: Array) -> Array:
         """The ranks of the rows that have these numbers in their stratum's sample."""
-        ranks = numbers * strata.spread(self.k)
-        ranks += strata.spread(self.start)
+        ranks = numbers * strata.expand(self.k)
+        ranks += strata.expand(self.start)
         if (self.per != 1).any():
-            ranks //= strata.spread(self.per)
+            ranks //= strata.expand(self.per)
         return np.asarray(ranks)
 
     def ranks(self, drawn: Segments) -> Array:
@@ -97,11 +97,11 @@ def nearest_whole(sizes: Array, counts: Array) -> Array:
 
 
 def lowest_if_whole(k: Array, per: Array) -> tuple[Array, Array]:
-    """Write whole intervals over 1, and leave the others as they are."""
+    """Write whole steps over 1, and leave the others as they are."""
     is_whole = k % per == 0
     return np.where(is_whole, k // per, k), np.where(is_whole, 1, per)
 
 
 def sort_within(drawn: Segments, ranks: Array, sizes: Array) -> Array:
     """The order that makes each stratum's ranks rise."""
-    return np.argsort(ranks + drawn.spread(Segments(sizes).starts), kind="stable")
+    return np.argsort(ranks + drawn.expand(Segments(sizes).starts), kind="stable")

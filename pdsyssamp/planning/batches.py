@@ -8,12 +8,12 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.family import Batch
-from pdsyssamp.estimation.estimator import Estimator
+from pdsyssamp.estimation.intervals import Estimator
+from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import RANDOM, REPLICATE
-from pdsyssamp.variance import scores
 from pdsyssamp.variance.formulas import Formula
-from pdsyssamp.variance.layout import Layout
+from pdsyssamp.variance.scores import DomainRows
 
 
 def as_sample(batch: Batch) -> Sample:
@@ -32,23 +32,20 @@ def as_sample(batch: Batch) -> Sample:
     )
 
 
-def batch_layout(batch: Batch) -> Layout:
+def batch_rows(batch: Batch) -> DomainRows:
     sample = as_sample(batch)
-    return Layout.of(sample, None, sample.strata)
+    return DomainRows.of(sample, None, sample.strata)
 
 
 def outcomes(
     values: Array, batch: Batch, methods: Collection[Formula], level: float, is_share: bool
 ) -> tuple[Array, Array]:
     """Each sample's mean, and its (variance, low, high) by each formula."""
-    layout = batch_layout(batch)
-    scored, results = scores.mean(layout, values[batch.ranks]), []
+    rows = batch_rows(batch)
+    scored = mean.scored(rows, values[batch.ranks])
+    results = []
     for formula in methods:
-        estimator = Estimator(layout, formula, level)
-        found = estimator.uncertainty(scored)
-        if is_share:
-            ends = estimator.share_ends(scored.estimate, found)
-        else:
-            ends = estimator.student(scored, found)
-        results.append((found.variance, *ends))
+        estimator = Estimator(rows, formula, level)
+        means = estimator.as_shares(estimator.estimates(scored), np.array(is_share))
+        results.append((means.found.variance, *means.limits))
     return scored.estimate, np.array(results)

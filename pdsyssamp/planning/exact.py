@@ -1,40 +1,44 @@
-"""``all_samples`` and ``diagnose``: every start of a whole interval, in O(N)."""
+"""``all_samples`` and ``diagnose``: every start of a whole step, in O(N)."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Sequence, Sized
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.arguments import listed
+from pdsyssamp.core.arguments import is_sequence, listed
 from pdsyssamp.core.errors import SyssampError, plural, warn
+from pdsyssamp.core.limits import refuse_long_result
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.core.types import Condition
 from pdsyssamp.designs import linear
 from pdsyssamp.designs.linear.eligible import read_eligible
+from pdsyssamp.estimation.intervals import Estimator
+from pdsyssamp.estimation.statistics.mean import scored as scored_mean
 from pdsyssamp.frame.ordering import Ordering
-from pdsyssamp.planning.batches import as_sample, batch_layout
+from pdsyssamp.planning.batches import as_sample, batch_rows
 from pdsyssamp.planning.values import centred, explain_undefined, read_values, within_frame
-from pdsyssamp.variance import formulas, scores
-from pdsyssamp.variance.uncertainty import uncertainty
+from pdsyssamp.variance import formulas
 
 
 def all_samples(frame: pd.DataFrame, col: Hashable, k: int, ordering: Ordering) -> pd.DataFrame:
     """Estimate the mean from each of the k possible samples."""
     values, _ = read_values(frame, col, ordering)
     k = within_frame("k", k, len(values))
-    batch = linear.family_by_interval(len(values), k).numbered(np.arange(k))
-    layout, y = batch_layout(batch), values[batch.ranks]
-    scored = scores.mean(layout, y)
+    refuse_long_result(k, f"the starts of k={k}", "Pass a smaller k, or use diagnose().")
+    batch = linear.family_by_step(len(values), k).numbered(np.arange(k))
+    rows = batch_rows(batch)
+    y = values[batch.ranks]
+    scored = scored_mean(rows, y)
     columns = {
-        "n": layout.domains.counts,
+        "n": rows.domains.counts,
         "mean": scored.estimate,
-        "mean_ht": layout.domains.sum(y) * k / len(values),
-        "element_variance": scores.element_variance(layout, scored),
+        "mean_ht": rows.domains.sum(y) * k / len(values),
+        "element_variance": scored.element_variance,
     }
     for name, formula in formulas.fitting(as_sample(batch)).items():
-        columns[name] = uncertainty(layout, scored, formula).variance
+        columns[name] = Estimator(rows, formula, 0.95).estimates(scored).found.variance
     table = pd.DataFrame(columns, index=pd.RangeIndex(k, name="start"))
     return explain_undefined(table, "A sample of one row shows no variance.")
 
@@ -70,9 +74,9 @@ def _refill(sums: Array, squares: Array, counts: Array, slots: Array) -> dict[st
     """Bias and mse of a refilled sample: given the start, the rest is a random sample."""
     others, needed = counts.sum() - counts, slots - counts
     rest = divide(-sums, others)  # the mean of the other rows, as all rows sum to 0
-    spread = divide(squares.sum() - squares - others * rest**2, others - 1)
+    element = divide(squares.sum() - squares - others * rest**2, others - 1)
     errors = np.where(needed > others, np.nan, (sums + needed * rest) / slots)
-    variances = needed * (1 - divide(needed, others)) * spread / slots**2
+    variances = needed * (1 - divide(needed, others)) * element / slots**2
     return {"bias_refill": errors.mean(), "mse_refill": (errors**2 + variances).mean()}
 
 
@@ -124,18 +128,20 @@ def diagnose(
     eligible: Condition | None,
     ordering: Ordering,
 ) -> pd.DataFrame:
-    """Work out how the sample mean behaves at each interval."""
+    """Work out how the sample mean behaves at each step."""
+    if isinstance(k, Sized) and is_sequence(k):
+        refuse_long_result(len(k), "the steps in k", "Pass fewer, or use scan().")
     rule = None if eligible is None else read_eligible(frame, eligible)
     values, mask = read_values(frame, col, ordering, rule)
-    intervals = [within_frame("k", each, len(values)) for each in listed(k)]
-    if not intervals:
-        raise SyssampError("k is empty. Pass an interval, or a list of them.")
+    steps = [within_frame("k", each, len(values)) for each in listed(k)]
+    if not steps:
+        raise SyssampError("k is empty. Pass a step, or a list of them.")
     counted = slice(None) if mask is None else mask
     deviations = np.zeros(len(values))
     deviations[counted] = centred(values[counted], col)
     mean = values[counted].mean()
-    rows = [_diagnosis(deviations, mean, mask, each) for each in intervals]
+    rows = [_diagnosis(deviations, mean, mask, each) for each in steps]
     return explain_undefined(
-        pd.DataFrame(rows, index=pd.Index(intervals, name="k")),
+        pd.DataFrame(rows, index=pd.Index(steps, name="k")),
         "Samples of one row have no spread within them, and a refill needs enough eligible rows.",
     )

@@ -9,20 +9,23 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.arguments import positive, probability
+from pdsyssamp.core.arguments import flag, positive, probability
 from pdsyssamp.core.errors import SyssampError, show, warn
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs import linear
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.batches import outcomes
 from pdsyssamp.planning.pilot import read_pilot
+from pdsyssamp.planning.same_design import forecast, require_pilot
 from pdsyssamp.planning.values import prepared, read_values
-from pdsyssamp.sample.find import find_columns
+from pdsyssamp.sample.read import read_sample
+from pdsyssamp.stored.read import find_columns
 from pdsyssamp.variance.formulas import FORMULAS
 
 GROWTH = 1.025  # between the sizes that are tried
 AHEAD, SPARED = 10, 2  # of the next sizes tried, how many may miss the margin
 STARTS = 101
+_OUT_OF_REACH = "even the whole frame would miss the margin: get more answers, or allow a wider one"
 
 
 def exact_variance(deviations: Array, n: int) -> float:
@@ -63,23 +66,51 @@ def _from_pilot(frame: pd.DataFrame, col: Hashable, margin: float, z: float) -> 
     pilot = read_pilot(frame, col)
     _check_margin(margin, col, is_share=pilot.is_share)
     n = _random_size(pilot.most, margin, z, pilot.size)
+    blanks = ""
+    if pilot.answered < 1 - 1e-9:
+        wanted = round(n / pilot.answered)
+        advice = f"draw {wanted:,} to get them" if wanted <= pilot.largest else _OUT_OF_REACH
+        blanks = (
+            f" n counts rows with a value. At the pilot's rate of {pilot.answered:.0%}, {advice}."
+        )
     warn(
         f"This frame is a sample, so it serves as a pilot: n is for a frame of {pilot.size:,} rows "
         f"in random order, and allows for the variance being estimated from {pilot.rows:,}. To "
-        "gain from the frame's order, run this on the frame, with a related column."
+        f"gain from the frame's order, run this on the frame, with a related column.{blanks}"
     )
     reached = z * math.sqrt(pilot.most * (1 / n - 1 / pilot.size))
     return _table(col, n, _random_size(pilot.variance, margin, z, pilot.size), reached)
 
 
+def _as_the_pilot(
+    frame: pd.DataFrame, col: Hashable, margin: float, level: float, z: float
+) -> pd.DataFrame:
+    """Plan a draw with the pilot's order and calibration."""
+    sample = read_sample(frame)
+    require_pilot(sample)
+    pilot = read_pilot(frame, col)
+    _check_margin(margin, col, is_share=pilot.is_share)
+    ahead = forecast(frame, sample, col, level, is_share=pilot.is_share)
+    n = ahead.size_for(margin)
+    if (reached := ahead.margin(n)) > margin:
+        warn(f"With values for {ahead.answered:.0%} of the rows, as in the pilot, {_OUT_OF_REACH}.")
+    return _table(col, n, _random_size(pilot.variance, margin, z, pilot.size), reached)
+
+
 def sample_size(
-    frame: pd.DataFrame, col: Hashable, margin: float, level: float, ordering: Ordering
+    frame: pd.DataFrame,
+    col: Hashable,
+    margin: float,
+    level: float,
+    ordering: Ordering,
+    same_design: bool = False,
 ) -> pd.DataFrame:
     """Find the first size that meets the margin, and whose larger neighbours do too."""
     from scipy.special import ndtri
 
     margin, level = positive("margin", margin), probability("level", level)
     z = float(ndtri((1 + level) / 2))
+    same_design = flag("same_design", same_design)
     if find_columns(frame):
         if ordering.sorts:
             name = "order_by" if ordering.spread is None else "spread"
@@ -87,7 +118,14 @@ def sample_size(
                 f"This frame is a sample, and {name} needs the whole frame. Run this on the "
                 f"frame, with a related column, or leave {name} out to plan from this pilot."
             )
+        if same_design:
+            return _as_the_pilot(frame, col, margin, level, z)
         return _from_pilot(frame, col, margin, z)
+    if same_design:
+        raise SyssampError(
+            "same_design=True needs a pilot from linear() or guided(), and this frame is not a "
+            "sample. Leave same_design out to plan on the whole frame, with order_by or spread."
+        )
     values, is_share = prepared(read_values(frame, col, ordering)[0], col)
     _check_margin(margin, col, is_share=is_share)
     size, deviations = len(values), values - values.mean()

@@ -1,4 +1,4 @@
-"""``scan``: the variance at every interval, from one FFT."""
+"""``scan``: the variance at every step, from one FFT."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.core.limits import refuse_long_result
 from pdsyssamp.core.segments import Array
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.values import centred, read_values, within_frame
@@ -37,9 +38,9 @@ def _sums_at_multiples(products: Array, max_k: int) -> Array:
 
 
 def _chance_limit(deviations: Array, k: Array) -> Array:
-    """The deff that a frame in random order stays under, at all these intervals together.
+    """The deff that a frame in random order stays under, at all these steps together.
 
-    There, (k - 1)·deff is about chi-squared. Heavy tails add to that, since among many intervals
+    There, (k - 1)·deff is about chi-squared. Heavy tails add to that, since among many steps
     some will put the few largest values into one sample.
     """
     from scipy.special import chdtri
@@ -56,10 +57,11 @@ def _chance_limit(deviations: Array, k: Array) -> Array:
 
 
 def scan(frame: pd.DataFrame, col: Hashable, max_k: int | None, ordering: Ordering) -> pd.DataFrame:
-    """Compare each interval from 2 to ``max_k`` with a random sample of the same size."""
+    """Compare each step from 2 to ``max_k`` with a random sample of the same size."""
     deviations = centred(read_values(frame, col, ordering)[0], col)
     size = len(deviations)
     max_k = max(size // 2, 2) if max_k is None else within_frame("max_k", max_k, size, least=2)
+    refuse_long_result(max_k - 1, f"the steps from 2 to {max_k:,}", "Pass a smaller max_k.")
     k, products = np.arange(2, max_k + 1), _lagged_products(deviations)
     squares = np.maximum(products[0] + 2 * _sums_at_multiples(products, max_k), 0)
     variance = k * squares / size**2

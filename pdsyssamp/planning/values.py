@@ -13,7 +13,7 @@ from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
 from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation import intervals
 from pdsyssamp.frame.ordering import Ordering
-from pdsyssamp.sample.find import find_columns
+from pdsyssamp.stored.read import find_columns
 
 _ADVICE = (
     "A plan needs every row's value, and dropping rows would shift the others: "
@@ -50,7 +50,7 @@ def centred(values: Array, col: Hashable) -> Array:
 
 
 def within_frame(name: str, value: object, size: int, least: int = 1) -> int:
-    """Read an interval or a sample size that the frame can hold."""
+    """Read a step or a sample size that the frame can hold."""
     number = whole(name, value, least)
     if number > size:
         raise SyssampError(

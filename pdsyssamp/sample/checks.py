@@ -13,8 +13,13 @@ from pdsyssamp.core.segments import Array, Segments, blocks
 from pdsyssamp.designs.base import Expected, Scheme, Trait
 from pdsyssamp.stored.columns import (
     CLUSTER_DRAWN,
+    CLUSTER_EMPTY,
+    CLUSTER_MEMBERS,
     CLUSTER_ORDER,
     CLUSTER_SIZE,
+    CLUSTER_SLOTS,
+    EMPTY_BEFORE,
+    MEMBER_ORDER,
     OF_CLUSTERS,
     ORDER,
     POSITION,
@@ -23,8 +28,8 @@ from pdsyssamp.stored.columns import (
     RESTORE,
     SLOT,
     WAVE,
+    Rows,
 )
-from pdsyssamp.stored.rows import Rows
 
 _MISFIT = "{name} does not fit the design in {rows}. " + RESTORE
 _OUT_OF_ORDER = f"{ORDER} or {_MISFIT}"
@@ -33,7 +38,7 @@ _REPEATS = (
     "unique does this, as does concatenating samples. Keep one row for each drawn row, and "
     "merge with validate='one_to_one'."
 )
-_DUPLICATES = f"{_REPEATS} If the rows are the members of drawn clusters, call subsample() on them."
+_DUPLICATES = f"{_REPEATS} If the rows are the members of drawn rows, call subsample() on them."
 
 
 def rises(values: Array, strata: Segments) -> Array:
@@ -63,7 +68,7 @@ class _Listed:
 
     def require_below(self, name: str, values: Array, limit: Array) -> None:
         if (self.strata.reduce(np.maximum, values) >= limit).any():
-            self.refuse_any(name, values >= self.strata.spread(limit))
+            self.refuse_any(name, values >= self.strata.expand(limit))
 
 
 def _check_order(listed: _Listed, scheme: Scheme, rows: Rows, *, is_rising: bool) -> None:
@@ -94,7 +99,7 @@ def _check_slots(listed: _Listed, scheme: Scheme, rows: Rows, slots: Array) -> N
     certain, strata = rows.slot < 0, rows.strata
     listed.require_rising(SLOT, np.where(certain, np.arange(-strata.total, 0), rows.slot))
     surplus = strata.sum(certain) > np.maximum(scheme.n - slots, 0)
-    listed.refuse_any(SLOT, certain & strata.spread(surplus))
+    listed.refuse_any(SLOT, certain & strata.expand(surplus))
 
 
 def _check_random(listed: _Listed, scheme: Scheme, random: Array, drawn: Array) -> None:
@@ -133,12 +138,12 @@ def _check_places(listed: _Listed, scheme: Scheme, rows: Rows, expected: Expecte
         onward = expected.rank[1:] > expected.rank[:-1]  # certain rows stand first, out of order
         falls = np.append(False, onward & (passed[1:] < passed[:-1]))
         falls[rows.strata.starts] = False
-        beyond = passed > rows.strata.spread(expected.uncounted)
+        beyond = passed > rows.strata.expand(expected.uncounted)
         refuse_any(POSITION, falls | (passed < 0) | beyond)
 
 
 def _is_every_kth(scheme: Scheme, rows: Rows) -> bool:
-    """A quick proof for the commonest long sample: whole, in one stratum, at a whole interval."""
+    """A quick proof for the commonest long sample: whole, in one stratum, at a whole step."""
     steps, position = scheme.even_steps(), rows.position
     if steps is None or scheme.numbering or scheme.is_reordered or scheme.extra_columns():
         return False
@@ -168,15 +173,65 @@ def check_rows(stored: pd.DataFrame, scheme: Scheme, rows: Rows, *, is_rising: b
         _check_places(listed, scheme, rows, expected)
 
 
+def _check_members(listed: _Listed, rows: Rows) -> None:
+    """A cluster's members are numbered one drawn row after another."""
+    names = MEMBER_ORDER, CLUSTER_ORDER, CLUSTER_DRAWN, CLUSTER_EMPTY
+    member, order, drawn, empty = rows.columns(names).values()
+    clusters = listed.strata
+    listed.require_rising(MEMBER_ORDER, member, _REPEATS)
+    listed.refuse_any(MEMBER_ORDER, member >= rows.cluster_rows)
+    listed.refuse_any(
+        CLUSTER_ORDER, np.append(False, rises(-order, clusters) & (clusters.within()[1:] > 0))
+    )
+    filled = clusters.count(Segments.of_runs(clusters.ids, order).starts)
+    listed.refuse_any(CLUSTER_EMPTY, clusters.expand(filled) + empty > drawn)
+
+
 def check_clusters(stored: pd.DataFrame, rows: Rows, clusters: Segments, drawn: Array) -> None:
     """The rows of a cluster agree on it, and each has a number of its own there."""
     listed = _Listed(stored, clusters, rows.source)
-    for name in (POSITION, SLOT, REPLICATE, RANDOM, WAVE, CLUSTER_SIZE, CLUSTER_DRAWN):
+    for name in (
+        POSITION,
+        SLOT,
+        REPLICATE,
+        RANDOM,
+        WAVE,
+        CLUSTER_SIZE,
+        CLUSTER_DRAWN,
+        CLUSTER_SLOTS,
+        EMPTY_BEFORE,
+        CLUSTER_MEMBERS,
+        CLUSTER_EMPTY,
+    ):
         if name in stored.columns and (values := rows.columns([name])[name]) is not None:
-            listed.refuse_any(name, values != clusters.spread(values[clusters.starts]))
+            changes = values[1:] != values[:-1]
+            changes[clusters.starts[1:] - 1] = False
+            if changes.any():
+                listed.refuse_any(name, values != clusters.expand(values[clusters.starts]))
     size, taken, order = rows.columns(OF_CLUSTERS).values()
-    listed.require_rising(CLUSTER_ORDER, order, f"{_REPEATS} A third stage is not supported.")
+    if rows.member_order is None:
+        listed.require_rising(CLUSTER_ORDER, order, _DUPLICATES)
+    else:
+        _check_members(listed, rows)
     listed.refuse_any(CLUSTER_ORDER, order >= taken)
     listed.refuse_any(CLUSTER_SIZE, size < taken)
-    surplus = rows.strata.sum(taken * (clusters.within() == 0)) > drawn
-    listed.refuse_any(CLUSTER_DRAWN, np.repeat(surplus, rows.strata.counts))
+    if rows.cluster_slots is not None:
+        listed.refuse_any(CLUSTER_SLOTS, rows.cluster_slots < taken)
+    by_stratum = Segments(rows.strata.count(clusters.starts))
+    surplus = by_stratum.sum(rows.cluster_rows[clusters.starts]) > drawn
+    name = CLUSTER_DRAWN if rows.member_order is None else CLUSTER_MEMBERS
+    listed.refuse_any(name, np.repeat(surplus, rows.strata.counts))
+
+
+def check_empty(stored: pd.DataFrame, scheme: Scheme, first: Rows, empty: Array) -> None:
+    """Each cluster has a number of empty ones before it that its place and its wave allow."""
+    assert first.empty_before is not None
+    first = first.take(np.lexsort((first.order, first.strata.ids)), first.strata)
+    listed = _Listed(stored, first.strata, first.source)
+    before = first.columns([EMPTY_BEFORE])[EMPTY_BEFORE]
+    rank = first.order - before
+    listed.require_rising(EMPTY_BEFORE, rank)
+    wave = first.strata.ids, scheme.wave_of(first)
+    for values, counts, spare in ((before, empty, 1), (rank, scheme.wave_sizes - empty, 0)):
+        end = np.cumsum(counts, axis=1)[wave]
+        listed.refuse_any(EMPTY_BEFORE, (values < end - counts[wave]) | (values >= end + spare))

@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import frame_of, headers
 from pdsyssamp.core.errors import SyssampError, plural
-from pdsyssamp.core.segments import Array, Segments, group_order, pick
-from pdsyssamp.designs.base import Scheme
+from pdsyssamp.core.segments import Array, Segments, group_order, is_uniform, pick
+from pdsyssamp.designs.base import Scheme, Trait
 from pdsyssamp.designs.texts import from_texts
-from pdsyssamp.sample.checks import check_clusters, check_rows, rises
-from pdsyssamp.sample.clusters import first_stage, in_clusters
-from pdsyssamp.sample.find import filled_rows, require_columns
-from pdsyssamp.sample.respondents import as_calibrated
-from pdsyssamp.sample.sample import Sample
+from pdsyssamp.sample.calibrated import as_calibrated
+from pdsyssamp.sample.checks import check_clusters, check_empty, check_rows, rises
+from pdsyssamp.sample.sample import Sample, first_stage, in_clusters
 from pdsyssamp.stored.columns import (
     CLUSTER_ORDER,
     DESIGN,
+    MEMBER_ORDER,
     ORDER,
     RESTORE,
     SLOT,
+    WEIGHT,
+    Rows,
 )
-from pdsyssamp.stored.rows import Rows
-from pdsyssamp.stored.values import as_texts, checked
+from pdsyssamp.stored.read import as_texts, checked, filled_rows, has_no_weight, require_columns
 
 
 def read_scheme(design: pd.Series) -> tuple[Scheme, Array]:
@@ -56,48 +57,118 @@ def _selection_order(stratum: Array, strata: Segments, slots: Array) -> tuple[Ar
     return source[group_order(stratum[source], len(strata))], False
 
 
-def _checked_rows(stored: pd.DataFrame) -> tuple[Scheme, Rows]:
-    if not len(stored):
-        raise SyssampError("The sample has no rows left. Check the filter or merge before this.")
-    scheme, stratum = read_scheme(stored[DESIGN])
+def _places_in_whole_clusters(
+    scheme: Scheme, stratum: Array, values: dict[str, Array]
+) -> Array | None:
+    """Where each row belongs if no cluster lacks a row, which takes no sorting; else None."""
+    codes, within = values[ORDER], values.get(MEMBER_ORDER, values[CLUSTER_ORDER])
+    if SLOT in values or max(codes.max(), scheme.n.sum()) > len(codes):
+        return None
+    if codes.max() >= scheme.n.min() and (codes >= scheme.n[stratum]).any():
+        return None
+    if len(scheme) > 1:
+        codes = Segments(scheme.n).starts.take(stratum) + codes
+    places: Array = Segments(np.bincount(codes)).starts.take(codes)
+    places += within
+    if places.max() >= len(places):
+        return None
+    is_taken = np.zeros(len(places), dtype=bool)
+    is_taken[places] = True
+    return places if is_taken.all() else None
+
+
+def _moved(column: Array, places: Array) -> Array:
+    """Put values in their places. For a long, shuffled file, fetching takes twice as long."""
+    if is_uniform(column):
+        return column
+    moved = np.empty_like(column)
+    moved[places] = column
+    return moved
+
+
+def _picked(values: dict[str, Array], source: Array | None) -> dict[str, Array]:
+    return {name: pick(column, source) for name, column in values.items()}
+
+
+def _by_cluster(
+    scheme: Scheme, stratum: Array, values: dict[str, Array]
+) -> tuple[Array | None, dict[str, Array]]:
+    """Sort by stratum, cluster and place in the cluster. Gives the source, and the values."""
+    places = _places_in_whole_clusters(scheme, stratum, values)
+    if places is None:
+        slots = values.get(SLOT, values[ORDER])
+        within = values.get(MEMBER_ORDER, values[CLUSTER_ORDER])
+        source = np.lexsort((within, values[ORDER], slots, stratum))
+        return source, _picked(values, source)
+    if (places[1:] > places[:-1]).all():
+        return None, values
+    moved = {name: _moved(column, places) for name, column in values.items()}
+    return _moved(np.arange(len(places)), places), moved
+
+
+def _checked_rows(stored: pd.DataFrame, scheme: Scheme, stratum: Array) -> Rows:
     values = _read_values(stored, scheme)
     strata = Segments([len(stored)] if len(scheme) == 1 else np.bincount(stratum))
-    slots = values.get(SLOT, values[ORDER])
-    source: Array | None
     if scheme.stage is None:
-        source, is_rising = _selection_order(stratum, strata, slots)
-    else:
-        source = np.lexsort((values[CLUSTER_ORDER], values[ORDER], slots, stratum))
-        is_rising = False
-    if source is not None:
-        values = {name: pick(column, source) for name, column in values.items()}
-    rows = units = Rows.from_columns(strata, source, values)
-    if scheme.stage is not None:
-        clusters = _clusters(rows)
-        check_clusters(stored, rows, clusters, scheme.stage.rows)
-        units = first_stage(rows, clusters)
-    check_rows(stored, scheme, units, is_rising=is_rising)
-    return scheme, rows
+        source, is_rising = _selection_order(stratum, strata, values.get(SLOT, values[ORDER]))
+        rows = Rows.from_columns(strata, source, _picked(values, source))
+        check_rows(stored, scheme, rows, is_rising=is_rising)
+        return rows
+    rows = Rows.from_columns(strata, *_by_cluster(scheme, stratum, values))
+    clusters = _clusters(rows)
+    check_clusters(stored, rows, clusters, scheme.stage.rows)
+    first = first_stage(rows, clusters)
+    check_rows(stored, scheme, first, is_rising=False)
+    if scheme.stage.empty is not None:
+        check_empty(stored, scheme, first, scheme.stage.empty)
+    return rows
 
 
 def _clusters(rows: Rows) -> Segments:
-    return Segments.of_runs(rows.strata.ids, rows.order)
+    changes = np.flatnonzero(rows.order[1:] != rows.order[:-1]) + 1
+    return Segments(np.diff(np.union1d(changes, rows.strata.ends), prepend=0))
 
 
-def stored_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array | None]:
-    """A frame's syssamp_ columns without its wholly blank rows, and the ilocs of the others."""
+class _Stored(NamedTuple):
+    columns: pd.DataFrame
+    ilocs: Array | None  # of its rows in the user's frame; None if it has them all
+    scheme: Scheme
+    stratum: Array
+
+
+def _find_stored(frame: pd.DataFrame) -> _Stored:
+    """A frame's syssamp_ columns, without wholly blank rows and those of weight 0."""
     found = require_columns(frame)
     arrays = [c.to_numpy() if isinstance(c.dtype, np.dtype) else c.array for c in found.values()]
     stored = frame_of(arrays, headers(tuple(found), object), frame.index)
     filled = filled_rows(frame, found[DESIGN])
-    return stored if filled is None else stored.take(filled), filled
+    stored = stored if filled is None else stored.take(filled)
+    if not len(stored):
+        raise SyssampError("The sample has no rows left. Check the filter or merge before this.")
+    scheme, stratum = read_scheme(stored[DESIGN])
+    if not (scheme.ALLOWS_ZERO_WEIGHTS and (is_zero := has_no_weight(stored[WEIGHT])).any()):
+        return _Stored(stored, filled, scheme, stratum)
+    if is_zero.all():
+        raise SyssampError(
+            "The sample has no rows left but those of weight 0. Check the filter or merge before "
+            "this."
+        )
+    kept = np.flatnonzero(~is_zero)
+    stored = stored.take(kept)
+    return _Stored(stored, kept if filled is None else filled[kept], *read_scheme(stored[DESIGN]))
+
+
+def stored_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array | None]:
+    """The syssamp_ columns of the rows that count, unchecked, and those rows' ilocs."""
+    found = _find_stored(frame)
+    return found.columns, found.ilocs
 
 
 def read_stored(frame: pd.DataFrame) -> tuple[Scheme, Rows]:
     """Validate a frame as a sample, and give what it stores."""
-    stored, filled = stored_frame(frame)
-    scheme, rows = _checked_rows(stored)
-    return scheme, rows if filled is None else replace(rows, source=rows.arrange(filled))
+    stored, ilocs, scheme, stratum = _find_stored(frame)
+    rows = _checked_rows(stored, scheme, stratum)
+    return scheme, rows if ilocs is None else replace(rows, source=rows.arrange(ilocs))
 
 
 def as_sample(scheme: Scheme, rows: Rows) -> Sample:
@@ -111,7 +182,9 @@ def as_sample(scheme: Scheme, rows: Rows) -> Sample:
             f"The sample has {plural(-sample.absent, 'row')} more than its design, {DESIGN}, "
             "counts. If rows were added after calibrate(), start again from the sample before it."
         )
-    return as_calibrated(sample)
+    # A calibration changes the pattern only if rows were absent, or the population was declared.
+    is_declared = not scheme.traits & (Trait.POSITIONS | Trait.UNORDERED)
+    return as_calibrated(sample) if is_declared or sample.drawn != scheme.row_count else sample
 
 
 def read_sample(frame: pd.DataFrame) -> Sample:

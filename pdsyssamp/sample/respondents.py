@@ -23,11 +23,16 @@ class Respondents(NamedTuple):
 def _closed_slots(
     sample: Sample, rows: Array, kept: Segments, scaled: Array, traits: Trait
 ) -> Array:
-    """Number the respondents anew along the line, keeping the gaps of ineligible rows."""
+    """Number the respondents anew along the line, with the gaps of ineligible or empty units."""
     slot = np.full(len(rows), -1)
     slot[scaled] = kept.keep(scaled).within()
     if Trait.GAPS in traits:
         slot[scaled] += (sample.slot - sample.order)[rows][scaled]
+    elif sample.empty_slots is not None and sample.empty_before is not None:
+        # An empty cluster that was certain has no slot, so it can only blur where the gaps lie.
+        slot[scaled] += np.minimum(sample.empty_before, sample.empty_slots)[rows][scaled]
+        is_whole = kept.counts == sample.pattern.drawn
+        slot = np.where(is_whole[kept.ids], sample.slot[rows], slot)
     return slot
 
 
@@ -43,7 +48,7 @@ def _replicate_stretch(sample: Sample, answered: Array) -> Array | None:
 
 def _close_one_stage(sample: Sample, answered: Array, traits: Trait) -> Respondents:
     pattern, strata = sample.pattern, sample.strata
-    certain = np.maximum(pattern.drawn - pattern.length, 0)
+    certain = sample.certain
     # Certain rows stand for themselves, unless one is lost: then the stratum is one class.
     apart = np.where(strata.sum(answered & (sample.slot < 0)) == certain, certain, 0)
     asked, replied = pattern.drawn - apart, strata.sum(answered) - apart
@@ -67,6 +72,35 @@ def _close_one_stage(sample: Sample, answered: Array, traits: Trait) -> Responde
     return Respondents(closed, rows, np.where(scaled, rate[kept.ids], 1), bool(rate.all()))
 
 
+def _close_members(inner: Sample, answered: Array) -> Respondents:
+    """Close each cluster's series up around the drawn rows that have a member with an answer.
+
+    The rate counts members. One that counted drawn rows would take those without any answer for
+    average ones, although they tend to be the smallest.
+    """
+    pattern, rows = inner.pattern, np.flatnonzero(answered)
+    closed = inner.take(rows, inner.strata.keep(answered))
+    members = Segments.of_runs(closed.strata.ids, closed.slot)
+    units = Segments(closed.strata.count(members.starts))
+    rate = closed.strata.counts / pattern.drawn
+    # Which gaps are those of empty rows is not stored, so an even share of all gaps is kept.
+    gaps = closed.slot[members.starts] - units.within()
+    all_gaps = np.maximum(pattern.length - units.counts, 1)
+    slot = units.within() + (
+        2 * gaps * units.expand(inner.empty) + units.expand(all_gaps)
+    ) // units.expand(2 * all_gaps)
+    length = units.counts + inner.empty
+    pattern = replace(
+        pattern,
+        length=length,
+        filled=length,
+        fraction=pattern.fraction * rate,
+        scatter=pattern.scatter + units.counts * (1 - rate),
+    )
+    closed = replace(closed, pattern=pattern, slot=slot[members.ids])
+    return Respondents(closed, rows, rate[closed.strata.ids], is_complete=True)
+
+
 def close_up(sample: Sample, answered: Array) -> Respondents:
     """Close each series up around the respondents.
 
@@ -79,43 +113,49 @@ def close_up(sample: Sample, answered: Array) -> Respondents:
     first, inner = sample.clusters
     outer = _close_one_stage(first, inner.strata.sum(answered) > 0, sample.scheme.traits)
     runs = Segments(inner.strata.counts[outer.rows])
-    rows = runs.within() + runs.spread(inner.strata.starts[outer.rows])
+    rows = runs.within() + runs.expand(inner.strata.starts[outer.rows])
     inner = replace(inner, pattern=inner.pattern.take(outer.rows)).take(rows, runs)
-    within = _close_one_stage(inner, answered[rows], Trait.LINE)
+    if sample.member_order is None:
+        within = _close_one_stage(inner, answered[rows], Trait.LINE)
+    else:
+        within = _close_members(inner, answered[rows])
     rows, runs = rows[within.rows], within.sample.strata
     closed = sample.take(rows, Segments(outer.sample.strata.sum(runs.counts)))
     closed = replace(closed, clusters=Clusters(outer.sample, within.sample))
-    return Respondents(closed, rows, within.rate * runs.spread(outer.rate), outer.is_complete)
+    return Respondents(closed, rows, within.rate * runs.expand(outer.rate), outer.is_complete)
 
 
-def _as_whole(sample: Sample) -> Sample:
-    """Count and number the rows as if no others had been drawn."""
-    strata, order = sample.strata, np.empty_like(sample.order)
-    order[np.lexsort((sample.order, strata.ids))] = strata.within()
-    census = sample.pattern.census & (strata.counts == sample.pattern.drawn)
-    pattern = replace(sample.pattern, drawn=strata.counts, census=census)
-    clusters = sample.clusters and Clusters(*map(_as_whole, sample.clusters))
-    return replace(sample, order=order, pattern=pattern, clusters=clusters)
+def _without_series(sample: Sample, kept: Array) -> Sample:
+    """Drop the waves without a row from the pattern. A stratum's other waves take on their size."""
+    pattern = sample.pattern
+    share = np.bincount(pattern.stratum, pattern.size * kept) / np.bincount(
+        pattern.stratum, pattern.size
+    )
+    pattern = replace(pattern, size=pattern.size / share[pattern.stratum]).take(kept)
+    return replace(sample, strata=Segments(sample.strata.counts[kept]), pattern=pattern)
 
 
-def calibrated_rate(sample: Sample) -> Array:
-    """By stratum: the share of its drawn rows that a calibration had to work with."""
-    scheme = sample.scheme
-    if scheme.calibration is None:
-        return np.ones(len(sample.strata))
-    drawn = scheme.n if scheme.stage is None else scheme.stage.rows
-    return np.asarray(np.minimum(scheme.calibration.kept / drawn, 1)[sample.pattern.stratum])
+def pool_waves(sample: Sample, found: Respondents, *, has_gaps: bool) -> Respondents:
+    """Give the waves of a stratum one response rate, as together they are one random sample.
 
-
-def as_calibrated(sample: Sample) -> Sample:
-    """Leave out of the pattern the rows that were absent when the sample was calibrated."""
-    if sample.drawn == sample.scheme.row_count:
-        return sample
-    if not sample.absent:
-        return _as_whole(close_up(sample, np.ones(sample.strata.total, dtype=bool)).sample)
-    # Which gaps are the older ones cannot be told, so only the fraction allows for them.
-    units = sample.units
-    pattern = replace(units.pattern, fraction=units.pattern.fraction * calibrated_rate(sample))
-    if sample.clusters is None:
-        return replace(sample, pattern=pattern)
-    return replace(sample, clusters=sample.clusters._replace(first=replace(units, pattern=pattern)))
+    If the sample ``has_gaps``, a wave may be absent as a whole, and only the scheme counts it.
+    """
+    closed = found.sample
+    pattern = sample.units.pattern
+    replied = closed.units.strata.counts
+    drawn = np.bincount(pattern.stratum, pattern.drawn)
+    if has_gaps:
+        stage = sample.scheme.stage
+        empty = 0 if stage is None or stage.empty is None else stage.empty.sum(axis=1)
+        drawn = sample.scheme.n - empty
+    rate = (np.bincount(pattern.stratum, replied) / drawn)[pattern.stratum]
+    if not rate.all():
+        return found._replace(is_complete=False)
+    change = divide(rate * pattern.drawn, replied)
+    units = closed.units
+    units = replace(units, pattern=replace(units.pattern, fraction=pattern.fraction * rate))
+    pooled = _without_series(units, replied > 0)
+    if closed.clusters is not None:
+        clusters = Clusters(pooled, closed.clusters.inner)
+        pooled = replace(_without_series(closed, replied > 0), clusters=clusters)
+    return Respondents(pooled, found.rows, found.rate * closed.strata.expand(change), True)

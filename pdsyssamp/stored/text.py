@@ -2,25 +2,45 @@
 
 That is a version, a kind, flags and fields. A field lists numbers, joined by ``:`` and perhaps
 over one divisor, or is a word that starts with a letter. All strata of a sample share one template,
-so they are written and parsed together. What the words mean is up to the designs.
+so they are written and parsed together. The checksum shows that nobody has edited a text.
+What the words mean is up to the designs.
 """
 
 from __future__ import annotations
 
 import re
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
-from pdsyssamp.stored.checksum import sealed, unsealed
 from pdsyssamp.stored.columns import DESIGN, RESTORE
 
-VERSION = 2  # the newest that is read
+VERSION = 3  # the newest that is read
 _NUMBER = r"(?<=[=:/])\d[\d.e+-]*"  # in a template, each has become "#"
+_CHECK = " check={:08x}"
+_LENGTH = len(_CHECK.format(0))
+
+
+def fingerprint(bodies: Sequence[str]) -> int:
+    """One number for all the strata of a draw, which tells them from those of any other."""
+    return zlib.crc32("".join(bodies).encode())
+
+
+def sealed(bodies: Sequence[str]) -> list[str]:
+    """Add each text's checksum."""
+    checks = map(zlib.crc32, map(str.encode, bodies))
+    return list(map(("{}" + _CHECK).format, bodies, checks))
+
+
+def unsealed(texts: Sequence[str]) -> list[str]:
+    """Cut off what stands in the checksum's place."""
+    return list(map(itemgetter(slice(-_LENGTH)), texts))
 
 
 class Field(NamedTuple):

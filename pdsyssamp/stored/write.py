@@ -29,8 +29,10 @@ def refuse_sample(frame: pd.DataFrame) -> None:
     if found := list(stored_labels(top_labels(frame)).values()):
         raise SyssampError(
             "This frame is already a sample, and a second draw would lose its weights. "
-            "For more rows use extend(), and for a second stage subsample(). "
-            f"To treat it as a frame of its own, first call .drop(columns={found})."
+            "To estimate from it, call estimate() as it is. For more rows use extend(), and for a "
+            "second stage subsample(). To treat it as a frame of its own, copy any weights that "
+            "you need to another column, and call .syssamp.drop_design(), or "
+            f".drop(columns={found})."
         )
 
 

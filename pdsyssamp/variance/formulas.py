@@ -5,96 +5,105 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import attrgetter
 
 import numpy as np
 
 from pdsyssamp.core.arguments import option, whole
 from pdsyssamp.core.errors import SyssampError
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.designs.pattern import Pattern
 from pdsyssamp.sample.sample import Sample
-from pdsyssamp.variance import auto, grids, lines
-from pdsyssamp.variance.series import Series
+from pdsyssamp.variance import dof, grids, lines
+from pdsyssamp.variance.corrections import AUTO, TEXTBOOK, Corrections
+from pdsyssamp.variance.dof import RULES, Rule
+from pdsyssamp.variance.series import Series, Term, times
 
 DEFAULT_GROUPS = 5
-Kernel = Callable[[Series, Array], Array]
+Kernel = Callable[[Series, Array], list[Term]]
+LINE, GRID = Trait.LINE, Trait.GRID
 
 
 @dataclass(frozen=True)
 class Formula:
     name: str
-    variance: Kernel  # of each cell
-    dof: Callable[[Array], Array]  # of a number of rows
+    kernel: Kernel  # from scores to the terms of n·E
+    dof: Rule
     needs: Trait  # a design must have one of these
-    rows: int = 2
-    groups: Callable[[Series], Array] | None = None  # each row's, if their totals are compared
-    is_auto: bool = False  # the default, which alone may go beyond the textbook
-    cancels_lines: bool = False  # whether it takes a straight line to have no variance
-    sees_size: bool = False  # whether groups that differ in size alone differ for it
-    skewness: Kernel | None = None  # of each domain, if the interval allows for it
-    gradient: Kernel | None = None  # Qz for each row, if the variance is (1 - f)·z'Qz
+    rows: int = 2  # the fewest that a stratum must have
+    groups: Callable[[Sample], Array | None] | None = None  # each row's group, if it uses groups
+    corrections: Corrections = TEXTBOOK
+    cancels_trend: bool = False  # whether it takes a straight trend to have no variance
+    sees_size: bool = False  # whether a difference in the groups' sizes alone adds variance
 
+    def terms(self, series: Series, z: Array) -> list[Term]:
+        """(1 - f)·n·E, with the trend and the scatter if they are called for."""
+        terms = self.kernel(series, z)
+        if self.corrections.trend:
+            terms += lines.trend(series, z)
+        terms = times(terms, 1 - series.pattern.fraction)
+        if self.corrections.scatter and series.pattern.scatter.any():
+            terms += lines.scatter(series, z)
+        return times(terms, ~series.lone) if series.lone.any() else terms
 
-def _corrected(kernel: Kernel) -> Kernel:
-    return lambda series, z: (1 - series.pattern.fraction) * kernel(series, z)
+    def without_skewness(self) -> Formula:
+        """Save the pass that skewness takes, for a statistic whose limits do not use it."""
+        if not self.corrections.skewness:
+            return self
+        return replace(self, corrections=replace(self.corrections, skewness=False))
 
+    def is_bilinear(self, sample: Sample) -> bool:
+        """Whether the contrasts of a sum of scores are the sums of their contrasts.
 
-def _less_one(rows: Array) -> Array:
-    return rows - 1.0
-
-
-LINE, GRID = Trait.LINE, Trait.GRID
+        Groups of unequal size spoil that, because only a series without zeros is centred.
+        """
+        if self.groups is None:
+            return self.kernel is not lines.cochran
+        units = sample.units
+        if not self.sees_size or units.stretch is not None:
+            return False
+        starts = units.pattern.replicates
+        group = units.strata.expand(Segments(starts).starts) + self.groups(units)
+        due = units.strata.expand(units.pattern.length / starts)
+        return bool((np.bincount(group)[group] == due).all())
 
 
 def _banded(name: str, coefficients: tuple[float, ...]) -> Formula:
-    kernel = _corrected(partial(lines.banded, coefficients))
-    dof, rows = partial(lines.banded_dof, coefficients), len(coefficients)
-    return Formula(name, kernel, dof, LINE, rows, cancels_lines=rows > 2)
+    kernel = partial(lines.banded, coefficients)
+    rows = len(coefficients)
+    rule = partial(dof.banded, coefficients)
+    return Formula(name, kernel, rule, LINE, rows, cancels_trend=rows > 2)
 
 
 def _interpenetrating(count: int) -> Formula:
-    kernel = _corrected(partial(lines.interpenetrating, count))
-    return Formula("interpenetrating", kernel, _less_one, LINE, groups=lambda s: s.slot % count)
+    kernel = partial(lines.interpenetrating, count)
+    return Formula("interpenetrating", kernel, _LESS_ONE, LINE, groups=lambda s: s.slot % count)
 
 
-_REPLICATE = Formula(
-    "replicate",
-    _corrected(lines.replicate),
-    _less_one,
-    Trait.REPLICATES,
-    groups=attrgetter("replicate"),
-    sees_size=True,
-)
-_ALL = (
-    Formula(
-        "auto",
-        auto.variance,
-        lambda n: 2 * (n - 1) / 3,
-        LINE,
-        is_auto=True,
-        skewness=auto.skewness,
-        gradient=auto.gradient,
-    ),
-    Formula("srs", _corrected(lines.srs), _less_one, LINE | GRID, gradient=lines.srs_gradient),
-    replace(_banded("diff", lines.DIFFERENCE), gradient=lines.difference_gradient),
+_LESS_ONE = RULES["less one"]
+_NAMED = (
+    Formula("srs", lines.srs, _LESS_ONE, LINE | GRID),
+    _banded("diff", lines.DIFFERENCE),
     _banded("balanced", lines.balanced_coefficients(3)),
     _banded("balanced5", lines.balanced_coefficients(5)),
     _banded("balanced9", lines.balanced_coefficients(9)),
-    Formula("pairs", _corrected(lines.pairs), lambda n: n // 2 * 1.0, LINE),
-    Formula("sd2", _corrected(lines.sd2), lambda n: np.where(n > 2, 2 * n / 3, 1), LINE),
-    Formula("cochran", _corrected(lines.cochran), _less_one, LINE),
+    Formula("pairs", lines.pairs, RULES["pairs"], LINE),
+    Formula("sd2", lines.sd2, RULES["sd2"], LINE),
+    Formula("cochran", lines.cochran, _LESS_ONE, LINE),
     _interpenetrating(DEFAULT_GROUPS),
-    Formula("rs", _corrected(lines.rs), lambda n: 4 * (n - 1) / (n + 2), Trait.ANCHOR),
-    _REPLICATE,
-    Formula("matern", _corrected(grids.matern), lambda n: 4 * n / 9, GRID),
+    Formula("rs", lines.rs, RULES["rs"], Trait.ANCHOR),
+    Formula(
+        "replicate",
+        lines.replicate,
+        _LESS_ONE,
+        Trait.REPLICATES,
+        groups=lambda sample: sample.replicate,
+        sees_size=True,
+    ),
+    Formula("matern", grids.matern, RULES["matern"], GRID),
 )
-FORMULAS = {formula.name: formula for formula in _ALL}
-_REPEATED_AUTO = replace(_REPLICATE, is_auto=True, skewness=auto.skewness)
-_GRID_AUTO = Formula(
-    "auto", _corrected(grids.neighbours), lambda n: 0.8 * (n - 1), GRID, is_auto=True
-)
+_AUTO = replace(_NAMED[1], name="auto", dof=RULES["auto"], corrections=AUTO)
+FORMULAS = {formula.name: formula for formula in (_AUTO, *_NAMED)}
 _NEEDS = {
     LINE: "a sample along one line",
     GRID: "a grid sample",
@@ -111,29 +120,50 @@ def _shortest(pattern: Pattern, fpc: bool) -> float:
     return float(lengths[lengths > 1].min(initial=lengths.max()))
 
 
-def _default(traits: Trait) -> Formula:
+def default(traits: Trait) -> Formula:
+    """What ``variance="auto"`` means for a design."""
+    if not traits & (GRID | Trait.REPLICATES | Trait.UNORDERED):
+        return FORMULAS["auto"]
+    corrections = replace(FORMULAS["auto"].corrections, trend=False, scatter=False)
     if GRID in traits:
-        return _GRID_AUTO
-    return _REPEATED_AUTO if Trait.REPLICATES in traits else FORMULAS["auto"]
+        corrections = replace(corrections, skewness=False)
+        return Formula("auto", grids.neighbours, RULES["neighbours"], GRID, corrections=corrections)
+    if Trait.REPLICATES in traits:
+        return replace(FORMULAS["replicate"], corrections=corrections)
+    # Users check a survey file's standard errors against other programs, so nothing moves those.
+    corrections = replace(
+        corrections,
+        unseen_stage=False,
+        row_leverage=False,
+        cluster_leverage=False,
+        calibration_leverage=False,
+    )
+    return replace(FORMULAS["srs"], name="auto", corrections=corrections)
 
 
 def fitting(sample: Sample, fpc: bool = True) -> dict[str, Formula]:
     """The formulas that suit a sample's design and sizes."""
-    traits, rows = sample.scheme.traits, max(_shortest(sample.units.pattern, fpc), 2)
-    named = {f.name: f for f in _ALL if f.needs & traits and f.rows <= rows and not f.is_auto}
-    return {"auto": _default(traits), **named}
+    traits = sample.scheme.traits
+    rows = max(_shortest(sample.units.pattern, fpc), 2)
+    offered = _NAMED[:1] if Trait.UNORDERED in traits else _NAMED
+    named = {each.name: each for each in offered if each.needs & traits and each.rows <= rows}
+    return {"auto": default(traits), **named}
 
 
 def within_clusters(formula: Formula, inner: Sample) -> Formula:
-    """The same formula if it suits the linear samples within clusters, or else one that does."""
+    """The formula for the rows within clusters: ``formula`` if it suits every cluster.
+
+    Otherwise all clusters get ``srs`` for a named formula, and the line's ``auto`` for ``auto``.
+    """
     if LINE in formula.needs and formula.rows <= max(_shortest(inner.pattern, fpc=True), 2):
         return formula
-    return FORMULAS["auto" if formula.is_auto else "srs"]
+    return FORMULAS["srs" if formula.corrections is TEXTBOOK else "auto"]
 
 
 def choose(name: object, groups: object, sample: Sample, fpc: bool) -> Formula:
     """Look up the ``variance`` argument, and refuse a formula that does not fit."""
-    name, fits = option("variance", name, FORMULAS), fitting(sample, fpc)
+    name = option("variance", name, FORMULAS)
+    fits = fitting(sample, fpc)
     wanted = fits.get(name, FORMULAS[name])
     if groups is not None:
         if name != "interpenetrating":
@@ -141,7 +171,9 @@ def choose(name: object, groups: object, sample: Sample, fpc: bool) -> Formula:
         count = whole("groups", groups, least=2)
         wanted = replace(_interpenetrating(count), rows=count)
     shortest = _shortest(sample.units.pattern, fpc)
-    if wanted.rows > max(shortest, 2):
+    if name not in fits and Trait.UNORDERED in sample.scheme.traits:
+        why = f"needs the order of selection, which a {sample.scheme.KIND} sample does not have"
+    elif wanted.rows > max(shortest, 2):
         place = "a stratum" if sample.scheme.numbering else "this sample"
         if sample.wave is not None:
             place = "a wave"

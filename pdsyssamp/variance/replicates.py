@@ -1,20 +1,28 @@
-"""Successive-difference replicates (Fay and Train 1995)."""
+"""Successive-difference replicates (Fay and Train 1995), with the corrections of ``auto``."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import whole
-from pdsyssamp.core.errors import SyssampError, warn
-from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.sample.sample import Sample
-from pdsyssamp.variance.clusters import cautious, first_fractions
+from pdsyssamp.variance.corrections import Corrections
+from pdsyssamp.variance.covariance import design_dof
+from pdsyssamp.variance.dof import of_replicates
+from pdsyssamp.variance.formulas import FORMULAS, default, within_clusters
 from pdsyssamp.variance.hadamard import hadamard
+from pdsyssamp.variance.scores import DomainRows, cautious, first_fractions, restoring
 
+Departures = Callable[[int], Array]  # from a replicate's number to an entry for each unit
 MOST = 2048
 
 
@@ -34,51 +42,143 @@ def read_matrix(replicates: object) -> Array:
     )
 
 
-def _rows(matrix: Array, places: Array) -> Array:
-    """The matrix row for each place in the series.
+class _Signs:
+    """A row of the Hadamard matrix for each of some places, to be read a replicate at a time.
 
     A long series must reuse rows. Each cycle goes through them at another stride and with
     scrambled signs, so that differences which share a row cancel on average, even on a trend.
     """
-    order = len(matrix)
-    cycle, place = np.divmod(places, order)
-    strides = np.flatnonzero(np.gcd(np.arange(order), order) == 1)
-    row = (place * strides[cycle % len(strides)] + cycle) % order
-    flip = (cycle > 0) & (pd.util.hash_array(places) >> np.uint64(63) == 1)
-    return np.asarray(matrix.astype(np.int8)[row] * np.where(flip, -1, 1).astype(np.int8)[:, None])
+
+    def __init__(self, matrix: Array) -> None:
+        self._matrix = matrix
+        self._used = 0
+
+    def take(self, count: int) -> Departures:
+        """Assign matrix rows to the next ``count`` places, and give their signs by replicate."""
+        order = len(self._matrix)
+        places = self._used + np.arange(count)
+        self._used += count
+        cycle, place = np.divmod(places, order)
+        strides = np.flatnonzero(np.gcd(np.arange(order), order) == 1)
+        row = (place * strides[cycle % len(strides)] + cycle) % order
+        row += order * ((cycle > 0) & (pd.util.hash_array(places) >> np.uint64(63) == 1))
+        columns = np.vstack([self._matrix, -self._matrix]).T.astype(float)
+        return lambda number: np.asarray(columns[number][row])
 
 
-def _departures(sample: Sample, matrix: Array, offset: int, *, warns: bool = True) -> Array:
-    """Each row's factor less 1, from the matrix rows after the first ``offset``."""
-    pattern, stratum = sample.pattern, sample.strata.ids
-    spans = np.where(pattern.fraction < 1, pattern.length, 0)
-    first, length = Segments(spans).starts[stratum] + offset, np.maximum(spans, 1)[stratum]
-    slot = np.maximum(sample.slot, 0)
-    contrast = _rows(matrix, first + slot) - _rows(matrix, first + (slot + 1) % length)
-    scale = 2**-1.5 * np.sqrt(1 - pattern.fraction[stratum]) * (sample.slot >= 0)
-    lone = (spans[stratum] == 1) & (sample.slot >= 0)
-    if warns and lone.any():
-        warn(
-            "A stratum has only one sampled row. Its weight is varied on its own, which "
-            "overstates the variance, above all that of a total. Draw at least 2 rows a stratum."
-        )
-    contrast[lone] = _rows(matrix, first[lone])
-    scale[lone] *= np.sqrt(2)
-    return np.asarray(scale[:, None] * contrast)
+class _Stage(NamedTuple):
+    sample: Sample
+    corrections: Corrections
+    units: Array | slice  # the place of each row's unit in that sample
+    plain: Array  # the factor on each row's departure
+    restored: Array  # that factor, with the corrections for leverage
 
 
-def factors(sample: Sample, matrix: Array) -> Array:
-    """What each row's weight is multiplied by, in each replicate. It is always positive."""
-    if Trait.LINE not in sample.scheme.traits:
-        raise SyssampError(
-            f"Successive differences run along one line, and this is a {sample.scheme.KIND} "
-            "sample. Use estimate(), or export syssamp_weight and treat it as a random sample."
-        )
-    if sample.clusters is None:
-        return 1 + _departures(sample, matrix, 0)
-    first, inner = cautious(sample.clusters.first), sample.clusters.inner
-    cluster, fraction = inner.strata.ids, first_fractions(first)
-    within = _departures(inner, matrix, int(first.pattern.length.sum()), warns=False)
-    return np.asarray(
-        1 + _departures(first, matrix, 0)[cluster] + np.sqrt(fraction)[cluster, None] * within
+def _along_series(stage: _Stage, signs: _Signs, *, is_unordered: bool) -> Departures:
+    """Departures whose variance is that of ``sd2``, with the scatter of ``auto`` if it has one.
+
+    A slot departs by a·(H - next H) + b·(H + next H), for signs H. Around a circle that gives
+    (a² - b²)·Σ(differences)² + 4b²·Σ(z - mean z)², so b moves variance from D to s². Without an
+    order all of it is moved, which gives ``srs``.
+    """
+    sample, corrections = stage[:2]
+    pattern = sample.pattern
+    slots = Segments(np.where(pattern.fraction < 1, pattern.length, 0))
+    # Without scatter, b = 0 and a = √((1 - f)/8), as in Fay and Train.
+    left = 1 - pattern.fraction
+    scatter = pattern.scatter * corrections.scatter
+    if is_unordered:
+        scatter = left * slots.counts
+    b = np.sqrt(divide(scatter, 16.0 * (slots.counts - 1)))
+    a = np.sqrt(b**2 + np.maximum(left - divide(scatter, slots.counts), 0) / 8)
+    lone = np.sqrt(left) / 2 * (slots.counts == 1)  # a stratum's only row is varied on its own
+    following = np.arange(1, slots.total + 1)
+    following[slots.ends[slots.counts > 0] - 1] = slots.starts[slots.counts > 0]
+    is_varied = (sample.slot >= 0) & sample.strata.expand(slots.counts > 0)
+    slot = np.where(is_varied, sample.strata.expand(slots.starts) + sample.slot, slots.total)
+    column = signs.take(slots.total)
+
+    def departures(number: int) -> Array:
+        own = column(number)
+        centre = 2 * b * divide(slots.sum(own), slots.counts)
+        result = slots.expand(a + b + lone) * own + slots.expand(b - a) * own[following]
+        return np.asarray(np.append(result - slots.expand(centre), 0)[slot])
+
+    return departures
+
+
+def _resizing(stage: _Stage, signs: _Signs) -> Departures:
+    """A stratum whose number of rows depends on the start has all its weights varied together."""
+    sample, corrections = stage[:2]
+    pattern = sample.pattern
+    size = np.sqrt(pattern.resizing * corrections.resizing * (pattern.fraction < 1)) / 2
+    column = signs.take(len(size))
+    return lambda number: np.asarray(
+        sample.strata.expand(size * column(number)) * (sample.slot >= 0)
     )
+
+
+class Replicates:
+    """By what share each row's weight departs from the sample's, in each replicate.
+
+    The variance of a statistic is 4 times the mean of its squared changes. ``leverage`` is each
+    row's in a calibration. ``is_unordered`` ignores an order that the sample claims to have.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        matrix: Array,
+        leverage: Array | None = None,
+        *,
+        is_unordered: bool = False,
+    ) -> None:
+        traits = sample.scheme.traits
+        is_unordered |= Trait.UNORDERED in traits
+        if Trait.LINE not in traits:
+            raise SyssampError(
+                f"Successive differences run along one line, and this is a {sample.scheme.KIND} "
+                "sample. Use estimate(), or export syssamp_weight and treat it as a random sample."
+            )
+        self.count = len(matrix)
+        self.leverage = leverage
+        self.formula = default(traits)
+        self.signs = _Signs(matrix)
+        corrections = self.formula.corrections
+        first = cautious(sample.units) if corrections.unseen_stage else sample.units
+        self.has_lone = bool(((first.pattern.length == 1) & (first.pattern.fraction < 1)).any())
+        restored = np.ones(1)
+        if leverage is not None and corrections.calibration_leverage:
+            restored = restoring(leverage)
+        stages = [_Stage(first, corrections, slice(None), np.ones(1), restored)]
+        if sample.clusters is not None:
+            inner = sample.clusters.inner
+            pull = DomainRows.whole(sample).cluster_leverage * corrections.cluster_leverage
+            root = np.sqrt(first_fractions(first))[inner.strata.ids]
+            within = within_clusters(self.formula, inner).corrections
+            stages = [
+                stages[0]._replace(units=inner.strata.ids, restored=restored * restoring(pull)),
+                _Stage(inner, within, slice(None), root, root * restored),
+            ]
+        self._parts = [
+            (stage, _along_series(stage, self.signs, is_unordered=is_unordered)) for stage in stages
+        ]
+        resized = [stage for stage in stages if stage.sample.pattern.resizing.any()]
+        self._parts += [(stage, _resizing(stage, self.signs)) for stage in resized]
+
+    def departures(self, number: int) -> tuple[Array, Array]:
+        """One replicate's departures, without and with the corrections for leverage."""
+        found = [(stage, part(number)[stage.units]) for stage, part in self._parts]
+        plain = sum(stage.plain * own for stage, own in found)
+        return np.asarray(plain), np.asarray(sum(stage.restored * own for stage, own in found))
+
+    def dof(self, rows: DomainRows, spare: float) -> float:
+        """Degrees of freedom of the replicate variance on some rows.
+
+        They are those of ``sd2`` (of ``srs`` in a survey) times ``spare``, the share that a
+        calibration leaves, and are reduced when there are fewer replicates than units.
+        """
+        name = "srs" if Trait.UNORDERED in rows.sample.scheme.traits else "sd2"
+        formula = replace(FORMULAS[name], corrections=self.formula.corrections)
+        own = np.nan_to_num(design_dof(rows, formula)[0], nan=rows.domains.total)
+        return of_replicates(own * spare, self.count, rows.sample.units.strata.total)

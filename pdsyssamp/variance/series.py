@@ -1,13 +1,19 @@
 """Rows arranged for variance formulas: a series of scores for each domain in each stratum.
 
 Such a crossing is a *cell*. Its series is as long as the stratum's sample, but only the domain's
-own rows are held; all other scores are zero and stay implicit, which keeps the cost at O(n)
+own rows are held. All other scores are zero and stay implicit, which keeps the cost at O(n)
 however many domains there are.
+
+A formula is a list of ``Term``s, each a sum of squared linear contrasts of the scores, such as
+their successive differences. Multiplying two domains' contrasts, in place of squaring one's, gives
+their covariance, so every formula is written once and serves for both.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,182 +22,209 @@ from pdsyssamp.core.segments import Array, Segments, blocks, divide, dot, pick
 from pdsyssamp.sample.sample import Sample
 
 
+class Contrasts(NamedTuple):
+    """Linear contrasts of scores, as three arrays of one length. Those not listed are 0."""
+
+    values: Array
+    cell: Array
+    column: Array  # tells the contrasts of a term apart, and is the same in every domain
+
+
+class Term(NamedTuple):
+    """A factor for each cell, times the sum of the cell's squared contrasts."""
+
+    squares: Callable[[], Array]  # that sum, by cell
+    contrasts: Callable[[], Contrasts] | None  # None if the term is no quadratic form
+    factor: Array | float = 1.0
+    clipped: int = 0  # the terms that share a number above 0 count only if their sum is positive
+
+    def times(self, factor: Array | float, clipped: int = 0) -> Term:
+        return self._replace(factor=self.factor * factor, clipped=clipped or self.clipped)
+
+
+def times(terms: list[Term], factor: Array | float, clipped: int = 0) -> list[Term]:
+    return [term.times(factor, clipped) for term in terms]
+
+
+def evaluate(terms: list[Term]) -> Array:
+    """Add the terms up, for each cell."""
+    sums: dict[int, Array] = {}
+    for term in terms:
+        sums[term.clipped] = sums.get(term.clipped, 0) + term.factor * term.squares()
+    return np.asarray(sum(np.maximum(each, 0) for each in sums.values()))
+
+
 class Series:
     """Some rows of a sample, domain after domain.
 
     ``rows`` indexes the sample (None for all of it, as it stands), and ``domains`` cuts those
     rows into runs. Within a domain they must keep the sample's order. ``weight`` gives those
-    rows other weights than the sample's.
+    rows other weights than the sample's. Certainty units add no sampling variance, and are left
+    out unless ``keeps_certain`` is set.
     """
 
     def __init__(
-        self, sample: Sample, rows: Array | None, domains: Segments, weight: Array | None = None
+        self,
+        sample: Sample,
+        rows: Array | None,
+        domains: Segments,
+        weight: Array | None = None,
+        *,
+        keeps_certain: bool = False,
     ) -> None:
-        pattern = sample.pattern
-        census = pattern.fraction >= 1
-        # Rows that were sure to be drawn add no variance and stay out of the series.
+        census = sample.pattern.fraction >= 1
         self.by_chance: Array | None = None
-        if census.any() or sample.scheme.slotted:
+        if not keeps_certain and (census.any() or sample.scheme.slotted):
             chance = (sample.slot >= 0) & ~census[sample.strata.ids]
             self.by_chance = chance if rows is None else chance[rows]
             rows = np.flatnonzero(chance) if rows is None else rows[self.by_chance]
             domains = domains.keep(self.by_chance)
         if rows is None and len(domains) in (1, len(sample.strata)):
-            self.cells, stratum = sample.strata, np.arange(len(sample.strata))
+            self.cells = sample.strata
+            self.stratum = np.arange(len(sample.strata))
         elif len(sample.strata) == 1:
             self.cells = Segments(domains.counts[domains.counts > 0])
-            stratum = np.zeros(len(self.cells), dtype=int)
+            self.stratum = np.zeros(len(self.cells), dtype=int)
         else:
-            strata = sample.strata.ids if rows is None else sample.strata.ids[rows]
+            strata = pick(sample.strata.ids, rows)
             self.cells = Segments.of_runs(domains.ids, strata)
-            stratum = strata[self.cells.starts]
-        self.owners = Segments(domains.count(self.cells.starts))
-        self.pattern, self._stratum = pattern.take(stratum), stratum
-        self.complete: Array = self.cells.counts == self.pattern.filled
-        self.lone: Array = self.pattern.length == 1
-        self._rows, self._sample, self._weight = rows, sample, weight
+            self.stratum = strata[self.cells.starts]
+        self.domains = domains
+        self.owners = Segments(domains.count(self.cells.starts))  # the cells of each domain
+        self.pattern = sample.pattern.take(self.stratum)
+        self.complete: Array = self.cells.counts == self.pattern.filled  # no implicit zeros
+        self.lone: Array = self.pattern.length == 1  # a stratum's only sampled unit
+        self.sample = sample
+        self.keeps_certain = keeps_certain
+        self._rows = rows
+        self._weight = weight
 
     def sampled(self, values: Array) -> Array:
         """Keep the values of the rows that are in a series."""
         return values if self.by_chance is None else values[self.by_chance]
 
-    def _in_series(self, values: Array | None) -> Array:
+    def of_sample(self, values: Array | None) -> Array:
+        """Like ``sampled``, but given a value for every row of the whole sample."""
         assert values is not None
         return pick(values, self._rows)
 
+    @property
+    def rows(self) -> Array:
+        return np.arange(self.cells.total) if self._rows is None else self._rows
+
     @cached_property
     def slot(self) -> Array:
-        return self._in_series(self._sample.slot)
-
-    @cached_property
-    def replicate(self) -> Array:
-        return self._in_series(self._sample.replicate)
-
-    @cached_property
-    def anchor(self) -> Array:
-        return self._in_series(self._sample.random)
+        return self.of_sample(self.sample.slot)
 
     @cached_property
     def weight(self) -> Array:
         if self._weight is not None:
             return self.sampled(self._weight)
-        return self._in_series(self._sample.weight)
-
-    @cached_property
-    def replicate_growth(self) -> Array:
-        """How much of a series' mean score each row adds to its replicate's total.
-
-        Where the weights are scaled to the frame's size, a longer replicate adds nothing to the
-        estimate: 0. Otherwise 1, or the replicate's drawn rows over its answers if some are lost.
-        """
-        grows = self.cells.spread(~self.pattern.scaled)
-        stretch = self._sample.stretch
-        return grows * (1.0 if stretch is None else self._in_series(stretch))
-
-    def log_weight_squares(self) -> tuple[Array, Array]:
-        """For each cell's stratum: its log weights' sum of squares, and their number less 1."""
-        sample = self._sample
-        if self._weight is not None:  # the sample's weights are not those of these units
-            return np.zeros(len(self.cells)), np.zeros(len(self.cells))
-        drawn = sample.strata.keep(sample.slot >= 0)
-        logs = np.log(sample.weight[sample.slot >= 0])
-        squares = drawn.sum(logs**2) - divide(drawn.sum(logs) ** 2, drawn.counts)
-        return np.maximum(squares, 0)[self._stratum], np.maximum(drawn.counts - 1, 0)[self._stratum]
+        return self.of_sample(self.sample.weight)
 
     def rounding_variance(self) -> Array:
-        """What rounding each start's count of rows up or down adds on average, by cell."""
+        """By cell: (1 - f)·G·w²/6, the mean variance from rounding each of G starts' row counts."""
         weight = self.cells.sum(self.weight) / self.cells.counts
         starts = np.maximum(self.pattern.replicates, 1)
         return np.asarray((1 - self.pattern.fraction) * starts / 6 * weight**2)
 
     def ends(self, z: Array) -> tuple[Array, Array]:
         """The first and the last score of each series."""
-        first, last = self.cells.starts, self.cells.ends - 1
+        first = self.cells.starts
+        last = self.cells.ends - 1
         return (
             np.where(self.slot[first] == 0, z[first], 0),
             np.where(self.slot[last] == self.pattern.length - 1, z[last], 0),
         )
 
-    def squares(self, z: Array) -> Array:
-        """Each series' sum of squares about its mean."""
-        cells, length = self.cells, self.pattern.length
-        mean = cells.sum(z) / length
-        centred = z - cells.spread(mean)
-        return np.asarray(cells.dot(centred, centred) + (length - cells.counts) * mean**2)
+    def means(self, z: Array, cells: Array) -> Array:
+        """Give each row its cell's mean score in the cells that are marked, and else 0."""
+        return self.cells.expand(divide(self.cells.sum(z), self.cells.counts) * cells)
 
-    def neighbours(self, z: Array) -> tuple[Array, Array]:
-        """For each row, the scores in the slots before and after it; at an end, its own."""
-        cells, slot, is_next = self.cells, self.slot, self._is_next
-        before, after = np.append(0, z[:-1] * is_next), np.append(z[1:] * is_next, 0)
-        first, last = cells.starts[slot[cells.starts] == 0], cells.ends - 1
-        last = last[slot[last] == self.pattern.length - 1]
-        before[first], after[last] = z[first], z[last]
-        return before, after
-
-    @cached_property
-    def _is_next(self) -> Array:
-        """Whether each row but the first has the slot after that of the row before."""
-        is_next = np.diff(self.slot) == 1
-        is_next[self.cells.starts[1:] - 1] = False
-        return np.asarray(is_next)
-
-    def squared_steps(self, z: Array) -> Array:
-        """Each series' sum of squared successive differences, its zeros included."""
-        cells = self.cells
-        if self.complete.all() and len(cells) == 1:
-            pieces = (z[1:][block] - z[:-1][block] for block in blocks(len(z) - 1))
-            return np.array([sum(dot(piece, piece) for piece in pieces)], dtype=float)
-        if self.complete.all():
-            steps, _ = self.contrasts(z, (-1.0, 1.0))
-            return cells.dot(steps, steps)
-        # A pair of neighbours gives one step, and a side that faces a zero gives the score itself.
-        joined = np.flatnonzero(self._is_next)
-        sides = np.full(len(z), 2, dtype=np.int8)
-        sides[joined] -= 1
-        sides[joined + 1] -= 1
-        sides[cells.starts] -= self.slot[cells.starts] == 0
-        sides[cells.ends - 1] -= self.slot[cells.ends - 1] == self.pattern.length - 1
-        squares = z * z
-        squares *= sides
-        squares[joined] += (z[joined + 1] - z[joined]) ** 2
-        return cells.sum(squares)
-
-    def contrasts(self, z: Array, coefficients: tuple[float, ...]) -> tuple[Array, Segments]:
-        """Slide the coefficients along each series, skipping windows of nothing but zeros.
-
-        The runs returned end in zeros where a window would reach into the next series.
-        """
-        reach, packed = len(coefficients) - 1, self.cells
-        if not self.complete.all():
-            # Shorten each stretch of zeros to the reach: a longer one adds only empty windows.
-            gaps = np.diff(self.slot, prepend=0) - 1
-            gaps[packed.starts] = self.slot[packed.starts]
-            widths = np.minimum(gaps, reach) + 1
-            tails = np.minimum(self.pattern.length - 1 - self.slot[packed.ends - 1], reach)
-            runs = Segments(packed.sum(widths) + tails)
-            widths[packed.starts[1:]] += tails[:-1]
-            dense = np.zeros(runs.total)
-            dense[np.cumsum(widths) - 1] = z
-            z, packed = dense, runs
-        result = np.empty(len(z))
-        if reach == 1:
-            np.subtract(z[1:], z[:-1], out=result[:-1])
-        elif len(z) > reach:
-            result[:-reach] = np.correlate(z, coefficients, "valid")
-        for back in range(1, reach + 1):
-            result[np.maximum(packed.ends - back, packed.starts)] = 0
-        return result, packed
-
-    def totals(self, z: Array, keys: Array, cell: Array | None = None) -> tuple[Array, Array]:
-        """Sum scores by key within each cell. Returns the sums that occur, and their cells."""
+    def totals(self, z: Array, keys: Array, cell: Array | None = None) -> Contrasts:
+        """Sum scores by key within each cell. Keys count a stratum's slots or its replicates."""
         width = int(keys.max(initial=0)) + 1
         codes, found = pd.factorize((self.cells.ids if cell is None else cell) * width + keys)
-        return np.bincount(codes, z, len(found)), found // width
+        cell, key = np.divmod(found, width)
+        return Contrasts(np.bincount(codes, z, len(found)), cell, self._first_column[cell] + key)
 
     def by_cell(self, values: Array, cell: Array) -> Array:
         """Sum values that come with their cells."""
         return np.bincount(cell, values, len(self.cells))
 
-    def complete_means(self, z: Array) -> Array:
-        """Give each row the mean of its series if that has no implicit zeros, and else 0."""
-        return self.cells.spread(divide(self.cells.sum(z), self.cells.counts) * self.complete)
+    @cached_property
+    def _first_column(self) -> Array:
+        pattern = self.sample.pattern
+        return Segments(np.maximum(pattern.length, pattern.replicates) + 1).starts[self.stratum]
+
+    def squared(self, contrasts: Contrasts) -> Term:
+        """The sum of the squares of any contrasts."""
+        return Term(lambda: self.by_cell(contrasts.values**2, contrasts.cell), lambda: contrasts)
+
+    def each_row(self, z: Array) -> Term:
+        """Σz², for a score in each row."""
+        cells = self.cells
+        return Term(lambda: cells.dot(z, z), lambda: Contrasts(z, cells.ids, self.rows))
+
+    def each_cell(self, value: Array) -> Term:
+        """The square of one contrast in each cell."""
+        return Term(lambda: value**2, lambda: Contrasts(value, np.arange(len(value)), self.stratum))
+
+    def windows(self, z: Array, coefficients: tuple[float, ...]) -> Term:
+        """The squared contrasts of coefficients that slide along each series."""
+        cells = self.cells
+        reach = len(coefficients) - 1
+
+        def contrasts() -> Contrasts:
+            opens = self.slot - np.arange(reach + 1)[:, None]  # the windows that each row is in
+            fits = (opens >= 0) & (opens < cells.expand(self.pattern.length) - reach)
+            cell = np.broadcast_to(cells.ids, fits.shape)
+            return self.totals(np.outer(coefficients, z)[fits], opens[fits], cell[fits])
+
+        def squares() -> Array:
+            if not self.complete.all() or len(z) <= reach:
+                return self.squared(contrasts()).squares()
+            values = np.append(np.correlate(z, coefficients, "valid"), np.zeros(reach))
+            for back in range(1, reach + 1):  # these windows reach into the next series
+                values[np.maximum(cells.ends - back, cells.starts)] = 0
+            return cells.dot(values, values)
+
+        return Term(squares, contrasts)
+
+    def differences(self, z: Array) -> Term:
+        """``windows`` for the coefficients (-1, 1), in a fifth of the time."""
+        cells = self.cells
+
+        def sides() -> tuple[Array, Array]:
+            """Each row's difference from the slot before, and from the next if that is empty."""
+            follows = np.diff(self.slot) == 1
+            follows[cells.starts[1:] - 1] = False
+            joined = np.flatnonzero(follows)
+            before = z.copy()
+            before[joined + 1] -= z[joined]
+            before[cells.starts] *= self.slot[cells.starts] > 0
+            after = -z
+            after[joined] = 0
+            after[cells.ends - 1] *= self.slot[cells.ends - 1] < self.pattern.length - 1
+            return before, after
+
+        def contrasts() -> Contrasts:
+            values = np.column_stack(sides()).ravel()
+            kept = np.flatnonzero(values)
+            row = kept >> 1
+            cell = cells.ids[row]
+            column = self._first_column[cell] + self.slot[row] + (kept & 1)
+            return Contrasts(values[kept], cell, column)
+
+        def squares() -> Array:
+            if not self.complete.all():
+                before, after = sides()
+                return np.asarray(cells.dot(before, before) + cells.dot(after, after))
+            if len(cells) > 1:
+                steps = np.diff(z, prepend=0.0)
+                steps[cells.starts] = 0
+                return cells.dot(steps, steps)
+            pieces = (z[1:][block] - z[:-1][block] for block in blocks(len(z) - 1))
+            return np.array([sum(dot(piece, piece) for piece in pieces)], dtype=float)
+
+        return Term(cache(squares), contrasts)

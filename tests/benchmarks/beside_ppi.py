@@ -1,4 +1,4 @@
-"""Calibrating on a model's predictions, beside ppi-python's PPI++: figures of docs/coverage.md.
+"""Drawing by a model's predictions, beside ppi-python's PPI++: figures of docs/coverage.md.
 
 Run, with the extra `benchmark`: python tests/benchmarks/beside_ppi.py
 """
@@ -37,13 +37,14 @@ def scored_frame(package, table, column):
 
 
 def intervals(frame, rng):
-    """Each method on its own design: a random sample, or one ordered by the score."""
+    """Each method on its own design: a random sample, one ordered by the score, or guided."""
     y, score = frame["y"].to_numpy(float), frame["score"].to_numpy()
     labelled = rng.permutation(len(frame)) < LABELS
     yield np.ravel(ppi_mean_ci(y[labelled], score[labelled], score[~labelled], alpha=0.05))
     sample = frame.syssamp.linear(n=LABELS, order_by="score", random_state=rng)
-    found = sample.syssamp.calibrate(frame, "score").syssamp.estimate("y")
-    yield found[["ci_low", "ci_high"]].to_numpy()[0]
+    guided = frame.syssamp.guided(LABELS, "score", random_state=rng)
+    for each in (sample.syssamp.calibrate(frame, "score"), guided):
+        yield each.syssamp.estimate("y")[["ci_low", "ci_high"]].to_numpy()[0]
 
 
 def main():
@@ -53,10 +54,11 @@ def main():
         frame, rng = scored_frame(*entry), np.random.default_rng(0)
         low, high = np.array([list(intervals(frame, rng)) for _ in range(DRAWS)]).T
         truth, width = frame["y"].mean(), (high - low).mean(axis=1)
-        theirs, ours = 100 * ((low <= truth) & (truth <= high)).mean(axis=1)
-        rows[f"{entry[1]}, {entry[2]}"] = ours, theirs, width[1] / width[0]
-    columns = ["pdsyssamp covers, %", "ppi-python covers, %", "our width over theirs"]
-    markdown(pd.DataFrame(rows, index=columns).T, {columns[2]: 2})
+        covers = 100 * ((low <= truth) & (truth <= high)).mean(axis=1)
+        rows[f"{entry[1]}, {entry[2]}"] = *covers, *(width[1:] / width[0])
+    covering = ["ppi-python covers", "sorted covers", "guided covers"]
+    widths = ["sorted: width over theirs", "guided: width over theirs"]
+    markdown(pd.DataFrame(rows, index=covering + widths).T, dict.fromkeys(widths, 2))
 
 
 if __name__ == "__main__":

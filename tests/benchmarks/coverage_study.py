@@ -40,7 +40,7 @@ def mean_cases(entry):
             designs = {
                 "linear(n)": linear.family(size, n),
                 "jitter": linear.jittered_family(size, n),
-                "linear(k)": linear.family_by_interval(size, round(size / n)),
+                "linear(k)": linear.family_by_step(size, round(size / n)),
                 "circular": circular.family(size, n),
                 "mrss": mrss.family(size, n),
                 "repeated": repeated.family(size, n),

@@ -1,20 +1,22 @@
 """Time draws on Dask beside one read of the same Parquet files that slices each partition.
 
+The times are those that a user waits: wall time, with Dask's default scheduler.
+
 Run: python tests/benchmarks/dask_speed.py
 """
 
+import statistics
 import tempfile
 import time
 from collections import defaultdict
 
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
 import pdsyssamp.dask
 
-FILES, ROWS, COLUMNS = 8, 500_000, 20
+FILES, ROWS, COLUMNS = 12, 200_000, 20
 PEER = "one read that slices each partition"
 
 
@@ -30,27 +32,27 @@ def time_draws(folder, runs):
     def read():
         return dd.read_parquet(folder)
 
-    n = FILES * ROWS // 100
+    n = 20_000
     works = {
         PEER: lambda: read().map_partitions(lambda part: part.iloc[::100].copy()),
         "Dask `linear(100)`": lambda: read().syssamp.linear(100),
         "Dask `linear(100, by=)`, 50 strata": lambda: read().syssamp.linear(100, by="g"),
-        f"Dask `pps`, n = {n // 10:,}": lambda: read().syssamp.pps("size", n // 10),
-        f"Dask `pps`, n = {n:,}, some rows certain": lambda: read().syssamp.pps("size", n),
+        f"Dask `pps`, n = {n:,}": lambda: read().syssamp.pps("size", n),
+        f"Dask `pps`, n = {3 * n:,}, some rows certain": lambda: read().syssamp.pps("size", 3 * n),
     }
     times = defaultdict(list)
     for _ in range(runs):
         for name, work in works.items():
-            began = time.process_time()
+            began = time.perf_counter()
             work().compute()
-            times[name].append(1000 * (time.process_time() - began))
-    peer = min(times.pop(PEER))
-    return [(name, min(own), PEER, peer) for name, own in times.items()]
+            times[name].append(1000 * (time.perf_counter() - began))
+    peer = statistics.median(times.pop(PEER))
+    return [(name, statistics.median(own), PEER, peer) for name, own in times.items()]
 
 
 def dask_rows(runs=9):
-    """Rows of (work, our ms, peer, its ms): the least CPU time of some interleaved runs."""
-    with tempfile.TemporaryDirectory() as folder, dask.config.set(scheduler="synchronous"):
+    """Rows of (work, our ms, peer, its ms): the median wall time of interleaved runs."""
+    with tempfile.TemporaryDirectory() as folder:
         write_data(folder)
         return time_draws(folder, runs)
 

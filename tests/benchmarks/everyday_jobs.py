@@ -23,7 +23,9 @@ N = 100
 LARGEST_TABLE = 8_000
 JOB = ["situation", "stat", "design"]
 OUTCOME = ["covers", "warns", "width"]
-ORDINARY = ["whole frame", "contiguous domain", "unequal strata", "nonresponse"]
+ORDINARY = ["whole frame", "contiguous domain", "unequal strata", "nonresponse", "blanks"]
+IS_RECENT = hasattr(pd.DataFrame().syssamp, "guided")  # --against may compare with release 0.2.0
+IN_ORDER = {"ordered": True} if IS_RECENT else {}
 STATISTICS = {
     "mean": {"col": "y"},
     "total": {"col": "y", "stat": "total"},
@@ -69,10 +71,26 @@ def designs(frame, rng, by=None):
     yield "repeated", draw.repeated(n, **options)
     yield "pps", draw.pps("size", n, **options)
     rows = frame.loc[draw.linear(k, **options).index]
-    yield "declared", rows.syssamp.declare(k=k, by=by)
+    yield "declared", rows.syssamp.declare(k=k, by=by, **IN_ORDER)
     if by is None:
         for name, aligned in (("grid", True), ("unaligned grid", False)):
             yield name, draw.grid("line", "place", round(k**0.5), aligned=aligned, random_state=rng)
+
+
+def follow_ups(frame, rng, by=None):
+    """The same for the samples that take a further step. A cluster is a run of 8 rows."""
+    draw, options = frame.syssamp, {"by": by, "random_state": rng}
+    n = N if by is None else N // 2
+    yield "calibrated", draw.linear(n=n, **options).syssamp.calibrate(frame, "x")
+    first = draw.linear(n=n * 3 // 5, **options)
+    yield "extended", first.syssamp.extend(frame, n * 2 // 5, **options)
+    if by is None:
+        listing = frame.assign(cluster=frame.index // 8, row=frame.index)
+        clusters = listing[["cluster"]].drop_duplicates().syssamp.linear(n=n // 4, **options)
+        sample = clusters.merge(listing).syssamp.subsample(n=4, random_state=rng)
+        yield "two stages", sample.set_index("row")
+    if IS_RECENT:
+        yield "guided", draw.guided(n, "x", **options)
 
 
 def true_values(rows):
@@ -111,6 +129,7 @@ def situations(frame, rng):
     yield "rare event", None, events, {}, truth
     blanks = {name: frame[name].convert_dtypes().mask(silent) for name in ("y", "high", "both")}
     yield "nonresponse", None, blanks, {"missing": "reweight"}, whole
+    yield "blanks", None, blanks, {}, whole
 
 
 def outcome(sample, truth, **options):
@@ -134,8 +153,10 @@ def run_table(entry, draws):
             return None
         rng = np.random.default_rng([zlib.crc32(entry[1].encode()), is_sorted])
         ordinary = cache(partial(is_ordinary, frame))
-        for _ in range(draws):
+        for draw in range(draws):
             samples = {by: list(designs(frame, rng, by)) for by in (None, "top")}
+            for by, drawn in samples.items():
+                drawn += follow_ups(frame, np.random.default_rng([len(frame), is_sorted, draw]), by)
             for situation, by, columns, options, truth in situations(frame, rng):
                 changed = pd.DataFrame(columns, index=frame.index)
                 for design, sample in samples[by]:
@@ -143,10 +164,12 @@ def run_table(entry, draws):
                     for stat, call in STATISTICS.items():
                         if (situation, stat) == ("rare event", "count"):
                             call = call | {"where": "rare"}
+                        if situation == "blanks" and call.get("stat") in ("total", "count"):
+                            continue  # these always warn, as they fall short
                         found = outcome(sample, truth[stat], **call, **options)
-                        case = entry[1], is_sorted, ordinary(situation, stat)
+                        case = entry[1], is_sorted, draw, ordinary(situation, stat)
                         rows.append((situation, stat, design, *case, *found))
-    return pd.DataFrame(rows, columns=[*JOB, "table", "sorted", "ordinary", *OUTCOME])
+    return pd.DataFrame(rows, columns=[*JOB, "table", "sorted", "draw", "ordinary", *OUTCOME])
 
 
 def summarise(draws):
@@ -157,7 +180,9 @@ def summarise(draws):
 
 def against(draws, earlier):
     """The figures of another version on the same samples, and our width over its width."""
-    both = draws[[*JOB, "table", "sorted", "width"]].assign(earlier=earlier["width"]).dropna()
+    keys = [*JOB, "table", "sorted", "draw"]
+    widths = earlier[keys].assign(earlier=earlier["width"])
+    both = draws[[*keys, "width"]].merge(widths).dropna()
     means = both.groupby([*JOB, "table", "sorted"], sort=False).mean()
     means = means[(means > 1e-9).all(axis=1)]
     width = np.exp(np.log(means["width"] / means["earlier"]).groupby(JOB).mean())

@@ -12,6 +12,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -210,6 +211,35 @@ def estimates(frame):
     )
 
 
+def many_groups():
+    """The cost of 1,000 groups or categories in 100,000 rows, over a mean by those groups."""
+    frame = make_frame(1_000_000).assign(
+        row=lambda d: d.index // 1000, place=lambda d: d.index % 1000
+    )
+    plain = frame.syssamp.linear(10, start=0)
+    samples = {
+        "calibrated": plain.syssamp.calibrate(frame, "x"),
+        "repeated": frame.syssamp.repeated(100_000, random_state=0),
+        "grid": frame.syssamp.grid("row", "place", (2, 5), random_state=0),
+        "cluster": clustered(10_000)[0].syssamp.subsample(n=10, random_state=0),
+    }
+    means = partial(plain.syssamp.estimate, "y", by="g")
+    wide = plain.syssamp.calibrate(frame.astype({"d": "category"}), ["x", "d"])
+    jobs = {
+        "contrasts": partial(plain.syssamp.contrast, "y", "g"),
+        "means, calibrated on a column": partial(
+            samples["calibrated"].syssamp.estimate, "y", by="g"
+        ),
+        "means, calibrated on that and 50 levels": partial(wide.syssamp.estimate, "y", by="g"),
+    }
+    for name, work in jobs.items():
+        contest(f"1,000 groups: {name}", work, "our plain means", means)
+    for name, sample in samples.items():
+        shares = partial(sample.syssamp.estimate, "g", stat="proportion")
+        own = partial(sample.syssamp.estimate, "y", by="g")
+        contest(f"1,000 categories: {name} sample", shares, "its means by them", own)
+
+
 def growing_jobs(rows):
     """For each job on a frame of so many rows, a function that does it."""
     frame, strata = make_frame(rows), make_frame(500_000, strata=rows // 500)
@@ -282,8 +312,10 @@ def r_times():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="some of peers, growth, r, beyond (5 GB of files)")
-    parts = parser.parse_args().parts or ["peers", "growth", "r", "beyond"]
+    parser.add_argument(
+        "parts", nargs="*", help="some of peers, groups, growth, r, beyond (5 GB of files)"
+    )
+    parts = parser.parse_args().parts or ["peers", "groups", "growth", "r", "beyond"]
     warnings.simplefilter("ignore", pdsyssamp.SyssampWarning)
     if "peers" in parts:
         frame = make_frame(ROWS)
@@ -293,6 +325,8 @@ def main():
         fixed_costs(frame)
         del frame
         import_time()
+    if "groups" in parts:
+        many_groups()
     if "growth" in parts:
         growth()
     if "r" in parts:

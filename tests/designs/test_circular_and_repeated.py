@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pdsyssamp.designs import repeated
-from pdsyssamp.designs.circular import Circular, default_interval
+from pdsyssamp.designs.circular import Circular, default_step
 from tests.helpers import mean_weights, positions, ramp, refused
 
 # Counting from 1: the random row, then the two systematic ones. A line a start.
@@ -39,7 +39,7 @@ def test_the_fraction_is_used_just_where_the_whole_interval_repeats_rows():
     ]
     assert (len(pairs), sum(repeats)) == (20_099, 2310)
     sizes, counts = np.array(pairs).T
-    k, per = default_interval(sizes, counts)
+    k, per = default_step(sizes, counts)
     assert (per > 1).tolist() == repeats
     assert (k == nearest)[per == 1].all()
     drawn = Circular(N=sizes, n=counts, k=k, per=per, start=sizes // 2 * per).select()

@@ -1,10 +1,26 @@
 """Expected values: the same rows, drawn by the design that is declared."""
 
+from functools import partial
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import assert_same, draw, ramp, refused, warns
+from tests.helpers import (
+    LINE_FORMULAS,
+    assert_same,
+    draw,
+    ramp,
+    real,
+    refused,
+    said,
+    unconfirmed,
+    warns,
+)
+from tests.reference.record import city_and_country, households
+
+FIXTURES = Path(__file__).parent.parent / "fixtures/v3/survey"
 
 
 def bare(sample):
@@ -24,16 +40,18 @@ def bare(sample):
 )
 def test_declaring_drawn_rows_gives_the_same_estimate(homes, design, options, variance, stat):
     sample = draw(homes, design)
-    declared = bare(sample).syssamp.declare(**options)
+    declared = bare(sample).syssamp.declare(**options, ordered=True)
     assert_same(*(s.syssamp.estimate("rent", variance, stat=stat) for s in (declared, sample)))
 
 
 def test_strata_start_and_anchor_position(homes):
     sample = draw(homes, "linear_strata")
-    declared = bare(sample).syssamp.declare(homes["district"].value_counts(), by="district")
+    declared = bare(sample).syssamp.declare(
+        homes["district"].value_counts(), by="district", ordered=True
+    )
     assert_same(declared.syssamp.estimate("rent"), sample.syssamp.estimate("rent"))
     sample = homes.syssamp.linear(10, start=4)
-    declared = bare(sample).syssamp.declare(600, start=4)
+    declared = bare(sample).syssamp.declare(600, start=4, ordered=True)
     assert_same(*(s.syssamp.estimate("rent", estimator="yates") for s in (declared, sample)))
     assert ramp(3).syssamp.declare(7, anchor=1)["syssamp_random"].tolist() == [False, True, False]
 
@@ -123,7 +141,8 @@ def test_relative_weights_are_scaled_to_the_frame(relative):
 
 
 def test_valid_weights_stay_however_far_from_the_frame_size_they_sum(relative):
-    sample = relative.assign(w=relative["w"] * 2).syssamp.declare(5000, weight="w")
+    with warns("sum to 120, far from N, 5,000"):
+        sample = relative.assign(w=relative["w"] * 2).syssamp.declare(5000, weight="w")
     assert sample["syssamp_weight"].tolist() == [1, 2, 2, 3] * 15
 
 
@@ -140,3 +159,135 @@ def test_a_zero_weight_is_not_told_to_pass_the_size(relative, size):
     with refused("must be above 0") as caught:
         relative.assign(w=relative["y"] - 10).syssamp.declare(size, weight="w")
     assert "pass N" not in str(caught.value)
+
+
+@unconfirmed
+def test_a_confirmed_order_is_stored_and_changes_no_number(homes):
+    rows = homes.iloc[4::10].assign(street=homes["id"] // 40)
+    for options in ({"k": 10}, {"N": 600, "start": 4}, {"weight": 10, "cluster": "street"}):
+        plain, confirmed = (rows.syssamp.declare(**options, ordered=o) for o in (None, True))
+        assert not plain["syssamp_design"].iloc[0].startswith("v3")
+        assert confirmed["syssamp_design"].iloc[0].startswith("v3 declared ordered ")
+        assert "ordered=True" in repr(confirmed.syssamp.design)
+        assert_same(*(s.syssamp.estimate("rent", stat="total") for s in (plain, confirmed)))
+    saved = pd.read_csv(FIXTURES / "ordered.csv")
+    fresh = rows.syssamp.declare(600, start=4, ordered=True)
+    assert saved.syssamp.design == fresh.syssamp.design
+    assert_same(*(s.syssamp.estimate("rent", estimator="yates") for s in (saved, fresh)))
+
+
+def share_that_warns(samples, size):
+    """Declare samples, a line each, as columns of one frame, and count those whose order warns."""
+    declared = pd.DataFrame(samples.T).syssamp.declare(size)
+    _, messages = said(lambda: declared.syssamp.estimate(list(range(len(samples)))))
+    counts = [int(text.split()[0]) for text in messages if "order of selection" in text]
+    return sum(counts) / len(samples)
+
+
+@pytest.mark.parametrize("key", ["treadssk", "tmathssk"])
+def test_a_file_that_was_sorted_afterwards_warns(key):
+    star, rng = real("Ecdat", "Star"), np.random.RandomState(0)
+    files = [star.sample(200, random_state=rng).sort_values(key) for _ in range(60)]
+    assert share_that_warns(np.array([rows["tmathssk"] for rows in files]), len(star)) >= 0.95
+
+
+@pytest.mark.parametrize("n", [5, 30, 200])
+def test_rows_in_random_order_seldom_warn(n):
+    scores = real("Ecdat", "Star")["tmathssk"]
+    assert share_that_warns(np.random.RandomState(n).choice(scores, (400, n)), len(scores)) < 0.01
+
+
+def test_both_ways_out_of_the_order_warning():
+    rows = real("Ecdat", "Star").sample(200, random_state=1).sort_values("treadssk")
+    with warns(r"ordered=True.*as_survey"):
+        doubted = rows.syssamp.declare(5748).syssamp.estimate("tmathssk")
+    assert_same(rows.syssamp.declare(5748, ordered=True).syssamp.estimate("tmathssk"), doubted)
+    found = rows.syssamp.as_survey(N=5748).syssamp.estimate("tmathssk")
+    assert found["se"].item() == pytest.approx(rows["tmathssk"].sem() * np.sqrt(1 - 200 / 5748))
+    rows.syssamp.declare(5748).syssamp.estimate("tmathssk", "diff")  # a named formula is a choice
+
+
+@pytest.mark.parametrize(("ordered", "message"), [(False, "as_survey"), ("yes", "True or False")])
+def test_any_other_order_is_refused(ordered, message):
+    with refused(message):
+        ramp(6).syssamp.declare(60, ordered=ordered)
+
+
+@pytest.mark.parametrize("cluster", [None, "y"])
+def test_a_stratum_that_has_no_rows(cluster):
+    declare = partial(ramp(6).assign(g=list("ab") * 3).syssamp.declare, by="g", cluster=cluster)
+    for sizes in ({"a": 50, "b": 30, "c": 20}, pd.Series({"c": 20, "a": 50, "b": 30})):
+        with warns(r"1 stratum \('c'\) with no rows here, so 20% of N"):
+            declare(sizes)
+    # The advice, with the count of 0 that value_counts gives an unused category.
+    assert declare({"a": 50, "b": 30 + 20, "c": 0})["syssamp_weight"].sum() == pytest.approx(100)
+
+
+def test_weights_that_sum_far_from_the_frame_size():
+    rows = pd.DataFrame({"y": 1.0 + np.arange(900) % 2, "adults": np.arange(900) % 3 + 1})
+    with warns("sum to 1,800, far from N, 1,000,000.*scale them to sum to N"):
+        rows.syssamp.declare(1_000_000, weight="adults")
+    rows["adults"] *= 1_000_000 / rows["adults"].sum()
+    found = rows.syssamp.declare(1_000_000, weight="adults").syssamp.estimate("y", stat="total")
+    assert found["estimate"].item() == pytest.approx(1_500_000)
+
+
+@pytest.mark.parametrize("n", [10, 50, 200])
+def test_true_unequal_weights_are_not_doubted(n):
+    frame = pd.DataFrame({"size": np.random.RandomState(0).lognormal(0, 1, 5000)})
+    samples = [bare(frame.syssamp.pps("size", n, random_state=seed)) for seed in range(40)]
+    said_of = [said(partial(s.syssamp.declare, 5000, weight="weight"))[1] for s in samples]
+    assert sum(map(len, said_of)) <= 2
+
+
+def test_a_frame_size_that_equals_the_rows():
+    rows = ramp(6).assign(g=list("ab") * 3)
+    for options in ({"N": 6}, {"N": {"a": 3, "b": 3}, "by": "g"}, {"N": 2, "cluster": "g"}):
+        with warns("N equals the (6 rows|2 clusters) here.*k=1"):
+            rows.syssamp.declare(**options)
+        found = rows.syssamp.declare(**options, k=1).syssamp.estimate("y", stat="total")
+        assert found[["estimate", "se"]].iloc[0].tolist() == [15, 0]
+    rows.syssamp.declare({"a": 3, "b": 30}, by="g")  # one stratum is often taken whole
+
+
+def test_cluster_columns_that_look_like_stages():
+    rows = households().assign(w=40)
+    with warns(r"30 clusters in all.*4 of 'region'.*cluster='region' alone"):
+        slip = rows.syssamp.declare(weight="w", cluster=["region", "village"])
+    first = rows.syssamp.declare(weight="w", cluster="region")
+    totals = 40 * rows.groupby("region")["income"].sum()
+    found = first.syssamp.estimate("income", "srs", stat="total")
+    assert found["variance"].item() == pytest.approx(4 * totals.var())
+    joined = rows.assign(id=rows.groupby(["region", "village"]).ngroup())
+    joined = joined.syssamp.declare(weight="w", cluster="id")
+    assert_same(*(s.syssamp.estimate("income", "srs") for s in (joined, slip)))
+    rows.syssamp.declare(weight="w", cluster=["region", "village"], by="region")
+
+
+@pytest.mark.parametrize("variance", ["auto", *LINE_FORMULAS])
+@pytest.mark.parametrize(
+    "size", [{"N": {"city": 1, "rural": 400}}, {"k": {"city": 1, "rural": 20}}]
+)
+def test_a_certain_cluster_is_a_stratum_of_its_rows(variance, size):
+    rows, options = city_and_country(), {"weight": "w", "ordered": True}
+    city, rural = (part for _, part in rows.groupby("area"))
+    rural_size = {name: by_area["rural"] for name, by_area in size.items()}
+
+    def spread(sample):
+        return sample.syssamp.estimate("income", variance, stat="total")["variance"].item()
+
+    of_rural = spread(rural.syssamp.declare(**rural_size, cluster="place", **options))
+    of_city = spread(city.syssamp.declare(2400, **options))
+    options |= {**size, "by": "area", "cluster": "place"}
+    assert spread(rows.syssamp.declare(**options)) == pytest.approx(of_city + of_rural)
+    whole = rows.assign(w=rows["w"].mask(rows["area"] == "city", 1))
+    assert spread(whole.syssamp.declare(**options)) == pytest.approx(of_rural)
+
+
+def test_a_certain_cluster_that_was_saved_without_its_size():
+    sizes = {"city": 1, "rural": 400}
+    sample = city_and_country().syssamp.declare(sizes, weight="w", by="area", cluster="place")
+    saved = sample.assign(syssamp_cluster_size=sample["syssamp_cluster_drawn"])
+    city = saved.query("area == 'city'")
+    found = saved.syssamp.estimate("income", "srs", stat="total", where="area == 'city'")
+    assert found["variance"].item() == pytest.approx(60 * (city["w"] * city["income"]).var())

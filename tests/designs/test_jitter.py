@@ -15,7 +15,7 @@ from pdsyssamp.designs.pps import PpsDraw
 from pdsyssamp.frame import jitter, source
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.frame.randomness import SEEDS, numbered
-from tests.helpers import assert_same, copies, positions, ramp, real, refused
+from tests.helpers import assert_same, copies, positions, ramp, real, refused, short_strata
 
 
 def masses(chances):
@@ -245,6 +245,7 @@ def test_an_edited_position_is_refused(options):
 
 
 @pytest.mark.filterwarnings("ignore:This start drew no rows")
+@short_strata
 def test_intact_rows_are_never_refused():
     rng = np.random.RandomState(0)
     for _ in range(60):

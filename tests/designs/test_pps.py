@@ -6,7 +6,7 @@ import pytest
 
 from pdsyssamp import SyssampWarning
 from pdsyssamp.frame import source
-from tests.helpers import mean_weights, positions, refused
+from tests.helpers import mean_weights, positions, refused, short_strata
 
 SIZES = pd.DataFrame({"size": [3, 1000, 1, 4, 60, 1, 5, 9, 2, 6, 5]})
 
@@ -23,6 +23,7 @@ def test_certain_rows_are_found_repeatedly():
 
 @pytest.mark.parametrize("by", [None, "g"])
 @pytest.mark.parametrize("k", [7, 9, 30])
+@short_strata
 def test_an_interval_in_size_units(k, by):
     frame = SIZES.assign(g=np.arange(11) % 3)
     samples = [frame.syssamp.pps("size", k=k, start=start, by=by) for start in range(k)]

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from pdsyssamp import SyssampWarning, sample_chunks
-from tests.helpers import ramp, refused
+from tests.helpers import ramp, refused, short_strata
 
 CUTS = [0, 0, 2, 3, 3, 140, 141, 500, 600, 600]
 
@@ -31,6 +31,7 @@ def pieces(frame):
         {"k": {"north": 5, "east": 2.5, "south": 11}, "by": "district", "start": [0, 1, 2]},
     ],
 )
+@short_strata
 def test_equals_pandas(homes, options):
     homes["late"] = np.select([homes["id"] > 1550, homes["id"] % 5 == 4], [2, np.nan], 1)
     size = homes["district"].value_counts() if "by" in options else 600
@@ -64,6 +65,7 @@ def test_drawing_no_rows_warns(homes):
         assert sample_chunks(pieces(homes), 50, by="row", start=45).empty
 
 
+@short_strata
 def test_categories_that_differ_between_chunks(homes):
     text = homes.assign(zone=homes["row"].map("zone {}".format)).to_csv(index=False)
     options = {"dtype": {"zone": "category"}}

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 import pdsyssamp.dask  # noqa: F401
 from pdsyssamp import SyssampWarning
 from pdsyssamp.schemas import sample_schema
-from tests.helpers import DRAWS, assert_same, refused
+from tests.helpers import DRAWS, assert_same, refused, short_strata
 
 CUTS = [0, 0, 2, 140, 141, 141, 500, 600, 600]
 CASES = {
@@ -56,6 +56,7 @@ def uneven(frame):
 
 
 @pytest.mark.parametrize("case", CASES)
+@short_strata
 def test_equals_pandas(homes, case):
     homes["late"] = np.select([homes["id"] > 1550, homes["id"] % 5 == 4], [2, np.nan], 1)
     method, options = CASES[case]
@@ -163,6 +164,26 @@ def test_lazy_keys_are_computed_with_the_rows(merged):
     assert found["estimate"].droplevel("variable").to_dict() == pytest.approx(expected.to_dict())
 
 
+def test_calibrate_takes_a_lazy_mask_of_those_who_answered(merged):
+    sample = merged()
+    options = {"totals": {"a": 80_000}}
+    found = sample.syssamp.calibrate(answered=sample["b"] > 0, **options)
+    expected = sample.compute().syssamp.calibrate(answered="b > 0", **options)
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def test_estimate_with_takes_a_lazy_mask(merged):
+    def mean(rows, weights):
+        return np.average(rows["a"], weights=weights)
+
+    sample = merged()
+    found = sample.syssamp.estimate_with(mean, cols="a", where=sample["a"] < 200)
+    assert found["estimate"].item() == pytest.approx(np.arange(0, 200, 4).mean())
+    assert_same(found, sample.compute().syssamp.estimate_with(mean, cols="a", where="a < 200"))
+    with refused("cols takes column labels, got a dask Series"):
+        sample.syssamp.estimate_with(mean, cols=sample["a"])
+
+
 def test_by_takes_what_groupby_takes(homes):
     frame = homes.set_axis(pd.date_range("2020", periods=600)).assign(day=lambda d: d.index)
     lazy, rows = dd.from_pandas(frame, 4).syssamp.linear(5, start=0), frame[::5]
@@ -214,6 +235,7 @@ def test_the_schema_takes_empty_partitions(homes):
 
 
 @pytest.mark.parametrize("method", ["linear", "pps"])
+@short_strata
 def test_with_many_strata_a_partition_keeps_only_its_own_texts(method, tmp_path):
     frame = pd.DataFrame({"y": np.arange(6000.0) % 7 + 1})
     frame["g"] = frame.index // 10 + np.random.RandomState(0).randint(0, 9, 6000)

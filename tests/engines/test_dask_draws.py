@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pdsyssamp.dask  # noqa: F401
-from tests.helpers import refused
+from tests.helpers import refused, short_strata
 
 CUTS = [0, 0, 2, 3, 140, 141, 141, 500, 600, 600]
 LEAST_RENT = 800
@@ -55,6 +55,7 @@ def assert_as_pandas(frame, method, options, cuts=CUTS):
         ("pps", {"size": "sparse", "k": 3000}),
     ],
 )
+@short_strata
 def test_jitter(homes, method, options, by):
     assert_as_pandas(homes, method, {**options, "by": by, "jitter": True})
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pdsyssamp.dask  # noqa: F401
-from pdsyssamp.engines.narrowing import Pieces
+from pdsyssamp.engines.dask.narrowing import Pieces
 
 FRAMES = {
     "plain": dd.read_parquet,

@@ -204,7 +204,7 @@ def test_rare_amounts_warn(base, stat):
     for others in range(1, 8):
         y = np.full(200, float(base))
         y[:others] = np.arange(others) + 500
-        sample = pd.DataFrame({"y": y}).syssamp.declare(50_000)
+        sample = pd.DataFrame({"y": y}).syssamp.declare(50_000, ordered=True)
         messages = said(lambda s=sample: s.syssamp.estimate("y", stat=stat))[1]
         assert ["fewer than 5 rows" in each for each in messages] == [True] * (others < 5)
 
@@ -258,3 +258,20 @@ def test_a_domain_shares_the_doubt_about_wild_weights():
     samples = (frame.syssamp.pps("x", 400, random_state=seed) for seed in range(100))
     truth = frame.query("inside")["x"].quantile(0.5, "lower")
     assert outcomes(samples, truth, col="x", stat="median", where="inside")[1] <= 0.1
+
+
+def test_a_domain_of_even_weights_has_the_same_doubt_alone_and_beside_others():
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"size": rng.lognormal(0, 1.6, 20_000), "y": rng.normal(size=20_000)})
+    frame["middle"] = frame["size"].between(3, 7)
+    frame["y"] *= np.where(frame["size"].between(3, 3.6), 6, 1)
+    sample = frame.syssamp.pps("size", 200, random_state=1).syssamp
+    beside = said(lambda: sample.estimate("y", by="middle"))[0]
+    assert_same(said(lambda: sample.estimate("y", where="middle"))[0], beside.loc[True])
+
+
+def test_a_calibrated_count_is_exact_whatever_its_column_is_called():
+    frame = pd.DataFrame({"price_index": np.random.default_rng(0).choice(["a", "b"], 5000)})
+    sample = frame.syssamp.linear(n=500, random_state=1).syssamp.calibrate(frame, "price_index")
+    found = sample.syssamp.estimate("price_index", stat="count", where="price_index == 'a'")
+    assert ends(found) == pytest.approx([(frame["price_index"] == "a").sum()] * 2)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from pdsyssamp import SyssampWarning
-from tests.helpers import assert_same, draw, every_design, ramp, refused, said
+from tests.helpers import assert_same, draw, every_design, ramp, refused, said, short_strata
 
 
 def test_every_form_of_where(homes):
@@ -54,6 +54,7 @@ def test_a_one_row_stratum_adds_variance_and_warns():
 
 
 @pytest.mark.filterwarnings("ignore:A stratum has only one")
+@short_strata
 def test_strata_shorter_than_k_still_cover():
     frame = ramp(300).assign(g=lambda d: d["y"] // 3, y=np.random.RandomState(0).normal(10, 1, 300))
     samples = (frame.syssamp.linear(5, by="g", random_state=seed) for seed in range(200))
@@ -158,6 +159,7 @@ def test_reweighting_is_the_same_for_absent_rows_and_missing_values(homes, desig
     expected, same_messages = said(lambda: blanked.syssamp.estimate("rent", **options))
     assert_same(found, expected)
     assert messages == same_messages
+    messages = [each for each in messages if "order of selection" not in each]
     assert ["for certain" in each for each in messages] == [True] * design.startswith("pps")
     full = sample.syssamp.estimate("rent", stat="total")
     assert_same(sample.syssamp.estimate("rent", **options), full)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pdsyssamp.core.segments import group_order
-from tests.helpers import mean_weights, positions, ramp, refused
+from tests.helpers import mean_weights, positions, ramp, refused, short_strata
 
 
 def stratified(**sizes):
@@ -25,6 +25,7 @@ def test_rows_stay_in_frame_order_and_rank_within_strata(homes):
     assert sample["syssamp_design"].nunique() == 3
 
 
+@short_strata
 def test_strata_shorter_than_k_keep_totals_unbiased():
     frame = stratified(a=23, b=2, c=1, d=7)
     samples = [frame.syssamp.linear(5, start=start, by="g") for start in range(5)]

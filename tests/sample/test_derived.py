@@ -77,6 +77,14 @@ def test_lost_columns_and_duplicate_rows_are_refused(homes, name):
         pd.concat([sample, sample.head(1)]).syssamp.validate()
 
 
+def varying_size(sample, step):
+    """What it adds to the variance of the total rent that a cluster's number of rows can vary."""
+    streets = sample.assign(z=sample["rent"] * sample["syssamp_weight"]).groupby("street")
+    part = streets["syssamp_cluster_size"].first() / step % 1
+    first_fraction = step / streets["syssamp_weight"].first()
+    return (first_fraction * part * (1 - part) * streets["z"].mean() ** 2).sum()
+
+
 @every_derived
 def test_many_replicates_give_successive_differences(homes, name):
     sample = DERIVED[name](homes)
@@ -85,11 +93,16 @@ def test_many_replicates_give_successive_differences(homes, name):
     totals = sample["rent"] @ weights - found["estimate"].item()
     assert found["variance"].item() == pytest.approx(4 * (totals**2).mean())
     assert (weights > 0).all().all()
+    if sample.syssamp.design.calibration is not None:
+        # They allow for leverage, as auto does and sd2 does not. The many totals of one give much.
+        expected = sample.syssamp.estimate(
+            "rent", "auto" if name == "raked" else "sd2", stat="total"
+        )
+        assert found["se"].item() == pytest.approx(expected["se"].item(), rel=0.1)
+        return
     expected = sample.syssamp.estimate("rent", "sd2", stat="total", fpc=name != "declared_clusters")
-    is_linear = sample.syssamp.design.calibration is None
-    assert found["se"].item() == pytest.approx(
-        expected["se"].item(), rel=1e-8 if is_linear else 0.1
-    )
+    resizing = varying_size(sample, 2.5) if name == "two_stages_k" else 0
+    assert found["variance"].item() == pytest.approx(expected["variance"].item() + resizing, 1e-8)
 
 
 @every_derived

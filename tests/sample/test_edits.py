@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pdsyssamp import SyssampError, sample_chunks
-from tests.helpers import DRAWS, draw, refused
+from tests.helpers import DRAWS, draw, refused, short_strata
 
 UNSEEN = {"linear_sorted", "refill", "pps", "pps_k", "grid", "grid_unaligned"}
 UNSEEN |= {"pps_jitter", "pps_k_jitter"}
@@ -57,6 +57,7 @@ def random_draw(rng):
 
 
 @pytest.mark.filterwarnings("ignore:This start drew no rows")
+@short_strata
 def test_intact_rows_are_never_refused():
     rng, checked = np.random.RandomState(0), 0
     for _ in range(500):

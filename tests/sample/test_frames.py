@@ -53,7 +53,7 @@ def test_a_wide_frame_built_column_by_column():
 @pytest.mark.parametrize("k", [1, 2])
 def test_a_sample_shares_no_memory_with_its_frame(k):
     frame = pd.DataFrame({"y": np.arange(10.0)})
-    for sample in (frame.syssamp.linear(k), frame.syssamp.declare(10 * k, weight=k)):
+    for sample in (frame.syssamp.linear(k), frame.syssamp.declare(10 * k, k=k, weight=k)):
         assert not np.shares_memory(sample["y"].to_numpy(), frame["y"].to_numpy())
         sample.iloc[0, 0] = -1
     pd.testing.assert_frame_equal(frame, pd.DataFrame({"y": np.arange(10.0)}))

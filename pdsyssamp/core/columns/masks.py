@@ -12,7 +12,21 @@ import pandas as pd
 from pdsyssamp.core.arguments import is_sequence
 from pdsyssamp.core.columns.lookup import column, find, regular, rows_of
 from pdsyssamp.core.columns.values import floats
-from pdsyssamp.core.errors import SyssampError, caller, nearest, show
+from pdsyssamp.core.errors import SyssampError, caller, library_of, nearest, not_pandas, show
+
+
+def editable(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy for the user's code to edit. Only copy-on-write makes a shallow one safe."""
+    is_shared = pd.__version__.startswith("2.") and pd.options.mode.copy_on_write is not True
+    return frame.copy(deep=is_shared)
+
+
+def _refuse_foreign(name: str, value: object) -> None:
+    if library_of(value) in ("polars", "pyarrow", "duckdb"):
+        raise SyssampError(
+            f"{name} takes a column label, a query such as 'age >= 18', a function or a pandas "
+            f"mask, {not_pandas(value)}"
+        )
 
 
 def _evaluate(frame: pd.DataFrame, name: str, query: str) -> Any:
@@ -48,8 +62,9 @@ def condition(
     match: Callable[[pd.DataFrame, str, pd.Series], pd.Series] = by_label,
 ) -> pd.Series:
     """Read a column label, query, callable or mask as 1, 0 or NaN for each row."""
+    _refuse_foreign(name, value)
     if callable(value):
-        value = value(frame.copy(deep=False))
+        value = value(editable(frame))
     elif isinstance(value, str):
         named = find(frame, value)
         value = _evaluate(frame, name, value) if named is None else named

@@ -13,6 +13,11 @@ from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.core.types import ByStratum
 from pdsyssamp.designs.declared.scheme import Declared
+from pdsyssamp.designs.declared.sizes import (
+    refuse_shared_size,
+    warn_of_census,
+    warn_of_empty_strata,
+)
 from pdsyssamp.designs.declared.weights import given_weights
 from pdsyssamp.designs.plan import Draw, Selection
 from pdsyssamp.frame import steps
@@ -36,7 +41,7 @@ def _replicates(listing: Listing, label: Hashable) -> tuple[Array, Array]:
             f"replicate={show(label)} has one value only in {listing.strata.name(alone)}. "
             "Two or more are needed; for a single start, leave it out."
         )
-    return numbers - rows.spread(present.starts), present.counts
+    return numbers - rows.expand(present.starts), present.counts
 
 
 def _anchors(listing: Listing, anchor: object) -> tuple[Array, Array]:
@@ -48,15 +53,7 @@ def _anchors(listing: Listing, anchor: object) -> tuple[Array, Array]:
             raise SyssampError(f"anchor must mark exactly one row of {strata.name(bad)}.")
         return marks, rows.within()[marks]
     places = strata.index("anchor", anchor, strata.sizes, np.zeros(len(strata), dtype=bool))
-    return rows.within() == rows.spread(places), places
-
-
-def _refuse_shared_size(strata: Strata, size: object) -> None:
-    if len(strata) > 1 and not strata.is_by_stratum(size):
-        raise SyssampError(
-            f"With by=, N={show(size)} could be the total or each stratum's size. "
-            "Pass a mapping from each key to its stratum's size."
-        )
+    return rows.within() == rows.expand(places), places
 
 
 def _starts(scheme: Declared) -> Array | int:
@@ -97,11 +94,13 @@ class Declaration(Draw):
     weight: Hashable | None = None
     replicate: Hashable | None = None
     anchor: ByStratum[int] | str | None = None
+    ordered: bool = False
+    unit: str = "row"  # what N counts
 
     def _sizes(self, strata: Strata) -> Array | None:
         if self.N is None:
             return None
-        _refuse_shared_size(strata, self.N)
+        refuse_shared_size(strata, self.N, "by")
         sizes, counts = strata.each("N", self.N, whole), strata.sizes
         if (bad := sizes < counts).any():
             raise SyssampError(
@@ -110,17 +109,17 @@ class Declaration(Draw):
             )
         return sizes
 
-    def _with_interval(self, scheme: Declared, strata: Strata) -> Declared:
+    def _with_step(self, scheme: Declared, strata: Strata) -> Declared:
         sizes, counts, starts = scheme.N, scheme.n, _starts(scheme)
         is_circle = scheme.anchor is not None
         if self.k is not None:
-            k, per = strata.each("k", self.k, steps.read_interval).T
+            k, per = strata.each("k", self.k, steps.read_step).T
         elif sizes is not None and not is_circle:
             k, per = steps.lowest_if_whole(sizes * starts, counts)
         elif self.start is None or is_circle:
             return scheme
         else:
-            raise SyssampError("start needs an interval: pass N or k too.")
+            raise SyssampError("start needs a step: pass N or k too.")
         if sizes is not None and not is_circle:
             expected = sizes * per / k * starts
             if (bad := np.abs(counts - expected) >= starts).any():
@@ -147,6 +146,11 @@ class Declaration(Draw):
                 f"{strata.name(bad)} has {scheme.n[bad][0]}. Starts count from 0."
             )
 
+    def _doubt_sizes(self, sizes: Array, strata: Strata) -> None:
+        warn_of_empty_strata(strata, self.N, sizes)
+        if self.k is None and (sizes == strata.sizes).all():
+            warn_of_census(sizes.sum(), self.unit, "If there are indeed no others, pass k=1 too.")
+
     def of_clusters(self, clusters: Listing) -> Selection[Declared]:
         """Declare a listing with one row a cluster. The weights are left to the caller."""
         for name, value in (("replicate", self.replicate), ("anchor", self.anchor)):
@@ -154,10 +158,10 @@ class Declaration(Draw):
                 raise SyssampError(f"cluster cannot be combined with {name}. Leave {name} out.")
         if self.N is None and self.k is None and self.weight is not None and self.start is None:
             drawn = Segments(clusters.strata.sizes)
-            scheme = Declared(n=drawn.counts, f=np.zeros(len(drawn)))
+            scheme = Declared(n=drawn.counts, f=np.zeros(len(drawn)), ordered=self.ordered)
             return Selection(scheme, drawn.within(), np.zeros(drawn.total))
         try:
-            return replace(self, weight=None).plan(clusters, np.random)
+            return replace(self, weight=None, unit="cluster").plan(clusters, np.random)
         except SyssampError as error:
             raise SyssampError(
                 f"{error} With cluster=, N, k and those rows count clusters."
@@ -166,21 +170,25 @@ class Declaration(Draw):
     def plan(self, source: Source, rng: Random) -> Selection[Declared]:
         listing, strata = source.in_memory(), source.strata
         if self.N is None and self.k is None and self.weight is None:
-            raise SyssampError("Pass N (the frame's size), k (the interval) or weight (a column).")
+            raise SyssampError("Pass N (the frame's size), k (the step) or weight (a column).")
         if self.replicate is not None and self.anchor is not None:
             raise SyssampError("Pass replicate (several starts) or anchor (mrss), not both.")
-        scheme, extra = Declared(N=self._sizes(strata), n=strata.sizes), {}
+        scheme = Declared(N=self._sizes(strata), n=strata.sizes, ordered=self.ordered)
+        extra = {}
         if self.replicate is not None:
             extra[REPLICATE], replicates = _replicates(listing, self.replicate)
             scheme = replace(scheme, replicates=replicates)
         if self.anchor is not None:
             extra[RANDOM], anchor = _anchors(listing, self.anchor)
             scheme = replace(scheme, anchor=anchor)
-        scheme = self._with_interval(scheme, strata)
+        scheme = self._with_step(scheme, strata)
         self._check_start(scheme, strata)
         if self.weight is None:
             weights = _even_weights(scheme)
         else:
             weights = given_weights(listing, self.weight, scheme.N)
         selection = Selection(scheme, Segments(strata.sizes).within(), weights, extra)
-        return _with_fraction(selection) if scheme.N is None else selection
+        if scheme.N is None:
+            return _with_fraction(selection)
+        self._doubt_sizes(scheme.N, strata)
+        return selection

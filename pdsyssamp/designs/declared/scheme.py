@@ -13,8 +13,7 @@ from pdsyssamp.designs.base import Expected, Fit, Scheme, Trait, holds
 from pdsyssamp.designs.fields import REAL, STEP, WHOLE
 from pdsyssamp.designs.pattern import Pattern, count_variance, expected_count, seam_scatter
 from pdsyssamp.frame.steps import Steps
-from pdsyssamp.stored.columns import RANDOM, REPLICATE, SLOT
-from pdsyssamp.stored.rows import Rows
+from pdsyssamp.stored.columns import RANDOM, REPLICATE, SLOT, Rows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,7 +21,7 @@ class Declared(Scheme):
     """Whatever the user did not say is None. Its positions count its own rows."""
 
     KIND = "declared"
-    FLAGS = ("slotted",)
+    FLAGS = ("slotted", "ordered")
     FIELDS: ClassVar = {
         "N": WHOLE,
         "n": WHOLE,
@@ -34,6 +33,7 @@ class Declared(Scheme):
         "f": REAL,
     }
 
+    ordered: bool = False  # whether the user confirmed the order of the rows
     N: Array | None = None
     k: Array | None = None
     per: Array | None = None
@@ -44,17 +44,26 @@ class Declared(Scheme):
     f: Array | None = None  # their mean probability, if N is unknown
 
     @property
+    def version(self) -> int:
+        return 3 if self.ordered else 1
+
+    @property
     def traits(self) -> Trait:
+        traits = Trait.LINE if self.ordered else Trait.LINE | Trait.ASSUMED_ORDER
         if self.anchor is not None:
-            return Trait.LINE | Trait.ANCHOR
-        return Trait.LINE if self.replicates is None else Trait.LINE | Trait.REPLICATES
+            return traits | Trait.ANCHOR
+        return traits if self.replicates is None else traits | Trait.REPLICATES
+
+    @property
+    def _is_linear(self) -> bool:
+        return self.anchor is None and self.replicates is None
 
     @property
     def _length(self) -> Array:
         return self.n if self.slots is None else self.slots
 
     def _resizing(self) -> Array:
-        if self.k is None or self.per is None or self.traits != Trait.LINE:
+        if self.k is None or self.per is None or not self._is_linear:
             return np.zeros(len(self))
         if self.N is None:
             variance = (self.k > self.per) / 6  # the mean of p(1 - p) over all p
@@ -114,7 +123,7 @@ class Declared(Scheme):
     def even_steps(self) -> Steps | None:
         if self.N is None or self.k is None or self.per is None or self.start is None:
             return None
-        return Steps(self.k, self.per, self.start) if self.traits == Trait.LINE else None
+        return Steps(self.k, self.per, self.start) if self._is_linear else None
 
     def is_plausible(self) -> bool:
         return super().is_plausible() and holds(

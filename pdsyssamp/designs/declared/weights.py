@@ -9,17 +9,44 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import positive
 from pdsyssamp.core.columns import column, find, finite, rows_of
-from pdsyssamp.core.errors import SyssampError, warn
+from pdsyssamp.core.errors import SyssampError, show, warn
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.frame.source import Listing
 from pdsyssamp.frame.strata import Strata
 
+ABOUT_ONE = 1.1  # weights that were scaled to average 1 stay below this in most parts of a file
+_FAR = 1.25  # a factor: an older count of the population is seldom off by more
+_ABSURD = 20  # a factor that not even the most unequal probabilities explain
+_BEYOND_CHANCE = 4  # standard errors
+_FEW = 15  # rows; so few often lack the heavy ones, and need twice as many standard errors
+
+
+def sums_far_from(weights: Array, size: float) -> bool:
+    """Whether weights miss a number of rows by more than unequal probabilities explain."""
+    total = weights.sum()
+    error = np.linalg.norm(weights / total - 1 / len(weights))  # of the sum, relative to it
+    chance = _BEYOND_CHANCE * error * (1 + _FEW / len(weights))
+    return bool(abs(np.log(total / size)) > np.clip(chance, *np.log([_FAR, _ABSURD])))
+
+
+def show_sum(total: float) -> str:
+    """Write a sum of weights for a message, without an exponent."""
+    return f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
+
+
+def look_relative(weights: Array) -> bool:
+    """Whether some weight is below 1, or they average 1."""
+    return bool(weights.min() < 1 - 1e-6 or np.isclose(weights.mean(), 1, rtol=1e-3))
+
+
+def _weight_column(frame: pd.DataFrame, weight: Hashable) -> pd.Series:
+    if isinstance(weight, int | float | np.number) and find(frame, weight) is None:
+        return pd.Series(positive("weight", weight), index=frame.index, name="weight")
+    return column(frame, "weight", weight)
+
 
 def _read_weights(frame: pd.DataFrame, weight: Hashable, *, size_known: bool) -> Array:
-    if isinstance(weight, int | float | np.number) and find(frame, weight) is None:
-        series = pd.Series(positive("weight", weight), index=frame.index, name="weight")
-    else:
-        series = column(frame, "weight", weight)
+    series = _weight_column(frame, weight)
     values = finite(series, "Give every row a weight.")
     if (bad := values <= 0).any():
         raise SyssampError(
@@ -47,7 +74,14 @@ def _scaled_to_frame(weights: Array, strata: Strata, sizes: Array) -> Array:
             f"{strata.name(relative)} they sum to {sums[relative].sum():,.6g}, and were scaled to "
             f"N, {sizes[relative].sum():,}. To avoid this warning, scale them yourself."
         )
-    return np.asarray(weights * rows.spread(np.where(relative, sizes / sums, 1.0)))
+    elif sums_far_from(weights, sizes.sum()):
+        each = " in each stratum" if len(strata) > 1 else ""
+        warn(
+            f"The weights sum to {show_sum(sums.sum())}, far from N, {sizes.sum():,}, and totals "
+            "and counts will follow the weights. If they are relative ones, first scale them to "
+            f"sum to N{each}. If they are 1 / probability, correct N or leave it out."
+        )
+    return np.asarray(weights * rows.expand(np.where(relative, sizes / sums, 1.0)))
 
 
 def given_weights(listing: Listing, weight: Hashable, sizes: Array | None) -> Array:
@@ -67,10 +101,27 @@ def given_weights(listing: Listing, weight: Hashable, sizes: Array | None) -> Ar
 def cluster_weights(frame: pd.DataFrame, weight: Hashable) -> Array:
     """Read the whole weights of rows in clusters. N counts clusters, so nothing can scale them."""
     weights = _read_weights(frame, weight, size_known=True)
-    if weights.min() < 1 - 1e-6 or np.isclose(weights.mean(), 1, rtol=1e-3):
+    if look_relative(weights):
         warn(
             "The weights are below 1 or average 1. If they are relative ones, means and shares are "
             "right, but totals and counts are not: first scale the weights to sum to the frame's "
             "rows."
         )
     return weights
+
+
+def survey_weights(frame: pd.DataFrame, weight: Hashable) -> Array:
+    """Read weights on any scale, some of which may be 0."""
+    series = _weight_column(frame, weight)
+    values = finite(series, "Give every row a weight, or 0 if it belongs in no estimate.")
+    if (bad := values < 0).any():
+        raise SyssampError(
+            f"weight is negative in {rows_of(series, bad)}. If that is a code for rows that belong "
+            "in no estimate, give them a weight of 0."
+        )
+    if not values.any():
+        raise SyssampError(
+            f"weight={show(weight)} is 0 in every row. Name the column that has these rows' "
+            "weights, or check the filter before this."
+        )
+    return values.copy()

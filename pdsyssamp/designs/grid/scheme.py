@@ -12,8 +12,7 @@ from pdsyssamp.designs.base import Lattice, Scheme, Trait, holds
 from pdsyssamp.designs.fields import WHOLE, WHOLES
 from pdsyssamp.designs.pattern import Pattern, count_variance
 from pdsyssamp.frame.randomness import below
-from pdsyssamp.stored.columns import SLOT
-from pdsyssamp.stored.rows import Rows
+from pdsyssamp.stored.columns import SLOT, Rows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

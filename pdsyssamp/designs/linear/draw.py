@@ -12,7 +12,7 @@ from pdsyssamp.core.types import AllocationRule, ByStratum, Condition
 from pdsyssamp.designs.linear.eligible import Screening, keep_eligible, refilled
 from pdsyssamp.designs.linear.rows import dropping, every_kth, one_in_each, trimming
 from pdsyssamp.designs.linear.scheme import Linear
-from pdsyssamp.designs.linear.starts import choose_starts, refuse_long_interval
+from pdsyssamp.designs.linear.starts import choose_starts, refuse_long_step
 from pdsyssamp.designs.plan import Draw, Selection
 from pdsyssamp.frame import steps
 from pdsyssamp.frame.allocation import Allocation, sample_sizes
@@ -59,16 +59,16 @@ class LinearDraw(Draw):
                 f"remainder={self.remainder!r} does not go with jitter=True. Leave remainder out, "
                 "or pass a whole k in place of n."
             )
-        return self._by_count(source, rng) if name == "n" else self._by_interval(name, source, rng)
+        return self._by_count(source, rng) if name == "n" else self._by_step(name, source, rng)
 
-    def _by_interval(self, name: str, source: Source, rng: Random) -> Selection[Linear]:
+    def _by_step(self, name: str, source: Source, rng: Random) -> Selection[Linear]:
         has_remainder, strata = self.remainder != "fractional", source.strata
         if has_remainder or self.allocation is not None:
             extra = f"remainder={self.remainder!r}" if has_remainder else "allocation"
             raise SyssampError(f"{extra} goes with n=, not with {name}=. Pass n, or leave it out.")
         value = self.k if name == "k" else self.frac
-        k, per = strata.each(name, value, steps.read_interval).T
-        refuse_long_interval(name, value, k, per, int(strata.sizes.sum()))
+        k, per = strata.each(name, value, steps.read_step).T
+        refuse_long_step(name, value, k, per, int(strata.sizes.sum()))
         if self.jitter:
             return one_in_each(strata.sizes, Jitter(k, per, deal_seeds(len(k), rng)))
         chosen = choose_starts(strata, k, per, self.start, rng, by_count=False)

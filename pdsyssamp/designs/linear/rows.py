@@ -19,14 +19,14 @@ from pdsyssamp.frame.steps import Steps, lowest_if_whole
 def every_kth(sizes: Array, steps: Steps) -> Selection[Linear]:
     """Take every k-th row of each stratum."""
     scheme = Linear.of(sizes, steps)
-    return Selection(scheme, steps.ranks(Segments(scheme.n)), np.repeat(scheme.interval, scheme.n))
+    return Selection(scheme, steps.ranks(Segments(scheme.n)), np.repeat(scheme.step, scheme.n))
 
 
 def one_in_each(sizes: Array, jitter: Jitter) -> Selection[Linear]:
-    """Take a random row from each interval of each stratum."""
+    """Take a random row from each step of each stratum."""
     drawn, ranks = jitter.between(np.zeros_like(sizes), sizes)
     scheme = Linear.jittered(sizes, drawn.counts, jitter)
-    return Selection(scheme, ranks, np.repeat(scheme.interval, scheme.n))
+    return Selection(scheme, ranks, np.repeat(scheme.step, scheme.n))
 
 
 def dropping(sizes: Array, counts: Array, steps: Steps, rng: Random) -> Selection[Linear]:
@@ -39,19 +39,19 @@ def dropping(sizes: Array, counts: Array, steps: Steps, rng: Random) -> Selectio
 
 
 def trimming(sizes: Array, counts: Array, steps: Steps, rng: Random) -> Selection[Linear]:
-    """Remove rows at random until the interval fits, and step through the rest."""
+    """Remove rows at random until the step fits, and step through the rest."""
     short = every_kth(counts * steps.k, steps)
     drawn, removed = short.segments, Segments(sizes - counts * steps.k)
     offsets = Segments(sizes).starts
     # A removed row shifts every rank from the number of rows that remain before it.
     shifts = subsets(sizes, removed.counts, rng) - removed.within() + offsets[removed.ids]
-    passed = np.searchsorted(shifts, short.ranks + drawn.spread(offsets), side="right")
-    ranks = short.ranks + passed - drawn.spread(removed.starts)
+    passed = np.searchsorted(shifts, short.ranks + drawn.expand(offsets), side="right")
+    ranks = short.ranks + passed - drawn.expand(removed.starts)
     scheme = replace(short.scheme, trim=True, N=sizes)
     return Selection(scheme, ranks, np.repeat(sizes / counts, counts))
 
 
-def family_by_interval(size: int, k: int, per: int = 1) -> Family:
+def family_by_step(size: int, k: int, per: int = 1) -> Family:
     """The samples of every (k/per)-th row."""
     common = math.gcd(k, per)
 
@@ -64,11 +64,11 @@ def family_by_interval(size: int, k: int, per: int = 1) -> Family:
 
 def family(size: int, n: int) -> Family:
     """The samples of ``linear(n=)``."""
-    return family_by_interval(size, size, n)
+    return family_by_step(size, size, n)
 
 
 def jittered_family(size: int, n: int) -> Family:
-    """The samples of ``linear(n=, jitter=True)``. Only a whole interval's are equally likely."""
+    """The samples of ``linear(n=, jitter=True)``. Only a whole step's are equally likely."""
     k, rest = divmod(size, n)
 
     def random(samples: int, rng: Random) -> Selection[Linear]:

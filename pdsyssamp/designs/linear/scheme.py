@@ -7,16 +7,16 @@ from typing import ClassVar
 
 import numpy as np
 
+from pdsyssamp.core.errors import plural
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Expected, Stepped, Trait, holds
 from pdsyssamp.designs.fields import STEP, WHOLE
 from pdsyssamp.designs.pattern import Pattern, count_variance, expected_count
 from pdsyssamp.frame.jitter import Jitter
 from pdsyssamp.frame.steps import Steps
-from pdsyssamp.stored.columns import ORDER, RANDOM, SLOT
-from pdsyssamp.stored.rows import Rows
+from pdsyssamp.stored.columns import ORDER, RANDOM, SLOT, Rows
 
-# To check a jittered sample, its intervals are drawn again. Not so for a sliver of a huge sample.
+# To check a jittered sample, its steps are drawn again. Not so for a sliver of a huge sample.
 _ALWAYS_RETRACED = 1_000_000
 _RETRACED_PER_ROW = 10
 
@@ -74,13 +74,13 @@ class Linear(Stepped):
         return np.asarray(-((self.start - self.N) // self.k))
 
     def _fraction(self) -> Array:
-        length, interval = self._length, self.interval
+        length, step = self._length, self.step
         if self.refill and self.eligible is not None:
-            return divide(length, self.eligible) * np.minimum(self.N / interval, 1)
+            return divide(length, self.eligible) * np.minimum(self.N / step, 1)
         if self.drop:
             return divide(length, self.N)
         # A short stratum is no census just because its only row happened to be drawn.
-        return np.where((length == self.N) | (length == 1), 1 / interval, length / self.N)
+        return np.where((length == self.N) | (length == 1), 1 / step, length / self.N)
 
     def _resizing(self) -> Array:
         if self.trim:
@@ -99,7 +99,7 @@ class Linear(Stepped):
         if self.drop:
             scatter += length * (1 - divide(length, self._before_drop))
         if self.trim:
-            scatter += length**2 * (1 / (length * self.interval) - 1 / self.N)
+            scatter += length**2 * (1 / (length * self.step) - 1 / self.N)
         return scatter
 
     def pattern(self) -> Pattern:
@@ -128,7 +128,7 @@ class Linear(Stepped):
         ranks = Jitter(self.k, self.per, self.seed).ranks(runs, runs.within())
         if runs.total == rows.strata.total:
             return ranks
-        return np.asarray(ranks[rows.slot + rows.strata.spread(runs.starts)])
+        return np.asarray(ranks[rows.slot + rows.strata.expand(runs.starts)])
 
     def retrace(self, rows: Rows) -> Expected | None:
         if self.refill or (rank := self._ranks(rows)) is None:
@@ -136,7 +136,7 @@ class Linear(Stepped):
         uncounted = self.rows_elsewhere
         if self.drop or self.trim:
             uncounted = uncounted + self.N - self._length * self.k
-        if self.drop:  # the last interval may be short, and still have had a row
+        if self.drop:  # the last step may be short, and still have had a row
             assert self.start is not None
             uncounted = uncounted + self.k - 1 - self.start
         return Expected(rank, uncounted, numbered_by=SLOT if self.slotted else ORDER)
@@ -145,6 +145,19 @@ class Linear(Stepped):
         if self.start is None or self.drop or self.trim or self.eligible is not None:
             return None
         return Steps(self.k, self.per, self.start)
+
+    def doubt_about_totals(self, weight: Array) -> str | None:
+        if self.numbering is None or self.n.sum() < self.sample_size:  # or a filter removed strata
+            return None
+        assert self.within_reach is not None
+        missed = (self.eligible_size or 0) - self.within_reach.sum()
+        if missed <= 0:
+            return None
+        return (
+            f"The step passed over strata that hold {plural(missed, 'row')} of the frame, so this "
+            "total or count may be off by more than its interval shows. Draw with n=, and with "
+            "refill=True if some rows are ineligible, or merge small strata."
+        )
 
     def is_plausible(self) -> bool:
         return super().is_plausible() and holds(

@@ -1,4 +1,4 @@
-"""Checking a linear draw's interval, and dealing its starts."""
+"""Checking a linear draw's step, and dealing its starts."""
 
 from __future__ import annotations
 
@@ -32,12 +32,10 @@ def choose_starts(
     return chosen
 
 
-def refuse_long_interval(name: str, value: object, k: Array, per: Array, rows: int) -> None:
-    """Refuse an interval that could step over the whole frame."""
+def refuse_long_step(name: str, value: object, k: Array, per: Array, rows: int) -> None:
+    """Refuse a step that could skip the whole frame."""
     if (k / per > rows).any():
-        way_out = (
-            f"a frac of at least 1/{rows}" if name == "frac" else f"an interval of at most {rows}"
-        )
+        way_out = f"a frac of at least 1/{rows}" if name == "frac" else f"a step of at most {rows}"
         raise SyssampError(
             f"{name}={show(value)} steps over the whole frame of {plural(rows, 'row')}, so the "
             f"sample could be empty. Pass {way_out}, or n=."

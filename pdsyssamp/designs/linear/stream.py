@@ -12,17 +12,21 @@ from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.linear.draw import LinearDraw
 from pdsyssamp.designs.linear.scheme import Linear
-from pdsyssamp.designs.linear.starts import choose_starts, refuse_long_interval
+from pdsyssamp.designs.linear.starts import choose_starts, refuse_long_step
 from pdsyssamp.designs.plan import Picks
 from pdsyssamp.frame import steps
 from pdsyssamp.frame.allocation import sample_sizes
 from pdsyssamp.frame.jitter import Jitter, read_jitter
-from pdsyssamp.frame.ordering import refuse_empty
 from pdsyssamp.frame.randomness import Random, deal_seeds
 from pdsyssamp.frame.source import Listing
 from pdsyssamp.frame.steps import Steps
 from pdsyssamp.frame.strata import ByKey, KeyBook, Strata, is_keyed
 from pdsyssamp.stored.columns import DESIGN, ORDER, POSITION, WEIGHT
+
+_CHANGED = (
+    "The source gave other rows when it was read than when it was counted: it changes, or it can "
+    "be read only once. Open it again, and pass N, or k= or frac= in place of n."
+)
 
 
 def _read_once(value: Any) -> Any:
@@ -33,12 +37,30 @@ def _read_once(value: Any) -> Any:
 
 
 class Stream:
-    """Remembers each stratum's steps, and how many of its rows have passed."""
+    """Remembers each stratum's steps, and how many of its rows have passed.
 
-    def __init__(self, draw: LinearDraw, N: Any, rng: Random, *, is_stratified: bool) -> None:
-        k, n, start = draw.k, draw.n, draw.start
-        if exactly_one(k=k, n=n) == "n" and N is None:
-            raise SyssampError("n needs N, as one pass cannot count ahead. Pass N, or k= instead.")
+    ``is_counted`` says that ``N`` comes from an earlier pass, and not from the user.
+    """
+
+    def __init__(
+        self,
+        draw: LinearDraw,
+        N: Any,
+        rng: Random,
+        *,
+        is_stratified: bool,
+        is_counted: bool = False,
+    ) -> None:
+        self.name = exactly_one(k=draw.k, n=draw.n, frac=draw.frac)
+        self.is_counted = is_counted
+        k = draw.frac if self.name == "frac" else draw.k
+        n = draw.n
+        start = draw.start
+        if n is not None and N is None:
+            raise SyssampError(
+                "n needs N, as this source can be read only once and one pass cannot count "
+                "ahead. Pass N, or k= or frac= instead."
+            )
         if is_stratified:
             if n is not None and not (isinstance(N, Mapping) or is_sequence(N)):
                 raise SyssampError(f"With by=, n needs N as a mapping by stratum, got {show(N)}.")
@@ -84,8 +106,10 @@ class Stream:
             return value[first:end]
 
         if self.n is None:
-            k, per = new.each("k", share("k", self.k), steps.read_interval).T
+            k, per = new.each(self.name, share(self.name, self.k), steps.read_step).T
         else:
+            if self.is_counted and self.is_stratified and not all(map(self.N.__contains__, keys)):
+                raise SyssampError(_CHANGED)
             new = Strata(new.each("N", share("N", self.N), whole), new.keys)
             k, per = steps.lowest_if_whole(new.sizes, sample_sizes(new, share("n", self.n)))
         start, by_count = share("start", self.start), self.n is not None
@@ -102,7 +126,7 @@ class Stream:
         if not self.jitter:
             here = Steps(*dealt)
             drawn = Segments(here.drawn(seen) - done)
-            return drawn, here.at(drawn, drawn.within() + drawn.spread(done))
+            return drawn, here.at(drawn, drawn.within() + drawn.expand(done))
         drawn, ranks = Jitter(*dealt).between(done, seen, self.last[strata])
         filled = drawn.counts > 0
         self.last[strata[filled]] = ranks[drawn.ends[filled] - 1]
@@ -121,18 +145,21 @@ class Stream:
         self.drawn[strata] += drawn.counts
         return {
             WEIGHT: (k / per)[drawn.ids],
-            POSITION: ranks + drawn.spread(listed.starts - before),
-            ORDER: drawn.within() + drawn.spread(done),
+            POSITION: ranks + drawn.expand(listed.starts - before),
+            ORDER: drawn.within() + drawn.expand(done),
             DESIGN: strata[drawn.ids],
         }
 
     def finish(self) -> Linear:
         """Check what could not be known at the start, and say what was drawn."""
-        refuse_empty(self.rows)
+        if self.is_counted:
+            by_key = dict(zip(self.book.keys(), self.seen.tolist(), strict=True))
+            if (by_key if self.is_stratified else self.rows) != self.N:
+                raise SyssampError(_CHANGED)
         strata = Strata(self.seen, self.book.keys if self.is_stratified else None)
         if self.n is None:
-            refuse_long_interval("k", self.k, self.dealt[0], self.dealt[1], self.rows)
-        for name, value in (("k", self.k), ("n", self.n), ("start", self.start)):
+            refuse_long_step(self.name, self.k, self.dealt[0], self.dealt[1], self.rows)
+        for name, value in ((self.name, self.k), ("n", self.n), ("start", self.start)):
             strata.each(name, value, lambda name, value: 0)  # refuses a list that is too long
         if self.N is not None:
             self._check_sizes(strata)

@@ -6,11 +6,12 @@ frame in partitions goes through the same two steps as a frame in memory.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from pdsyssamp.core.arguments import exactly_one, positive
 from pdsyssamp.core.errors import SyssampError, plural, show, warn
@@ -34,15 +35,15 @@ _CERTAIN = 1 - 1e-9
 
 
 def _solve(counts: Array, sums: Sums) -> Array:
-    """Take rows for certain, and shorten the interval for the rest, until none reaches it."""
-    interval = np.ones(len(counts))
+    """Take rows for certain, and shorten the step for the rest, until none reaches it."""
+    step = np.ones(len(counts))
     while True:
         left = counts - sums.by_stratum.certain
-        interval = np.where(left > 0, divide(sums.by_stratum.total, left), interval)
-        reaching = (left > 0) & (sums.by_stratum.largest >= interval * _CERTAIN)
+        step = np.where(left > 0, divide(sums.by_stratum.total, left), step)
+        reaching = (left > 0) & (sums.by_stratum.largest >= step * _CERTAIN)
         if not reaching.any():
-            return interval
-        sums.lower(np.where(reaching, interval * _CERTAIN, sums.threshold))
+            return step
+        sums.lower(np.where(reaching, step * _CERTAIN, sums.threshold))
 
 
 def _pick(read: Reader, targets: Targets, piece: Listing) -> Picks:
@@ -81,6 +82,7 @@ class PpsDraw(Draw):
     start: ByStratum[float] | None = None
     allocation: AllocationRule = None
     jitter: bool = False
+    read: Callable[[pd.DataFrame, Hashable], Array] = read_sizes
 
     @property
     def period_remedy(self) -> str | None:
@@ -89,27 +91,27 @@ class PpsDraw(Draw):
     def check_partitioned(self) -> None:
         """Each round of certain rows costs a pass, and so does jitter."""
 
-    def _given_interval(self, strata: Strata, sums: Sums) -> Array:
+    def _given_step(self, strata: Strata, sums: Sums) -> Array:
         if self.allocation is not None:
             raise SyssampError("allocation goes with n=, not with k=. Pass n, or leave it out.")
-        interval, total = strata.each("k", self.k, positive), sums.by_stratum.total.sum()
-        if interval.min() * _CERTAIN > total:
+        step, total = strata.each("k", self.k, positive), sums.by_stratum.total.sum()
+        if step.min() * _CERTAIN > total:
             raise SyssampError(
                 f"k={show(self.k)} is more than all sizes together, {total:g}, so the sample could "
                 "be empty. Pass a smaller k, or n=."
             )
-        sums.lower(interval * _CERTAIN)
-        return interval
+        sums.lower(step * _CERTAIN)
+        return step
 
-    def _given_starts(self, strata: Strata, rest: Tally, shown: Array, interval: Array) -> Array:
+    def _given_starts(self, strata: Strata, rest: Tally, shown: Array, step: Array) -> Array:
         starts = strata.each("start", self.start, read_start)
         starts = np.where((rest.rows == 0) & (starts >= shown) & (len(strata) > 1), 0.0, starts)
-        outside = (starts < 0) | (starts >= np.maximum(shown, interval))
+        outside = (starts < 0) | (starts >= np.maximum(shown, step))
         strata.refuse_beyond("start", starts, shown, outside)
         return starts
 
     def plan(self, source: Source, rng: Random) -> _Points:
-        strata, read = source.strata, Reader(read_sizes, self.size)
+        strata, read = source.strata, Reader(self.read, self.size)
         jitter = read_jitter(self.jitter, self.start)
         sums = Sums(source.column(read), source.parts)
         by_count, every = exactly_one(n=self.n, k=self.k) == "n", sums.by_stratum
@@ -118,22 +120,22 @@ class PpsDraw(Draw):
         if by_count:
             allocation = Allocation.of(self.allocation, source)
             counts = sample_sizes(strata, self.n, allocation, every.rows)
-            interval = _solve(counts, sums)
-            shown = rounded(interval)
+            step = _solve(counts, sums)
+            shown = rounded(step)
         else:
-            shown = interval = self._given_interval(strata, sums)
+            shown = step = self._given_step(strata, sums)
         rest, starts, seeds = sums.by_stratum, None, None
         left = counts - rest.certain if by_count else None
         if jitter:
             seeds = deal_seeds(len(strata), rng)
-            slots, expected, targets = jittered(sums, interval, seeds, left)
+            slots, expected, targets = jittered(sums, step, seeds, left)
         else:
             if self.start is None:
                 starts = rounded(rng.random(len(strata)) * shown)
             else:
-                starts = self._given_starts(strata, rest, shown, interval)
+                starts = self._given_starts(strata, rest, shown, step)
             unknown, starts = np.isnan(starts), np.abs(np.fmin(starts, np.nextafter(shown, 0)))
-            slots, expected, targets = even(sums, interval, starts, left)
+            slots, expected, targets = even(sums, step, starts, left)
             if (drawing := unknown & (slots > 0)).any():
                 raise SyssampError(f"start is None for {strata.name(drawing)}. Give each a number.")
         if zeros := (strata.sizes - every.rows).sum():
@@ -150,7 +152,7 @@ class PpsDraw(Draw):
             jitter=jitter,
             slots=slots,
             expected=expected.astype(float),
-            f=rounded(divide(rest.squares * (rest.largest / interval) ** 2, expected)),
+            f=rounded(divide(rest.squares * (rest.largest / step) ** 2, expected)),
             slotted=bool(rest.certain.any()),
         )
         return _Points(scheme, read, sums.sizes, targets)

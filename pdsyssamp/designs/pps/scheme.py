@@ -2,22 +2,33 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
+from urllib.parse import quote, unquote
 
 import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.designs.base import Scheme, Trait, holds
-from pdsyssamp.designs.fields import REAL, WHOLE
+from pdsyssamp.designs.calibration import AMOUNT, CLASSES
+from pdsyssamp.designs.fields import REAL, WHOLE, WORD
 from pdsyssamp.designs.pattern import Pattern, count_variance
 from pdsyssamp.stored.columns import SLOT
+from pdsyssamp.stored.text import Field
+
+_USED = re.compile(rf"({AMOUNT}|{CLASSES})\(([\w%.~-]*)\)")
+
+
+def write_using(columns: Iterable[tuple[str, str]]) -> str:
+    return ",".join(f"{kind}({quote(label, safe='')})" for kind, label in columns)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Pps(Scheme):
     KIND = "pps"
-    FLAGS = ("sorted", "jitter", "slotted")
+    FLAGS = ("sorted", "jitter", "slotted", "guided")
     FIELDS: ClassVar = {
         "N": WHOLE,
         "n": WHOLE,
@@ -27,6 +38,7 @@ class Pps(Scheme):
         "slots": WHOLE,
         "expected": REAL,
         "f": REAL,
+        "using": WORD,
     }
 
     N: Array
@@ -37,9 +49,28 @@ class Pps(Scheme):
     slots: Array  # the rows that were not certain
     expected: Array  # their mean number over all starts
     f: Array  # their mean probability
+    guided: bool = False  # whether guided() made the sizes and the order
+    using: str | None = None  # and from which columns
+
+    @property
+    def within_reach(self) -> Array:
+        return np.asarray(self.N * (self.n + self.expected > 0))  # none where all sizes are 0
+
+    def fields(self) -> dict[str, Field | str]:
+        found = super().fields()
+        if self.using is None:
+            found.pop("using", None)
+        return found
+
+    @property
+    def guided_by(self) -> list[tuple[str, str]]:
+        """For each column that guided the draw: ``"amount"`` or ``"classes"``, and its label."""
+        return [(kind, unquote(label)) for kind, label in _USED.findall(self.using or "")]
 
     @property
     def version(self) -> int:
+        if self.guided:
+            return 3
         return 2 if self.jitter else 1
 
     @property
@@ -55,7 +86,7 @@ class Pps(Scheme):
             census=(self.f >= 1) | ((self.slots == 0) & (self.expected == 0)),
             resizing=divide(count_variance(self.expected), self.slots**2.0),
             shifts=np.full(len(self), not self.jitter),
-            size_interval=self.k,
+            size_step=self.k,
         )
 
     def extra_columns(self) -> dict[str, Array]:
@@ -67,4 +98,6 @@ class Pps(Scheme):
             (self.slots >= self.n) | self.slotted,
             np.isfinite(self.k) & (self.k > 0),
             self.jitter == (self.seed is not None) == (self.start is None),
+            self.guided == bool(self.guided_by),
+            write_using(self.guided_by) == (self.using or ""),
         )

@@ -32,7 +32,7 @@ class Orders(NamedTuple):
 
     stratum: Array
     threshold: Array
-    interval: Array
+    step: Array
     start: Array  # of its first point, from the part's own beginning
     first: Array  # the slot of that point
     hits: Array
@@ -46,11 +46,11 @@ class Orders(NamedTuple):
         stepped, firsts = Segments(self.hits), slots.starts[self.stratum] + self.first
         if np.array_equal(firsts, stepped.starts) and stepped.total == slots.total:
             return None
-        return np.asarray(stepped.within() + stepped.spread(firsts))
+        return np.asarray(stepped.within() + stepped.expand(firsts))
 
 
 class Targets(NamedTuple):
-    """The orders for one piece. With jitter, each point lies a share of an interval further on."""
+    """The orders for one piece. With jitter, each point lies a share of a step further on."""
 
     orders: Orders
     onward: Array | None = None
@@ -73,7 +73,7 @@ def _without_certain(sizes: Array, listed: Segments, threshold: Array) -> tuple[
     """The sizes with the certain rows set to 0, and the places of those rows."""
     if np.isinf(threshold).all():
         return sizes, np.zeros(0, dtype=np.int64)
-    certain = np.flatnonzero(sizes >= listed.spread(threshold))
+    certain = np.flatnonzero(sizes >= listed.expand(threshold))
     if len(certain):
         sizes = sizes.copy()
         sizes[certain] = 0
@@ -87,7 +87,7 @@ def _tally(sizes: Array, listed: Segments, threshold: Array) -> Tally:
     with np.errstate(over="ignore"):
         total = listed.sum(rest)
     if ((largest > 1e100) | ((largest > 0) & (largest < 1e-100))).any():
-        scaled = divide(rest, listed.spread(largest))
+        scaled = divide(rest, listed.expand(largest))
         squares = listed.dot(scaled, scaled)
     else:
         squares = divide(listed.dot(rest, rest), largest**2)
@@ -135,23 +135,23 @@ class Running:
         self.orders, self.stepped, is_one = orders, Segments(orders.hits), len(listed) == 1
         rest, self.certain = _without_certain(sizes, listed, orders.threshold)
         # Strata share one running total. Powers of two bring them to one scale without rounding.
-        self.scale = np.ones(1) if is_one else np.ldexp(1.0, -np.frexp(orders.interval)[1])
-        self.total = np.cumsum(rest if is_one else rest * listed.spread(self.scale))
+        self.scale = np.ones(1) if is_one else np.ldexp(1.0, -np.frexp(orders.step)[1])
+        self.total = np.cumsum(rest if is_one else rest * listed.expand(self.scale))
         self.ends = self.total[listed.ends - 1]
         self.begins = np.append(0.0, self.ends)[:-1]
 
     def points(self, onward: Array | None = None) -> Array:
-        """Where the points lie, each perhaps some share of an interval further on."""
-        orders, spread, steps = self.orders, self.stepped.spread, self.stepped.within()
+        """Where the points lie, each perhaps some share of a step further on."""
+        orders, expand, steps = self.orders, self.stepped.expand, self.stepped.within()
         if onward is None:
-            reach = spread(np.maximum(orders.start, 0)) + steps * spread(orders.interval)
+            reach = expand(np.maximum(orders.start, 0)) + steps * expand(orders.step)
         else:
-            reach = np.maximum(spread(orders.start) + (steps + onward) * spread(orders.interval), 0)
-        return np.asarray(spread(self.begins) + reach * spread(self.scale))
+            reach = np.maximum(expand(orders.start) + (steps + onward) * expand(orders.step), 0)
+        return np.asarray(expand(self.begins) + reach * expand(self.scale))
 
     def rows_at(self, points: Array) -> Array:
         """The total may fall just short of a part's last point, which then takes its last row."""
-        within = np.minimum(points, self.stepped.spread(np.nextafter(self.ends, 0)))
+        within = np.minimum(points, self.stepped.expand(np.nextafter(self.ends, 0)))
         return np.searchsorted(self.total, within, "right")
 
 
@@ -160,8 +160,8 @@ def select(sizes: Array, listed: Segments, targets: Targets) -> Picks:
     orders = targets.orders
     line = Running(sizes, listed, orders)
     places, stepped, certain = line.rows_at(line.points(targets.onward)), line.stepped, line.certain
-    weights = stepped.spread(orders.interval) / sizes[places]
-    slots = stepped.within() + stepped.spread(orders.first)
+    weights = stepped.expand(orders.step) / sizes[places]
+    slots = stepped.within() + stepped.expand(orders.first)
     if len(certain):
         before = np.searchsorted(places, certain)
         places = np.insert(places, before, certain)

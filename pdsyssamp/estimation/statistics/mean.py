@@ -1,41 +1,59 @@
-"""The weighted mean, Σwy / Σw. That of zeros and ones is a share."""
+"""The weighted mean, Σwy / Σw. The mean of zeros and ones is a share."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from pdsyssamp.core.segments import Array
-from pdsyssamp.estimation import intervals
-from pdsyssamp.estimation.doubts import FEW, Doubt, differing, is_few_and_heavy
-from pdsyssamp.estimation.estimator import Estimator, Figures
-from pdsyssamp.estimation.request import Request
-from pdsyssamp.estimation.statistics.base import Lines, Statistic
+from pdsyssamp.diagnostics.doubts import FEW, Doubt
+from pdsyssamp.diagnostics.thin import differing, is_few_and_heavy
+from pdsyssamp.estimation.intervals import (
+    Estimates,
+    Estimator,
+    Scored,
+)
+from pdsyssamp.estimation.statistics.base import Results, Statistic
 from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.variance import scores
+from pdsyssamp.variance.scores import DomainRows, Scores
 
 
-def mean_figures(estimator: Estimator, y: Array, is_share: Array) -> Figures:
-    """Wilson's interval for the domains in which y is a share, and Student's for the others."""
-    scored = replace(scores.mean(estimator.layout, y), is_share=is_share)
-    found = estimator.uncertainty(scored)
-    ends = estimator.student(scored, found)
-    if is_share.any():
-        ends = intervals.either(is_share, estimator.share_ends(scored.estimate, found), ends)
-    figures, layout = estimator.checked(scored, found, ends), estimator.layout
-    allowed_for = is_share & estimator.formula.is_auto
-    return figures.doubting(Doubt.FEW_HEAVY, is_few_and_heavy(layout, layout.kish) & ~allowed_for)
+def scored(rows: DomainRows, y: Array, is_share: Array | bool = False) -> Scored:
+    """The score is w·(y - mean), over the domain's weight."""
+    domains = rows.domains
+    # Working from each domain's first value keeps small differences exact beside a large mean.
+    first = y[domains.starts]
+    residual = y - domains.expand(first)
+    shift = domains.dot(rows.weight, residual) / rows.domain_weight
+    residual -= domains.expand(shift)
+    squares = domains.dot(rows.weight, residual, residual)
+    residual *= rows.weight
+    return Scored(
+        first + shift, Scores(rows, residual, is_share=is_share), rows.domain_weight, squares
+    )
 
 
-def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
-    layout, y = variable.layout, variable.y
-    figures = mean_figures(estimator, y.values, y.is_share(estimator.formula.is_auto))
+def with_limits(estimator: Estimator, found: Estimates, is_share: Array) -> Estimates:
+    """Wilson's limits for the domains in which the mean is a share, which allow for heavy rows."""
+    rows = estimator.rows
+    allowed_for = is_share & estimator.formula.corrections.share_limits
+    is_few = is_few_and_heavy(rows, rows.kish, estimator.exact) & ~allowed_for
+    return estimator.as_shares(found, is_share).doubting(Doubt.FEW_HEAVY, is_few)
+
+
+def means(estimator: Estimator, y: Array, is_share: Array) -> Estimates:
+    own = scored(estimator.rows, y, is_share)
+    return estimator.checked(own, with_limits(estimator, estimator.estimates(own), is_share))
+
+
+def _estimates(variable: Variable) -> Results:
+    y = variable.y
+    corrections = variable.survey.formula.corrections
+    found = means(variable.estimator, y.values, y.is_share(corrections))
     # Whole numbers under a named formula are read as the flags that SQL makes of booleans.
-    if estimator.formula.is_auto or not y.is_integer:
-        figures = figures.doubting(Doubt.ZEROS, y.unexplained_zeros)
+    if corrections.share_limits or not y.is_integer:
+        found = found.doubting(Doubt.ZEROS, variable.unexplained_zeros)
     if not y.is_flag:
-        rare = differing(layout, y.values, layout.weight) < FEW
-        figures = figures.doubting(Doubt.RARE, rare & ~y.all_zero)
-    yield [None], figures
+        rare = differing(variable.rows, y.values, variable.rows.weight) < FEW
+        found = found.doubting(Doubt.RARE, rare & ~y.all_zero)
+    yield [None], found
 
 
-MEAN = Statistic(_lines, estimators=("hajek", "ht", "yates"))
+MEAN = Statistic(_estimates, estimators=("hajek", "ht", "yates"))

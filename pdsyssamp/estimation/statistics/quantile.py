@@ -6,30 +6,33 @@ from dataclasses import replace
 
 import numpy as np
 
+from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, is_uniform
 from pdsyssamp.core.sorting import order_of_runs, sorted_runs
-from pdsyssamp.estimation import intervals
-from pdsyssamp.estimation.doubts import Doubt
-from pdsyssamp.estimation.estimator import Estimator
-from pdsyssamp.estimation.request import Request
-from pdsyssamp.estimation.statistics.base import Lines, Statistic
+from pdsyssamp.diagnostics.doubts import Doubt
+from pdsyssamp.estimation.intervals import (
+    Estimates,
+    Estimator,
+    critical,
+)
+from pdsyssamp.estimation.size import refuse_many_estimates
+from pdsyssamp.estimation.statistics import mean
+from pdsyssamp.estimation.statistics.base import Results, Statistic
 from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.variance import scores
-from pdsyssamp.variance.layout import Layout
-from pdsyssamp.variance.scores import Scores
-from pdsyssamp.variance.uncertainty import Uncertainty, uncertainty
+from pdsyssamp.variance.covariance import variances
+from pdsyssamp.variance.scores import DomainRows
 
 
 class Distribution:
     """Each domain's values in rising order, and the share of its weight that each reaches."""
 
-    def __init__(self, layout: Layout, y: Array) -> None:
-        self._domains = domains = layout.domains
-        if is_uniform(layout.weight):
+    def __init__(self, rows: DomainRows, y: Array) -> None:
+        self._domains = domains = rows.domains
+        if is_uniform(rows.weight):
             self._values, self._reached = sorted_runs(domains, y), None
         else:  # one running total, which rises by 1 in each domain
             order = order_of_runs(domains, y)
-            shares = layout.weight[order] / domains.spread(layout.domain_weight)
+            shares = rows.weight[order] / domains.expand(rows.domain_weight)
             self._values, self._reached = y[order], np.cumsum(shares)
 
     def invert(self, share: Array | float) -> Array:
@@ -44,34 +47,41 @@ class Distribution:
         return np.where(np.isnan(share), np.nan, self._values[np.clip(places, first, last)])
 
 
-def _share_below(
-    estimator: Estimator, y: Array, at: Array, at_top: Array
-) -> tuple[Scores, Uncertainty]:
+def _share_below(estimator: Estimator, y: Array, at: Array, at_top: Array) -> Estimates:
     """The share of rows at or below a quantile, and how uncertain it is."""
-    series, spread = estimator.layout.series, estimator.layout.domains.spread
+    rows = estimator.rows
     # At the largest value "at most" holds for every row and would show no variance.
-    below = y <= spread(np.where(at_top, np.nextafter(at, -np.inf), at))
-    scored = scores.mean(estimator.layout, below.astype(float))
-    found = uncertainty(estimator.layout, scored, replace(estimator.formula, skewness=None))
-    # Each start's count of such rows is rounded by chance, even where the counts happen to agree.
+    below = y <= rows.domains.expand(np.where(at_top, np.nextafter(at, -np.inf), at))
+    scored = mean.scored(rows, below.astype(float))
+    adjusted = estimator.adjusted(scored)
+    found = variances(adjusted, estimator.formula.without_skewness())
+    # The variance is at least (1 - f)·G·w²/6 in the stratum where that is largest: each start's
+    # count of such rows is rounded by chance, even where the counts happen to agree.
+    series = estimator.asked.series
     least = series.owners.reduce(np.maximum, series.rounding_variance()) / scored.scale**2
-    least *= ~np.asarray(found.fixed)
-    return scored, found._replace(variance=np.maximum(found.variance, least))
+    variance = np.maximum(found.variance, least * ~np.asarray(found.fixed))
+    return replace(
+        estimator.estimates(scored, found._replace(variance=variance)), adjusted=adjusted
+    )
 
 
-def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
+def _estimates(variable: Variable) -> Results:
+    wanted = variable.survey.request.q
+    refuse_many_estimates(variable.survey, len(wanted))
     y = variable.y.values
-    distribution = Distribution(variable.layout, y)
-    for q in request.q:
+    distribution = Distribution(variable.rows, y)
+    largest = distribution.invert(1)
+    for q in with_progress(wanted, "Estimating", " quantiles"):
         estimate = distribution.invert(q)
-        scored, found = _share_below(estimator, y, estimate, estimate == distribution.invert(1))
-        t = intervals.critical(found.dof, request.level)
-        margin = t * np.sqrt(found.variance)
-        low, high = distribution.invert(q - margin), distribution.invert(q + margin)
-        figures = estimator.figures(replace(scored, estimate=estimate), found, (low, high))
-        figures = replace(figures, variance=((high - low) / (2 * t)) ** 2)
-        yield [q], figures.doubting(Doubt.QUANTILE_CUT, margin > min(q, 1 - q))
+        share = _share_below(variable.estimator, y, estimate, estimate == largest)
+        t = critical(share.found.dof, variable.estimator.level)
+        margin = t * np.sqrt(share.found.variance)
+        low = distribution.invert(q - margin)
+        high = distribution.invert(q + margin)
+        found = share.found._replace(variance=((high - low) / (2 * t)) ** 2)
+        quantiles = replace(share, estimate=estimate, limits=(low, high), found=found)
+        yield [q], quantiles.doubting(Doubt.QUANTILE_CUT, margin > min(q, 1 - q))
 
 
-QUANTILE = Statistic(_lines, argument="q", detail="q")
-MEDIAN = Statistic(_lines)
+QUANTILE = Statistic(_estimates, argument="q", detail="q")
+MEDIAN = Statistic(_estimates)

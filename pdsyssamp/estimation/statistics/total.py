@@ -7,64 +7,73 @@ from dataclasses import replace
 import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
-from pdsyssamp.estimation import intervals
-from pdsyssamp.estimation.doubts import FEW, Doubt, coarse, differing, is_few_and_heavy
-from pdsyssamp.estimation.estimator import Estimator, Figures
-from pdsyssamp.estimation.intervals import Ends
-from pdsyssamp.estimation.request import Request
-from pdsyssamp.estimation.statistics.base import Lines, Statistic
+from pdsyssamp.diagnostics.doubts import FEW, Doubt
+from pdsyssamp.diagnostics.thin import coarse, differing, is_few_and_heavy
+from pdsyssamp.estimation.intervals import (
+    Estimates,
+    Estimator,
+    Scored,
+    critical,
+    either,
+)
+from pdsyssamp.estimation.statistics import mean
+from pdsyssamp.estimation.statistics.base import Results, Statistic
 from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.variance import scores
-from pdsyssamp.variance.layout import Layout
-from pdsyssamp.variance.scores import Scores
-from pdsyssamp.variance.uncertainty import Uncertainty
+from pdsyssamp.variance.scores import DomainRows
 
 
-def total_uncertainty(estimator: Estimator, scored: Scores) -> Uncertainty:
-    """For ``auto``, a domain's size is never surer than the rounding of each start's count."""
-    found, series = estimator.uncertainty(scored), estimator.layout.series
-    if not estimator.formula.is_auto or scored.level is None or series.complete.all():
-        return found
-    rounding = series.rounding_variance() * ~series.complete * (series.pattern.replicates > 0)
-    least = series.owners.reduce(np.maximum, rounding) * scored.level**2 * ~np.asarray(found.fixed)
-    return found._replace(variance=np.maximum(found.variance, least))
+def scored(rows: DomainRows, y: Array, is_share: Array | bool = False) -> Scored:
+    """The score is w·y, held as the mean's score w·(y - ȳ) and the offset ȳ."""
+    means = mean.scored(rows, y, is_share)
+    sums = rows.domains.dot(rows.weight, y)
+    return Scored(
+        sums, replace(means.scores, offset=means.estimate), np.ones(len(sums)), means.squares
+    )
 
 
-def _flag_ends(estimator: Estimator, y: Array, total: Array, found: Uncertainty) -> Ends:
-    """The interval of a total of zeros and ones: the domain's size times its share."""
-    size, scored = estimator.layout.domain_weight, scores.mean(estimator.layout, y)
-    within = estimator.uncertainty(replace(scored, is_share=True))
-    low, high = estimator.share_ends(scored.estimate, within)
-    if not estimator.formula.is_auto:
-        plain = intervals.student(total, found, estimator.level)
-        return np.maximum(plain[0], 0), np.where(total == 0, high * size, plain[1])
-    # What the size adds to the variance is added in squares (Zou and Donner 2008).
-    added = np.maximum(found.variance - size**2 * within.variance, 0)
-    added *= intervals.critical(found.dof, estimator.level) ** 2
-    below = np.sqrt((total - size * low) ** 2 + added)
-    return np.maximum(total - below, 0), total + np.sqrt((size * high - total) ** 2 + added)
+def _of_flags(estimator: Estimator, y: Array, totals: Estimates, is_share: Array) -> Estimates:
+    """Give totals of zeros and ones their limits: the domain's size times those of its share."""
+    size = estimator.rows.domain_weight
+    shares = estimator.estimates(mean.scored(estimator.rows, y, is_share=True))
+    share = estimator.share(shares)._replace(size=size)
+    t = critical(shares.found.dof, estimator.level)
+    if estimator.formula.corrections.share_limits:
+        share = share._replace(
+            added=np.maximum(totals.found.variance - size**2 * share.variance, 0)
+        )
+        low, high = share.limits(t, critical(totals.found.dof, estimator.level))
+    else:
+        low = totals.limits[0]
+        high = np.where(totals.estimate == 0, share.limits(t)[1], totals.limits[1])
+    limits = either(is_share, (np.maximum(low, 0), high), totals.limits)
+    return replace(totals, limits=limits, share=share if is_share.all() else None)
 
 
-def _is_rare(layout: Layout, values: Array, weight: Array) -> Array:
-    others = differing(layout, values, weight)
+def _is_rare(estimator: Estimator, values: Array, weight: Array) -> Array:
+    others = differing(estimator.rows, values, weight)
+    series = estimator.asked.series
     # The total of a constant is a count of the domain, and varies with that.
-    is_count = (others < 1e-6) & (layout.series.owners.sum(~layout.series.complete) > 0)
+    is_count = (others < 1e-6) & (series.owners.sum(~series.complete) > 0)
     return np.asarray((others < FEW) & ~is_count)
 
 
-def _has_few_terms(layout: Layout, y: Array) -> Array:
-    """Weights that undo a column's sizes, as those of pps do, leave the terms of its sum equal."""
-    if not layout.uneven.any():
-        return layout.uneven
-    terms, domains = np.abs(layout.weight * y), layout.domains
-    effective = divide(domains.sum(terms) ** 2, domains.dot(terms, terms), np.inf)
-    return is_few_and_heavy(layout, np.maximum(effective, layout.kish))
+def _has_few_terms(estimator: Estimator, y: Array) -> Array:
+    """By domain: whether a few heavy terms w·y decide the total.
+
+    Unequal weights alone do not show that: those of pps undo the sizes, and leave the terms equal.
+    """
+    rows = estimator.rows
+    if not rows.uneven.any():
+        return rows.uneven
+    terms = np.abs(rows.weight * y)
+    effective = divide(rows.domains.sum(terms) ** 2, rows.domains.dot(terms, terms), np.inf)
+    return is_few_and_heavy(rows, np.maximum(effective, rows.kish), estimator.exact)
 
 
 def _is_the_size(variable: Variable) -> bool:
     """Whether this column, and no other, is the size that the rows were drawn by."""
     survey = variable.survey
-    sample, unit = survey.sample, survey.sample.pattern.size_interval[survey.sample.strata.ids]
+    sample, unit = survey.sample, survey.sample.pattern.size_step[survey.sample.strata.ids]
     sizes, drawn = (unit / sample.weight)[:, None], sample.slot >= 0
     others = survey.frame.select_dtypes("number").to_numpy(float, na_value=np.nan)
     numbers = sample.arrange(np.column_stack([variable.y.everywhere, others]))
@@ -72,34 +81,31 @@ def _is_the_size(variable: Variable) -> bool:
     return bool(matches[:, 0].all() and matches[:, 1:].all(axis=0).sum() <= 1)
 
 
-def _doubted(figures: Figures, variable: Variable) -> Figures:
-    layout, y = variable.layout, variable.y.values
-    flat, rare = figures.doubts[Doubt.NO_WIDTH], _is_rare(layout, y, layout.weight)
-    if layout.series.pattern.size_interval.any():
-        # Rows whose value is their size all score the same, as an audit's correct lines do.
-        even = _is_rare(layout, coarse(layout.weight * y), np.ones(len(y)))
+def _doubted(totals: Estimates, variable: Variable) -> Estimates:
+    estimator = variable.estimator
+    y = variable.y.values
+    flat = totals.doubts[Doubt.NO_WIDTH]
+    rare = _is_rare(estimator, y, variable.rows.weight)
+    if estimator.asked.series.pattern.size_step.any():
+        # Rows whose value is their size all score the same, as an audit's correct entries do.
+        even = _is_rare(estimator, coarse(variable.rows.weight * y), np.ones(len(y)))
         if (flat | even).any() and _is_the_size(variable):
-            return replace(figures, doubts={Doubt.FEW_HEAVY: np.zeros_like(flat)})
+            return replace(totals, doubts={Doubt.FEW_HEAVY: np.zeros_like(flat)})
         rare |= even
-    return figures.doubting(Doubt.RARE, rare & ~flat)
+    return totals.doubting(Doubt.RARE, rare & ~flat)
 
 
-def _lines(variable: Variable, estimator: Estimator, request: Request) -> Lines:
+def _estimates(variable: Variable) -> Results:
+    estimator = variable.estimator
     y = variable.y
-    is_share = y.is_share(estimator.formula.is_auto)
-    scored = replace(scores.total(variable.layout, y.values), is_share=is_share)
-    found = total_uncertainty(estimator, scored)
-    ends = estimator.student(scored, found)
+    is_share = y.is_share(estimator.formula.corrections)
+    own = scored(variable.rows, y.values, is_share)
+    totals = estimator.estimates(own)
     if is_share.any():
-        flags = _flag_ends(estimator, y.values, scored.estimate, found)
-        ends = intervals.either(is_share, flags, ends)
-    figures = estimator.checked(scored, found, ends).doubting(Doubt.ZEROS, y.unexplained_zeros)
-    figures = figures.doubting(
-        Doubt.FEW_HEAVY, _has_few_terms(variable.layout, y.values) & ~is_share
-    )
-    if not y.is_flag:
-        figures = _doubted(figures, variable)
-    yield [None], figures
+        totals = _of_flags(estimator, y.values, totals, is_share)
+    totals = estimator.checked(own, totals).doubting(Doubt.ZEROS, variable.unexplained_zeros)
+    totals = totals.doubting(Doubt.FEW_HEAVY, _has_few_terms(estimator, y.values) & ~is_share)
+    yield [None], totals if y.is_flag else _doubted(totals, variable)
 
 
-TOTAL = Statistic(_lines, adds_up=True, estimators=("ht", "hajek", "yates"))
+TOTAL = Statistic(_estimates, adds_up=True, estimators=("ht", "hajek", "yates"))

@@ -1,0 +1,244 @@
+"""``calibrate``: from a sample and known totals to a sample with new weights."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.analyses.calibration_answers import Start, starting_point
+from pdsyssamp.analyses.calibration_choice import Choice, as_before, choose
+from pdsyssamp.analyses.calibration_columns import Columns
+from pdsyssamp.core.arguments import is_sequence, option, real
+from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
+from pdsyssamp.core.segments import Array
+from pdsyssamp.designs.base import Scheme, Trait
+from pdsyssamp.designs.calibration import (
+    LEVELS,
+    METHODS,
+    ROWS,
+    SUM,
+    Calibration,
+    Term,
+    write_doubts,
+    write_terms,
+)
+from pdsyssamp.diagnostics import calibration as doubts
+from pdsyssamp.sample.calibrated import design_size
+from pdsyssamp.sample.read import as_sample, read_stored
+from pdsyssamp.sample.rewrite import rewritten
+from pdsyssamp.stored.columns import DESIGN
+from pdsyssamp.weighting.calibration.margins import (
+    Margin,
+    from_frame,
+    from_totals,
+)
+from pdsyssamp.weighting.calibration.matrix import Factor, as_matrix
+from pdsyssamp.weighting.calibration.model import Marker, as_text, has_edited_weights
+from pdsyssamp.weighting.calibration.solve import SMALLEST, Problem, Solution
+
+_AGREE = 1e-6
+_IF_LEFT_OUT = (
+    "If those who answered differ from the others in that, the estimates are biased. Collect more "
+    "answers, or pass frame and on to choose the totals yourself."
+)
+
+
+def _read_bounds(bounds: Any) -> tuple[float, float]:
+    if bounds is None:
+        return -np.inf, np.inf
+    if is_sequence(bounds) and len(bounds) == 2:
+        low, high = bounds
+        low = -np.inf if low is None or low == -np.inf else real("bounds", low)
+        high = np.inf if high is None or high == np.inf else real("bounds", high)
+        if max(low, 0) < high and (low >= 0 or np.isinf(low)):
+            return low, high
+    raise SyssampError(
+        "bounds must be a pair (low, high) of limits for new weight / old, with 0 <= low < high, "
+        f"such as (0.5, 2), got {show(bounds)}."
+    )
+
+
+def _read_margins(
+    sample: pd.DataFrame, frame: object, on: object, totals: object
+) -> tuple[list[Margin], int | None]:
+    if (frame is None) == (totals is None):
+        raise SyssampError("Pass either frame and on, or totals.")
+    if frame is not None:
+        return from_frame(frame, on, sample)
+    if on is not None:
+        raise SyssampError("on goes with frame. The keys of totals name the columns: leave on out.")
+    return from_totals(sample, totals), None
+
+
+def _row_total(scheme: Scheme, margins: list[Margin], length: int | None) -> float | None:
+    """The number of rows to match, on which all who tell of it must agree."""
+    sums = {m.name: sum(m.total.values()) for m in margins if isinstance(m.total, Mapping)}
+    if sums and max(sums.values()) > min(sums.values()) * (1 + _AGREE):
+        seen = ", ".join(f"{name} sums to {total:,.10g}" for name, total in sums.items())
+        raise SyssampError(f"The margins disagree: {seen}. Scale them to one number of rows.")
+    given, own = length or next(iter(sums.values()), None), scheme.population
+    if given is None or own is None or abs(given - own) <= _AGREE * own:
+        return own or given
+    if scheme.eligible is not None:
+        raise SyssampError(
+            f"The {'frame has' if length else 'margins count'} {given:,.10g} rows, and this sample "
+            f"speaks for the {own:,} that were eligible. Pass only those, as frame[eligible]."
+        )
+    return given
+
+
+def _refuse_unreached(columns: Columns, problem: Problem, found: Solution) -> NoReturn:
+    is_bounded = np.isfinite(problem.bounds).any()
+    weights = "weights within the bounds" if is_bounded else "positive weights"
+    place = columns.furthest(found.misfit)
+    check = "Check its units"
+    if not columns.sums:
+        check = "Check that the counts agree with each other"
+    elif place >= len(columns.sums):
+        check = "Check that the counts agree with each other, and the units of the sums"
+    raise SyssampError(
+        f"The sample cannot reach {columns.name(place)} together with the other totals, by "
+        f"{weights}. {check}; or {'widen the bounds, ' * bool(is_bounded)}calibrate on "
+        "fewer columns, merge levels, or draw more rows."
+    )
+
+
+def _require_positive(ratios: Array, method: str) -> None:
+    if count := np.count_nonzero(ratios < SMALLEST):
+        way_out = "method='raking', or " if method == "linear" else "fewer columns, or "
+        raise SyssampError(
+            f"These totals need a weight of zero or less in {plural(count, 'row')}. "
+            f"Pass {way_out}bounds with a low limit above 0, such as (0.2, 5)."
+        )
+
+
+def with_calibration(
+    sample: pd.DataFrame,
+    start: Start,
+    terms: list[Term],
+    ratios: Array,
+    method: str = "raking",
+    bounds: tuple[float, float] = (-np.inf, np.inf),
+) -> pd.DataFrame:
+    """The rows that a calibration kept, in their present order, with its weights and design."""
+    base, count = start.rows.weight, len(start.scheme)
+    rows = replace(start.rows, weight=base * ratios, base_weight=base)
+
+    def each(value: float) -> Array | None:
+        return np.full(count, value) if np.isfinite(value) else None
+
+    record = Calibration(
+        calibrated=method,
+        on=write_terms(terms),
+        low=each(abs(bounds[0])),
+        high=each(bounds[1]),
+        kept=rows.strata.counts,
+        allkept=np.full(count, rows.strata.total),
+        mark=np.full(count, float(f"{Marker(rows).mark(rows.weight):.12g}")),
+        answered=write_doubts(start.doubts) if start.is_reweighted else None,
+    )
+    scheme = replace(start.scheme, calibration=record)
+    stored = rows.columns(scheme.value_columns) | {DESIGN: rows.strata.ids}
+    order = np.argsort(rows.ilocs)
+    return rewritten(
+        sample, rows.ilocs[order], {name: x[order] for name, x in stored.items()}, scheme
+    )
+
+
+def _match(
+    sample: pd.DataFrame,
+    start: Start,
+    margins: list[Margin],
+    length: int | None,
+    method: str,
+    bounds: tuple[float, float],
+) -> Choice:
+    """Match the user's totals, and warn of those that are at odds with the sample."""
+    scheme, rows, base = start.scheme, start.rows, start.rows.weight
+    row_total = _row_total(scheme, margins, length)
+    drawn = as_sample(replace(scheme, calibration=None), rows)
+    size = design_size(drawn, drawn.weight)
+    if row_total is not None:  # this comes first, as it may explain a refusal
+        doubts.warn_of_other_size(scheme, size, row_total, is_frame=length is not None)
+    columns = Columns(sample, rows, margins)
+    matrix, scaling = as_matrix(columns.values, counts_rows=row_total is not None)
+    problem = Problem(matrix, columns.totals(scaling, row_total), method, bounds)
+    found = problem.solve(base)
+    if not found.is_matched:
+        columns.refuse_conflict(problem, base, scaling)
+        _refuse_unreached(columns, problem, found)
+    _require_positive(found.ratios, method)
+
+    if row_total is None:
+        doubts.warn_of_other_size(scheme, size, float(f"{base @ found.ratios:.6g}"), is_frame=False)
+    doubts.warn_of_wide_ratios(rows, found.ratios)
+    if (
+        row_total
+        and Trait.POSITIONS in scheme.traits
+        and scheme.stage is None
+        and rows.strata.total == scheme.row_count
+    ):
+        columns.check_means(base, row_total)
+    columns.check_support()
+
+    marker = Marker(rows)
+    terms = [] if row_total is None else [Term(ROWS, (), 0)]
+    for margin, values in zip(margins, columns.values, strict=True):
+        kind = LEVELS if isinstance(values, Factor) else SUM
+        terms.append(Term(kind, tuple(map(as_text, margin.labels)), marker.mark(values)))
+    return Choice(terms, found.ratios)
+
+
+def _warn_of_replaced(chosen: Sequence[Term], terms: list[Term]) -> None:
+    kept = {label for term in terms for label in term.labels}
+    if lost := dict.fromkeys(name for term in chosen for name in term.labels if name not in kept):
+        warn(
+            f"This replaces the totals that guided() chose, so the sample no longer matches "
+            f"{first_few(list(lost))}, and its intervals may be much wider. Calibrate on those "
+            "columns too, or pass answered= alone."
+        )
+
+
+def calibrate(
+    sample: pd.DataFrame,
+    frame: object,
+    on: object,
+    totals: object,
+    method: str,
+    bounds: object,
+    answered: object = None,
+) -> pd.DataFrame:
+    """Give the sample weights that reproduce the totals, in its present order."""
+    method, limits = option("method", method, METHODS), _read_bounds(bounds)
+    scheme, rows = read_stored(sample)
+    start = starting_point(sample, scheme, rows, answered)
+    is_guided = scheme.calibration is not None and scheme.calibration.is_chosen
+    if is_guided and answered is not None and frame is None and on is None and totals is None:
+        known, size = as_before(sample, start.rows)
+        terms, ratios = choose(known, start.rows, size, _IF_LEFT_OUT, method, limits)
+    else:
+        try:
+            margins, length = _read_margins(sample, frame, on, totals)
+            terms, ratios = _match(sample, start, margins, length, method, limits)
+        except SyssampError as error:
+            if not is_guided:
+                raise
+            raise SyssampError(
+                f"{error} To keep the totals that guided() chose, pass answered= alone. Unlike "
+                "guided(), calibrate() needs dates as numbers, blanks filled in and rare levels "
+                "merged, in both the sample and the frame."
+            ) from None
+        if is_guided and scheme.calibration is not None:
+            _warn_of_replaced(scheme.calibration.terms, terms)
+    if has_edited_weights(sample, scheme, rows):
+        doubts.warn_of_edited_weights()
+    if answered is None:
+        new = replace(start.rows, weight=start.rows.weight * ratios)
+        doubts.warn_of_absent_rows(start.scheme, new, start.rows.weight, start.doubts)
+    else:
+        doubts.warn_of_nonresponse(start.doubts)
+    return with_calibration(sample, start, terms, ratios, method, limits)

@@ -1,0 +1,118 @@
+"""``calibrate(answered=)``: the respondents, weighted up for the other rows before calibrating."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.columns import condition, find, rows_of
+from pdsyssamp.core.errors import SyssampError, show
+from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.designs.base import Scheme
+from pdsyssamp.designs.calibration import CERTAIN, DOUBTS, RUN, STRATA
+from pdsyssamp.diagnostics.missing import lacks_certain, longest_run
+from pdsyssamp.sample.read import as_sample
+from pdsyssamp.sample.sample import Sample
+from pdsyssamp.stored.columns import Rows
+from pdsyssamp.weighting.nonresponse import scaled_up
+
+
+class Start(NamedTuple):
+    """What a calibration starts from. The rows' weights are the base weights."""
+
+    scheme: Scheme  # with the earlier calibration, only if that reweighted for nonresponse
+    rows: Rows
+    doubts: tuple[str, ...]
+    is_reweighted: bool
+
+
+def _refuse_blanks(series: pd.Series, ilocs: Array, advice: str) -> None:
+    blank = np.zeros(len(series), dtype=bool)
+    blank[ilocs] = series.isna().to_numpy()[ilocs]
+    if blank.any():
+        raise SyssampError(
+            f"answered must be True or False, but is missing in {rows_of(series, blank)}. {advice}"
+        )
+
+
+def _read_answered(frame: pd.DataFrame, answered: object, ilocs: Array) -> Array:
+    """Whether each row of the frame answered. Only the rows at ``ilocs`` are the sample's."""
+    if isinstance(answered, str | int) and (named := find(frame, answered)) is not None:
+        name = answered if str(answered).isidentifier() else f"`{answered}`"
+        advice = (
+            f"If the rows with a value are those that answered, pass answered='{name}.notna()'."
+        )
+        if named.dropna().isin([0, 1]).all():
+            advice += f" If the column marks who answered, pass '{name}.notna() & ({name} == 1)'."
+        _refuse_blanks(named, ilocs, advice)
+    truth = condition(frame, "answered", answered)
+    _refuse_blanks(truth, ilocs, "Say which rows have a value, as in answered='income.notna()'.")
+    mask = truth.to_numpy() == 1
+    if not mask[ilocs].any():
+        raise SyssampError(
+            f"answered={show(answered)} is False in every row. It must be True where a row "
+            "answered. Check it, and the merge that brought the answers."
+        )
+    return np.asarray(mask)
+
+
+def _only(scheme: Scheme, rows: Rows, keep: Array) -> tuple[Scheme, Rows]:
+    """Some of the rows, and the strata that have any of those."""
+    counts = rows.strata.sum(keep)
+    strata = np.flatnonzero(counts)
+    return scheme.take(strata), rows.take(np.flatnonzero(keep), Segments(counts[strata]))
+
+
+def _alone(scheme: Scheme, rows: Rows) -> Sample:
+    """The sample as if it had no strata but these."""
+    stage = scheme.stage
+    if stage is not None:
+        stage = replace(stage, allrows=np.full(len(scheme), stage.rows.sum()))
+    calibration = scheme.calibration
+    if calibration is not None:
+        allkept = np.full(len(scheme), calibration.kept.sum())
+        calibration = replace(calibration, allkept=allkept)
+    return as_sample(replace(scheme, numbering=None, stage=stage, calibration=calibration), rows)
+
+
+def _doubts(scheme: Scheme, rows: Rows, mask: Array) -> tuple[str, ...]:
+    """Why the rows that answered may not stand for the others. Earlier reasons stay."""
+    sample = as_sample(scheme, rows)
+    answered = mask[sample.ilocs]
+    drawn = scheme.n if scheme.stage is None else scheme.stage.rows
+    found = {
+        CERTAIN: lacks_certain(sample, answered),
+        RUN: longest_run(sample, answered) > 0,
+        STRATA: drawn[rows.strata.sum(mask[rows.ilocs]) > 0].sum() < scheme.row_count,
+    }
+    earlier = () if scheme.calibration is None else scheme.calibration.doubts
+    return tuple(doubt for doubt in DOUBTS if found[doubt] or doubt in earlier)
+
+
+def starting_point(frame: pd.DataFrame, scheme: Scheme, rows: Rows, answered: object) -> Start:
+    """Undo any earlier calibration, but not its reweighting; then reweight, if that is asked."""
+    base = rows.weight if rows.base_weight is None else rows.base_weight
+    rows = replace(rows, weight=base, source=rows.ilocs)
+    was_reweighted = scheme.calibration is not None and scheme.calibration.is_reweighted
+    if not was_reweighted:
+        scheme = replace(scheme, calibration=None)
+    if answered is None:
+        doubts: tuple[str, ...] = ()
+        if rows.strata.total < scheme.row_count:
+            doubts = _doubts(scheme, rows, np.ones(len(frame), dtype=bool))
+        return Start(scheme, rows, doubts, was_reweighted)
+
+    mask = _read_answered(frame, answered, rows.ilocs)
+    doubts = _doubts(scheme, rows, mask)
+    # No row can stand in for a stratum without an answer. That is left to the totals.
+    has_answer = rows.strata.sum(mask[rows.ilocs]) > 0
+    scheme, rows = _only(scheme, rows, has_answer[rows.strata.ids])
+    sample = _alone(scheme, rows)
+    respondents = scaled_up(sample, mask[sample.ilocs])
+    weight = np.zeros(len(frame))
+    weight[respondents.ilocs] = respondents.weight
+    scheme, rows = _only(scheme, replace(rows, weight=weight[rows.ilocs]), mask[rows.ilocs])
+    return Start(scheme, rows, doubts, is_reweighted=True)

@@ -1,0 +1,193 @@
+"""Calibrating on as much as a sample can support, for users who did not choose the totals.
+
+Rare levels are pooled, a missing amount counts as the mean, and a column that still cannot be
+matched is left out. The stored terms say which, so that intervals use the same columns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.errors import SyssampError, plural, show, warn
+from pdsyssamp.core.segments import Array
+from pdsyssamp.designs.calibration import AMOUNT, CLASSES, FILLED, ROWS, Term
+from pdsyssamp.sample.read import read_sample
+from pdsyssamp.stored.columns import Rows
+from pdsyssamp.weighting.calibration.matrix import Factor, as_matrix, independent
+from pdsyssamp.weighting.calibration.model import (
+    Marker,
+    as_text,
+    commonest_first,
+    read_model,
+    read_term,
+    with_gaps,
+)
+from pdsyssamp.weighting.calibration.solve import Problem
+
+_ROWS_A_TOTAL = 3  # with fewer, calibrating costs more precision than it gives
+_FEWEST = 2  # rows for a pool of levels, or with a missing amount: one row hides its own error
+_MOST_TOTALS = 1000  # the equations take their cube in time
+_SMALLEST_RATIO = 1e-3  # a smaller one all but removes the row from the sample
+
+
+class Amounts(NamedTuple):
+    """A column in the sample's rows, with NaN where it is missing, and what the frame has."""
+
+    labels: tuple[Hashable, ...]
+    values: Array
+    mean: float
+    missing: float | None  # rows of the frame; None if that is not known
+
+
+class Classes(NamedTuple):
+    """The levels of the sample's rows, and the frame's count of each."""
+
+    labels: tuple[Hashable, ...]
+    values: Array
+    counts: Array
+    is_exact: bool = True  # False if the counts of rare levels are estimates
+    is_optional: bool = False  # whether to match all its levels, or else none and say nothing
+
+
+class _Entry(NamedTuple):
+    term: Term
+    columns: list[Array | Factor]
+    totals: Sequence[Array | float]
+
+
+class Choice(NamedTuple):
+    terms: list[Term]
+    ratios: Array
+
+
+def _term(kind: str, labels: tuple[Hashable, ...], apart: int | None = None) -> Term:
+    return Term(kind, tuple(map(as_text, labels)), 0, apart)
+
+
+def _of_amounts(known: Amounts, size: float) -> _Entry | None:
+    values, missing = known.values, known.missing
+    blank = np.count_nonzero(np.isnan(values))
+    if blank == len(values):
+        return None
+    if missing == 0 or (missing is not None and blank >= _FEWEST):
+        term = _term(AMOUNT, known.labels)
+        totals = [known.mean * (size - missing), missing][: 1 + bool(blank)]
+        return _Entry(term, with_gaps(values), totals)
+    filled = np.where(np.isnan(values), known.mean, values)
+    return _Entry(_term(FILLED, known.labels), [filled], [known.mean * size])
+
+
+def _of_classes(known: Classes, rows: Rows, size: float, room: int) -> _Entry | None:
+    """Keep apart the levels that have enough sampled rows, and pool the others."""
+    levels = commonest_first(known.values, rows)
+    drawn, counts = np.bincount(known.values)[levels], known.counts[levels]
+    pooled = len(known.values) - np.cumsum(drawn)
+    apart = min(int(np.sum((drawn >= _ROWS_A_TOTAL) & (pooled >= _FEWEST))), room)
+    is_whole = known.is_exact and apart == len(levels) - 1 and counts.sum() > size - 0.5
+    if not is_whole and (known.is_optional or not apart):
+        return None
+    term = _term(CLASSES, known.labels, None if is_whole else apart)
+    totals = counts[:apart]
+    codes = np.zeros(len(known.counts), dtype=np.int64)
+    codes[levels] = np.minimum(np.arange(len(levels)), apart)
+    factor = Factor(codes[known.values], apart + 1)
+    return _Entry(term, [factor], [np.append(totals, size - totals.sum())])
+
+
+def _solve(
+    entries: list[_Entry], base: Array, size: float, method: str, bounds: tuple[float, float]
+) -> tuple[Array | None, int]:
+    """The ratios of the weights, if moderate ones match the totals, and the totals that count."""
+    columns = [column for entry in entries for column in entry.columns]
+    totals = [total for entry in entries for total in entry.totals]
+    matrix, scaling = as_matrix(columns, counts_rows=True)
+    sums = np.array([size, *(total for total in totals if np.ndim(total) == 0)])
+    counts = [total for total in totals if np.ndim(total)]
+    scaled = np.concatenate([(sums - size * scaling.centre) / scaling.unit, *counts])
+    found = Problem(matrix, scaled, method, bounds).solve(base)
+    ratios = found.ratios
+    is_moderate = ratios.min() > _SMALLEST_RATIO and ratios.std() <= ratios.mean()
+    used = len(independent(matrix.gram(base))) - 1
+    return (ratios if found.is_matched and is_moderate else None), used
+
+
+def _warn_of_the_rest(left_out: list[tuple[Hashable, ...]], rows: int, advice: str) -> None:
+    names = ", ".join(show(labels[0] if len(labels) == 1 else list(labels)) for labels in left_out)
+    warn(
+        f"A sample of {plural(rows, 'row')} cannot support every column, so it is not calibrated "
+        f"on {names}. {advice}"
+    )
+
+
+def choose(
+    known: Sequence[Amounts | Classes],
+    rows: Rows,
+    size: float,
+    advice: str,
+    method: str = "raking",
+    bounds: tuple[float, float] = (-np.inf, np.inf),
+) -> Choice:
+    """Match the number of rows, and then each column in turn if that can be done.
+
+    ``advice`` ends the warning that names the columns that were left out.
+    """
+    base, marker = rows.weight, Marker(rows)
+    most = min(len(base) // _ROWS_A_TOTAL, _MOST_TOTALS)
+    ratios, used = np.full(len(base), size / base.sum()), 0
+    if not bounds[0] <= ratios[0] <= bounds[1]:
+        raise SyssampError(
+            f"The weights must be multiplied by {ratios[0]:.3g} on average, which is outside "
+            f"bounds={show(bounds)}. Widen the bounds."
+        )
+    entries: list[_Entry] = []
+    terms, left_out = [Term(ROWS, (), 0)], []
+    needed = [not (isinstance(each, Classes) and each.is_optional) for each in known]
+    for place, each in enumerate(known):
+        if isinstance(each, Amounts):
+            entry = _of_amounts(each, size)
+        else:  # its levels leave a total for each later column
+            entry = _of_classes(each, rows, size, max(most - used - sum(needed[place + 1 :]), 1))
+        found, count = None, used
+        if entry is not None:
+            found, count = _solve([*entries, entry], base, size, method, bounds)
+        if entry is None or found is None or count > most:
+            left_out += [each.labels] * needed[place]
+            continue
+        ratios, used = found, count
+        entries.append(entry)
+        marked = each.values if isinstance(each, Amounts) else entry.columns[0]
+        terms.append(entry.term._replace(mark=marker.mark(marked)))
+    if left_out and len(base) < size:
+        _warn_of_the_rest(left_out, len(base), advice)
+    return Choice(terms, ratios)
+
+
+def as_before(frame: pd.DataFrame, respondents: Rows) -> tuple[list[Amounts | Classes], float]:
+    """Read the totals, and the number of rows, back from the weights that reproduce them."""
+    sample = read_sample(frame)
+    model, _ = read_model(frame, sample)
+    if model is None:
+        raise SyssampError(
+            "This sample has lost rows or had its weights changed, so they no longer give the "
+            "frame's totals. Keep every drawn row, as merge(how='left') does, with its weight; or "
+            "pass frame and on."
+        )
+    place = np.empty(len(frame), dtype=np.int64)
+    place[sample.ilocs] = np.arange(len(sample.weight))
+    kept, weight = place[respondents.ilocs], sample.weight
+    known: list[Amounts | Classes] = []
+    for term in model.calibration.terms[1:]:
+        values = read_term(frame, sample, term)
+        if isinstance(values, Factor):
+            counts = np.bincount(values.codes, weight)
+            known.append(Classes(term.labels, values.codes[kept], counts, term.is_exact))
+        else:
+            blank = np.isnan(values)
+            mean = float(np.average(values[~blank], weights=weight[~blank]))
+            missing = float(weight @ blank) if term.is_exact else None
+            known.append(Amounts(term.labels, values[kept], mean, missing))
+    return known, float(weight.sum())

@@ -1,0 +1,84 @@
+"""Writing estimates, their intervals and their labels as text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.segments import Array
+
+NOTHING = "\N{EN DASH}"
+# In units of the last digit: the least half-width of a variable's typical interval, and that of its
+# narrowest, whose limits would otherwise be rounded to the same number.
+_TYPICAL, _NARROWEST = 1.5, 0.501
+_NOISE = 1e-9  # of an estimate: a smaller width is rounding error
+_GROUPED = 10_000  # smaller numbers, such as years, read better without a comma
+
+
+def key_texts(key: Iterable[Any]) -> list[str]:
+    """Write a key's values alike for every dtype, and dates without a time of midnight."""
+    return [
+        "missing" if pd.isna(value) is True else str(value).removesuffix(" 00:00:00")
+        for value in key
+    ]
+
+
+def count_texts(counts: Array) -> list[str]:
+    comma = "," if counts.max() >= _GROUPED else ""
+    return [f"{count:{comma}d}" for count in counts]
+
+
+def p_text(p_value: float) -> str:
+    """Write a p-value, with a third decimal place where it is small enough to matter."""
+    if np.isnan(p_value):
+        return NOTHING
+    return "<0.001" if p_value < 0.001 else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
+
+
+def _digits_of_widths(figures: Array) -> int:
+    """The decimal places that intervals need. Without any width, there are three figures."""
+    estimate, low, high = figures
+    half = (high - low) / 2
+    half = half[half > _NOISE * np.abs(estimate)]
+    if len(half):
+        unit = min(np.median(half) / _TYPICAL, half.min() / _NARROWEST)
+    else:
+        unit = np.nanmax(np.abs(estimate), initial=0) / 100 or 1
+    digits = max(-int(np.floor(np.log10(unit))), 0)
+    known = figures[~np.isnan(figures)]
+    # The medians of whole numbers need no zeros behind the point.
+    while digits and np.allclose(
+        known, known.round(digits - 1), rtol=0, atol=10.0 ** -(digits + 6)
+    ):
+        digits -= 1
+    return digits
+
+
+def cell_texts(figures: Array, *, is_share: bool, interval: str, digits: int | None) -> Array:
+    """Write one variable's cells, all with the same decimal places.
+
+    ``figures`` has the estimates and their two limits, with shape (3, categories, groups).
+    """
+    figures = figures * 100 if is_share else figures
+    places = _digits_of_widths(figures) if digits is None else digits
+    comma = "," if np.nanmax(np.abs(figures), initial=0) >= _GROUPED else ""
+    unit = "%" if is_share else ""
+
+    def number(value: float) -> str:
+        return f"{round(value, places) + 0.0:{comma}.{places}f}"  # adding 0 turns -0 into 0
+
+    def cell(estimate: float, low: float, high: float) -> str:
+        if np.isnan(estimate):
+            return NOTHING
+        text = number(estimate) + unit
+        if np.isnan(low):
+            return text
+        if interval == "margin":
+            return f"{text} ± {number(max(estimate - low, high - estimate))}"
+        return f"{text} ({number(low)}{unit}, {number(high)}{unit})"
+
+    texts = [cell(*each) for each in figures.reshape(3, -1).T.tolist()]
+    return np.array(texts, dtype=object).reshape(figures.shape[1:])

@@ -1,0 +1,135 @@
+"""Which columns ``describe`` shows, and what it shows of each."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.arguments import option
+from pdsyssamp.core.columns import column, floats, key_codes, labels
+from pdsyssamp.core.errors import SyssampError, first_few, nearest, show
+from pdsyssamp.core.segments import Array
+from pdsyssamp.core.types import Labels
+from pdsyssamp.estimation.request import Survey
+from pdsyssamp.sample.rewrite import without_stored
+from pdsyssamp.sample.sample import Sample
+
+NUMBER, FLAG, LEVELS, TIME = "number", "flag", "levels", "time"
+MOST_LEVELS = 20  # more rows than this for one variable do not fit on a slide
+_AVERAGES = ("mean", "median")
+_TIMES = ("date", "datetime", "datetime64", "period", "time", "timedelta", "timedelta64")
+_ID = re.compile(
+    r"(^|[\W_])(?i:id|uuid|guid)($|[\W_])|[a-z](Id|ID)$|^(index|rownames|level_0|Unnamed: \d+)$"
+)
+_COUNTER_ROWS = 10  # fewer values may well be consecutive by chance
+
+
+def kind_of_column(series: pd.Series) -> str:
+    """Tell numbers, flags (booleans, or only 0 and 1), levels and times apart."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return LEVELS
+    if series.dtype.kind not in "biuf":
+        held = pd.api.types.infer_dtype(series.dropna())
+        if held in _TIMES or series.dtype.kind in "mM":
+            return TIME
+        if held == "string":
+            return LEVELS
+    try:
+        values = floats(series)
+    except SyssampError:
+        return LEVELS
+    known = values[~np.isnan(values)]
+    return FLAG if len(known) and ((known == 0) | (known == 1)).all() else NUMBER
+
+
+def _counts_rows(values: Array, sample: Sample) -> bool:
+    """Whether numbers count the rows of the frame, or those of the sample."""
+    if len(values) < _COUNTER_ROWS:
+        return False
+    if np.ptp(values - sample.position) == 0:
+        return True
+    return bool(np.ptp(values) == len(values) - 1 and (np.diff(np.sort(values)) == 1).all())
+
+
+def _is_weight(values: Array, sample: Sample) -> bool:
+    """Whether numbers are the weights, of which a survey file has its own column."""
+    weights = (each for each in (sample.weight, sample.base_weight) if each is not None)
+    return any(np.allclose(values, each, rtol=1e-9, atol=0) for each in weights)
+
+
+def _has_few_levels(series: pd.Series) -> bool:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return len(series.dtype.categories) <= MOST_LEVELS
+    try:
+        levels = key_codes(series.dropna(), sort=False)[1]
+    except SyssampError:  # lists and the like
+        return False
+    return levels <= MOST_LEVELS and levels < series.count()
+
+
+def _is_worth_showing(series: pd.Series, kind: str, sample: Sample) -> bool:
+    if kind == TIME or not series.count():
+        return False
+    if kind == LEVELS:
+        return _has_few_levels(series)
+    if kind == FLAG:
+        return True
+    values = sample.arrange(floats(series))
+    if not np.isfinite(values).all():
+        return not _ID.search(str(series.name))
+    is_id = _ID.search(str(series.name)) or _counts_rows(values, sample)
+    return not (is_id or _is_weight(values, sample))
+
+
+def _default_columns(survey: Survey) -> dict[Hashable, str]:
+    keys = [key.name for key in survey.domains.keys]
+    kinds: dict[Hashable, str] = {}
+    for label in without_stored(survey.frame).columns:
+        if label not in keys:
+            series = column(survey.frame, "cols", label)
+            kind = kind_of_column(series)
+            if _is_worth_showing(series, kind, survey.sample):
+                kinds[label] = kind
+    if not kinds:
+        raise SyssampError(
+            "No column is left to describe: ids, weights, dates, blank columns, the by keys and "
+            f"text with over {MOST_LEVELS} levels are left out. Name the columns with cols=."
+        )
+    return kinds
+
+
+def _averages(stat: object, kinds: dict[Hashable, str]) -> dict[Hashable, str]:
+    """Read ``stat``: whether each column of numbers gives its mean or its median."""
+    numbers = [label for label, kind in kinds.items() if kind in (NUMBER, TIME)]
+    if not isinstance(stat, Mapping):
+        return dict.fromkeys(numbers, option("stat", stat, _AVERAGES))
+    for label, average in stat.items():
+        option(f"stat for {show(label)}:", average, _AVERAGES)
+        if label not in kinds:
+            raise SyssampError(
+                f"stat names {show(label)}, which is not in the table.{nearest(label, kinds)} The "
+                f"table has {first_few(kinds, 8)}; name any other column in cols."
+            )
+        if label not in numbers and (kinds[label], average) != (FLAG, "mean"):
+            raise SyssampError(
+                f"stat asks for the {average} of {show(label)}, which gives shares, as it holds "
+                "levels, booleans or only 0 and 1. Leave it out of stat."
+            )
+    return {label: stat.get(label, "mean") for label in numbers}
+
+
+def choose_columns(survey: Survey, cols: Labels | None, stat: object) -> dict[Hashable, str]:
+    """For each column of the table: ``"mean"``, ``"median"``, ``"share"`` or ``"proportion"``.
+
+    A time that is asked for counts as a number, so that it is refused as ``estimate`` refuses it.
+    """
+    if cols is None:
+        kinds = _default_columns(survey)
+    else:
+        named = labels("cols", cols)
+        kinds = {label: kind_of_column(column(survey.frame, "cols", label)) for label in named}
+    shares = {label: "share" if kind == FLAG else "proportion" for label, kind in kinds.items()}
+    return shares | _averages(stat, kinds)

@@ -1,0 +1,252 @@
+"""``estimate_with``: an interval for any function of the rows and their weights."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.analyses.estimate import open_survey, read_request, with_design_doubts
+from pdsyssamp.analyses.replicate_weights import open_replicates, replicate_factors
+from pdsyssamp.core.columns import column, floats, labels
+from pdsyssamp.core.columns.masks import editable
+from pdsyssamp.core.errors import SyssampError, first_few, plural, show
+from pdsyssamp.core.limits import refuse_long_result
+from pdsyssamp.core.progress import progress_bar
+from pdsyssamp.core.segments import Array
+from pdsyssamp.core.types import Condition, Labels
+from pdsyssamp.designs.base import Trait
+from pdsyssamp.diagnostics.doubts import Doubt, Doubts, Report
+from pdsyssamp.diagnostics.thin import order_narrows
+from pdsyssamp.estimation.intervals import Estimator, critical, student
+from pdsyssamp.estimation.request import Survey
+from pdsyssamp.estimation.statistics import mean
+from pdsyssamp.estimation.table import result_frame
+from pdsyssamp.estimation.variable import Values, Variable, usable_rows
+from pdsyssamp.sample.rewrite import without_stored
+from pdsyssamp.stored.columns import WEIGHT
+from pdsyssamp.variance.replicates import Replicates, read_matrix
+
+Function = Callable[[pd.DataFrame, pd.Series], object]
+
+
+def _as_series(value: Any, name: str) -> pd.Series:
+    """Read what the user's function gave."""
+    if isinstance(value, dict | list | tuple) or (
+        isinstance(value, np.ndarray) and value.ndim == 1
+    ):
+        value = pd.Series(value)
+    elif np.ndim(value) == 0 and value is not None:
+        value = pd.Series([np.asarray(value).item()], index=[name])
+    if isinstance(value, pd.Series) and len(value) and value.index.is_unique:
+        try:
+            return pd.Series(floats(value), index=value.index)
+        except SyssampError:
+            pass
+    raise SyssampError(
+        "function must return a number, or a Series of numbers with distinct labels, got "
+        f"{show(value)}. Turn a DataFrame into a Series with stack()."
+    )
+
+
+class _Replicated(NamedTuple):
+    """What the replicates show about each of the function's values."""
+
+    variance: Array
+    has_failed: Array  # whether some replicate gave no finite value
+    is_same: Array  # whether all gave the estimate
+    failures: int  # the replicates in which any value failed
+
+
+def _check(
+    report: Report, index: pd.Index, estimate: Array, found: _Replicated, *, is_exact: bool
+) -> None:
+    if (undefined := ~np.isfinite(estimate) | found.has_failed).any():
+        where = plural(found.failures, "replicate")
+        report.remark(
+            "undefined",
+            f"function gave no finite value for {first_few(index[undefined])} in {where}"
+            f"{'' if np.isfinite(estimate).all() else ' and on the sample itself'}, so NaN stands "
+            "for the interval. Look for missing values in its columns, and for groups with few "
+            "rows.",
+        )
+    same = ~undefined & found.is_same
+    if same.any() and not is_exact:
+        report.remark(
+            "same",
+            f"Every replicate gave the same value for {first_few(index[same])}, so the interval "
+            "has no width. Check that the function uses its second argument, the weights. If it "
+            "does, the rows happen to agree, or the design fixes this figure; for a share, use "
+            "estimate().",
+        )
+
+
+@dataclass(frozen=True)
+class _Caller:
+    """The user's function, and its rows in the order of their frame."""
+
+    function: Function
+    rows: pd.DataFrame
+    order: Array  # from the sample's order to that
+
+    def __call__(self, weight: Array, on: str = "the sample") -> pd.Series:
+        weights = pd.Series(weight[self.order], self.rows.index, name=WEIGHT)
+        try:
+            value = self.function(editable(self.rows), weights)
+        except Exception as error:  # the user's function can fail in any way
+            raise SyssampError(f"function(rows, weights) failed on {on}: {error!r}") from error
+        name = getattr(self.function, "__name__", "value").replace("<lambda>", "value")
+        return _as_series(value, name)
+
+    def gives(self, full: pd.Series, weight: Array) -> bool:
+        """Whether it gives the same again."""
+        try:
+            value = self(weight).reindex(full.index)
+        except SyssampError:
+            return False
+        return bool(np.allclose(value, full, rtol=1e-6, atol=1e-12, equal_nan=True))
+
+    def needs(self, names: list[Hashable], full: pd.Series, weight: Array) -> list[Hashable]:
+        """Those of some columns without which it fails, or gives something else."""
+        if not names or replace(self, rows=self.rows.drop(columns=names)).gives(full, weight):
+            return []
+        if len(names) == 1:
+            return names
+        half = len(names) // 2
+        return self.needs(names[:half], full, weight) or self.needs(names[half:], full, weight)
+
+
+def _check_unnamed_blanks(survey: Survey, call: _Caller, full: pd.Series, weight: Array) -> None:
+    """A blank that the function meets keeps its weight, and most sums take it for 0."""
+    is_gappy = without_stored(call.rows).isna().any()
+    if read := call.needs(list(dict.fromkeys(is_gappy.index[is_gappy])), full, weight):
+        message = (
+            f"function reads {show(read[0])}, which has missing values, and their rows keep their "
+            "weights. Name all the columns that it reads in cols=, so that it gets complete rows "
+            "only. If it deals with missing values itself, pass missing='domain'."
+        )
+        if survey.request.missing == "raise":
+            raise SyssampError(f"missing='raise': {message}")
+        survey.report.remark("unnamed", message)
+
+
+def _doubts(variable: Variable, columns: list[pd.Series]) -> Doubts:
+    """What ``estimate`` would doubt about the mean of each numeric column, on these rows."""
+    survey = variable.survey
+    numeric = [each for each in columns if each.dtype.kind in "fiub"]
+    # Distinct values raise only the doubts that the rows and weights give.
+    stand_in = pd.Series(np.sin(np.arange(len(survey.frame))))
+    doubts: Doubts = {}
+    for each in numeric or [stand_in]:
+        values = Values.of(each, floats(each), variable.source, variable.rows)
+        own = replace(variable, numbers=(values,))
+        found = with_design_doubts(next(mean.MEAN.estimates(own))[1], own)
+        raised = found.doubts | {Doubt.NO_INTERVAL: np.isnan(found.found.variance)}
+        doubts |= {doubt: marks for doubt, marks in raised.items() if marks.any()}
+    for doubt in (Doubt.NO_WIDTH, Doubt.ZEROS):  # the replicates show whether that carries over
+        doubts.pop(doubt, None)
+    return doubts
+
+
+def _replicated(
+    survey: Survey, estimator: Estimator, varied: Replicates, call: _Caller, full: pd.Series
+) -> _Replicated:
+    """Compare each replicate's values with the sample's. One replicate is held at a time."""
+    signs = cache(lambda step: varied.signs.take(estimator.rows.sample.strata.total))
+    index = full.index
+    estimate = full.to_numpy()
+    squares = np.zeros(len(full))
+    has_failed = np.zeros(len(full), dtype=bool)
+    is_same = np.ones(len(full), dtype=bool)
+    failures = 0
+    with progress_bar("Replicating", " replicates", varied.count) as bar:
+        for number in range(varied.count):
+            factors = replicate_factors(survey, varied, number)
+            weight = estimator.varied(factors, lambda step: signs(step)(number))  # noqa: B023
+            value = call(weight, f"replicate {number + 1}")
+            values = (value if value.index.equals(index) else value.reindex(index)).to_numpy()
+            failed = ~np.isfinite(values)
+            squares += (np.where(failed, np.nan, values) - estimate) ** 2
+            has_failed |= failed
+            is_same &= np.isclose(values, estimate, rtol=1e-10, atol=0)
+            failures += bool(failed.any())
+            bar.update()
+    return _Replicated(4 * squares / varied.count, has_failed, is_same, failures)
+
+
+def estimate_with(
+    frame: pd.DataFrame,
+    function: Function,
+    replicates: int,
+    level: float,
+    *,
+    cols: Labels | None = None,
+    where: Condition | None = None,
+    missing: str | None = None,
+) -> pd.DataFrame:
+    """Call a function with the weights and with each replicate's, and compare the results."""
+    if not callable(function):
+        raise SyssampError(
+            f"function must be callable as function(rows, weights), got {show(function)}."
+        )
+    matrix = read_matrix(replicates)
+    survey = open_survey(frame, read_request(level=level, missing=missing), where=where)
+    report = survey.report
+    columns = [
+        column(frame, "cols", label) for label in ([] if cols is None else labels("cols", cols))
+    ]
+    gaps = [each.isna().to_numpy() for each in columns]
+    blank = np.any([np.zeros(len(frame), dtype=bool), *gaps], axis=0)
+    label = columns[int(np.argmax(np.sum(gaps, axis=1)))].name if columns else "the function"
+    estimator, counts, blanks = usable_rows(survey, label, blank, adds_up=False, columns=columns)
+    if not counts.any():
+        raise SyssampError(
+            f"No row has a value in all of cols={show(cols)}. Check those columns, and where."
+        )
+    rows = estimator.rows
+    varied = open_replicates(survey, rows.sample, matrix)
+    ilocs = rows.sample.ilocs[rows.places]
+    order = np.argsort(ilocs)
+    call = _Caller(function, frame.take(ilocs[order]), order)
+    full = call(rows.weight)
+    refuse_long_result(len(full), "the values of function", "Let it return fewer at a time.")
+    estimate = full.to_numpy()
+
+    if missing != "domain":
+        _check_unnamed_blanks(survey, call, full, rows.weight)
+    try:
+        about_totals = survey.sample.scheme.doubt_about_totals(survey.sample.weight)
+    except SyssampError as error:
+        about_totals = str(error)
+    may_fall_short = about_totals or len(ilocs) < survey.sample.drawn
+    if may_fall_short and not call.gives(full, 2 * rows.weight):  # then it is a sum
+        report.remark("totals", about_totals)
+        as_total = replace(survey, request=replace(survey.request, stat="total"))
+        usable_rows(as_total, label, blank, adds_up=True, columns=columns)
+
+    found = _replicated(survey, estimator, varied, call, full)
+    variance = found.variance
+    dof = varied.dof(rows, survey.regression.spare if survey.regression else 1)
+    doubts = _doubts(Variable(survey, frame.iloc[:, 0], estimator, counts, blanks), columns)
+    if Trait.ASSUMED_ORDER in rows.sample.scheme.traits:
+        unordered = Replicates(rows.sample, matrix, varied.leverage, is_unordered=True)
+        order_free = _replicated(survey, estimator, unordered, call, full).variance
+        ratio = np.divide(variance, order_free, out=np.ones(len(full)), where=order_free > 0)
+        doubts[Doubt.ORDER] = order_narrows(ratio, np.array(dof / 2), np.inf)
+    if Doubt.NO_INTERVAL in doubts or Doubt.ONLY_CERTAIN in doubts:
+        variance = np.full(len(full), np.nan)
+    else:
+        _check(report, full.index, estimate, found, is_exact=bool(estimator.exact.all()))
+    index = full.index.rename("variable") if full.index.names == [None] else full.index
+    report.doubt_rows(index, doubts)
+
+    dofs = np.full(len(full), dof)
+    limits = student(estimate, variance, 0.0, critical(dofs, survey.request.level))
+    numbers = np.array([estimate, *limits, variance, dofs, np.full(len(full), np.nan)])
+    report.warn()
+    counts, blanks = (np.repeat(each, len(full)) for each in (counts, blanks))
+    return result_frame(index, numbers, counts, blanks, "function", "replicates")

@@ -1,0 +1,228 @@
+"""``methods_text``: a paragraph on the draw, the weights and the default intervals.
+
+What it says of variances is read off the formula that ``auto`` stands for, and its corrections.
+Every work that it cites is listed in docs/references.md.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.errors import plural
+from pdsyssamp.designs.account import account, figure, joined, span, stratum_count, unit_of
+from pdsyssamp.designs.base import Trait
+from pdsyssamp.designs.calibration import (
+    AMOUNT,
+    CERTAIN,
+    CLASSES,
+    FILLED,
+    LEVELS,
+    ROWS,
+    RUN,
+    STRATA,
+    SUM,
+    Calibration,
+    Term,
+)
+from pdsyssamp.designs.stage import Stage
+from pdsyssamp.sample.read import read_sample
+from pdsyssamp.sample.sample import Clusters, Sample
+from pdsyssamp.stored.columns import CLUSTER_DRAWN
+from pdsyssamp.variance import formulas
+from pdsyssamp.variance.corrections import Corrections
+from pdsyssamp.variance.scores import cautious
+
+_TARGETS = {
+    ROWS: "the number of units",
+    SUM: "the total of {}",
+    AMOUNT: "the total of {}",
+    FILLED: "the total of {} (with its missing values set to the mean)",
+    LEVELS: "the counts by {}",
+    CLASSES: "the counts by {}",
+}
+_UNANSWERED = {
+    CERTAIN: "Some of those taken with certainty gave no response.",
+    RUN: "Nonresponse was concentrated in a stretch of the order of selection.",
+    STRATA: "Some strata had no respondent.",
+}
+
+
+def _knows_its_rows(sample: Sample) -> bool:
+    """Whether the stored number of rows is a count. It is a guess for whatever was not listed."""
+    scheme = sample.scheme
+    stage = scheme.stage
+    if stage is None or stage.stage != "drawn" or sample.strata.total == scheme.row_count:
+        return True
+    return not stage.members and sample.units.strata.total + stage.empty_count == scheme.sample_size
+
+
+def _within_clusters(sample: Sample, stage: Stage, clusters: Clusters) -> Iterator[str]:
+    """How the second stage was drawn. Clusters that are absent cannot show their part of it."""
+    is_seen = clusters.first.strata.total + stage.empty_count == sample.scheme.sample_size
+    count = ""
+    if is_seen and not (stage.members and stage.empty_count):
+        count = f"{clusters.first.columns([CLUSTER_DRAWN])[CLUSTER_DRAWN].sum():,} "
+    if clusters.inner.pattern.census.all():
+        yield f"All {count}units of the {'' if is_seen else 'analysed '}clusters were taken."
+        return
+    step = "" if stage.step is None else f", with a step of {figure(stage.step[0])}"
+    yield f"At a second stage, {count}units were drawn systematically within the clusters{step}."
+    if stage.stagejitter:
+        yield "There, one unit was chosen at random within each step."
+
+
+def _second_stage(sample: Sample) -> Iterator[str]:
+    stage = sample.scheme.stage
+    if stage is None or sample.clusters is None:
+        return
+    if stage.stage == "drawn":
+        yield from _within_clusters(sample, stage, sample.clusters)
+    elif not stage.members:
+        units = plural(sample.scheme.row_count, "unit")
+        yield f"The clusters, which are the primary sampling units, held {units} of the sample."
+    if stage.members:
+        count = f"{sample.scheme.row_count:,} " * _knows_its_rows(sample)
+        yield (
+            "Every member of a unit sampled within the clusters was included, with that unit's "
+            f"weight, and these {count}members are the units of analysis."
+        )
+    if stage.empty_count:
+        yield f"Of the clusters, {stage.empty_count:,} proved empty, and counted as zero."
+
+
+def _target(term: Term) -> str:
+    text = _TARGETS[term.kind].format(" crossed with ".join(term.labels))
+    return text if term.apart is None else f"{text} (with rare levels pooled)"
+
+
+def _bounds(calibration: Calibration) -> str:
+    low, high = calibration.bounds
+    limits = [
+        f"{side} {figure(x)}" for side, x in (("least", low), ("most", high)) if np.isfinite(x)
+    ]
+    return f", with adjustment factors of at {' and at '.join(limits)}" if limits else ""
+
+
+def _calibration(sample: Sample, calibration: Calibration) -> Iterator[str]:
+    kept, drawn = sample.drawn, sample.scheme.row_count
+    some = f"Of the {drawn:,} units, {kept:,} ({kept / drawn:.1%})"
+    if not _knows_its_rows(sample):
+        some = f"In all, {plural(kept, 'unit')}"
+    if calibration.is_reweighted and kept < drawn:
+        classes = ["clusters"] * (sample.clusters is not None)
+        classes += ["strata"] * (stratum_count(sample.scheme) > 1)
+        within = f" within {joined(classes)}" if classes else ""
+        yield f"{some} responded, and their weights were adjusted for nonresponse{within}."
+    elif kept < drawn:
+        yield f"{some} were kept for the analysis."
+    yield from (_UNANSWERED[doubt] for doubt in calibration.doubts)
+    method = "raking" if calibration.calibrated == "raking" else "the linear (regression) method"
+    targets = dict.fromkeys(map(_target, calibration.terms))  # strata may repeat a column
+    yield (
+        f"The weights were calibrated by {method} (Deville and Särndal 1992) to "
+        f"{joined(targets)} in the population{_bounds(calibration)}."
+    )
+
+
+def _weights(sample: Sample) -> Iterator[str]:
+    scheme = sample.scheme
+    if Trait.POSITIONS in scheme.traits:
+        is_unequal = sample.units.pattern.size_step.any()
+        rates = "probabilities of selection" if is_unequal else "sampling rates"
+        yield f"The design weights were the inverses of the {rates}."
+    if scheme.calibration is not None:
+        yield from _calibration(sample, scheme.calibration)
+    if sample.absent:
+        used = f"{sample.strata.total:,} of the {sample.drawn:,} units"
+        if not _knows_its_rows(sample):
+            used = (
+                f"only a part of the sample, {plural(sample.strata.total, 'unit')} in "
+                f"{plural(sample.units.strata.total, 'cluster')}"
+            )
+        yield f"The analysis used {used}, which were treated as a subpopulation (domain)."
+    if " to " in (weights := span(sample.weight)):
+        yield f"The final weights ranged from {weights}."
+    elif scheme.has_relative_weights:
+        yield "All units had the same weight."
+    else:
+        yield f"Every unit had a final weight of {weights}."
+
+
+def _compared(sample: Sample) -> str:
+    """What the first stage's variance is worked out from."""
+    scheme = sample.scheme
+    units = f"{unit_of(scheme)}s"
+    series = ["stratum"] * (stratum_count(scheme) > 1) + ["wave"] * (scheme.wave_sizes.shape[1] > 1)
+    within = f" within each {joined(series)}" if series else ""
+    if Trait.GRID in scheme.traits:
+        return f"the differences between neighbouring {units} of the grid"
+    if Trait.REPLICATES in scheme.traits:
+        return f"the variation between the subsamples{within} (Gautschi 1957)"
+    if Trait.UNORDERED in scheme.traits:
+        return f"the variation between {units}{within}"
+    return f"successive differences between {units} in the order of selection{within} (Wolter 2007)"
+
+
+def _standard_errors(sample: Sample, corrections: Corrections) -> Iterator[str]:
+    scheme = sample.scheme
+    unit = unit_of(scheme)
+    is_cautious = corrections.unseen_stage and sample.clusters is not None
+    first = (cautious(sample.units) if is_cautious else sample.units).pattern
+    sampled = first.fraction < 1
+    has_fpc = (first.fraction[sampled] > 0).any() or not sampled.any()
+    yield (
+        f"Standard errors were estimated by Taylor linearisation, from {_compared(sample)}, "
+        f"{'with' if has_fpc else 'without'} a finite population correction."
+    )
+    added = []
+    if Trait.GRID in scheme.traits or (corrections.trend and first.shifts[sampled].any()):
+        added.append("a trend across the frame")
+    if corrections.scatter and first.scatter[sampled].any():
+        added.append(f"uneven gaps between the sampled {unit}s")
+    if corrections.resizing and first.resizing[sampled].any():
+        added.append("the variable sample size")
+    if sample.clusters is not None:
+        is_counted = sample.clusters.inner.pattern.fraction < 1
+        if (is_counted & (first.fraction > 0)[sample.units.strata.ids]).any():
+            added.append("the sampling within clusters")
+    if added:
+        yield f"The variance included {'terms' if added[1:] else 'a term'} for {joined(added)}."
+    if stratum_count(scheme) > 1 and (sampled & (first.length == 1)).any():
+        yield f"Where a stratum had only one {unit}, that was compared with the overall mean."
+    if scheme.calibration is not None:
+        inflated = ", inflated for their leverage" * corrections.calibration_leverage
+        yield f"The calibration was allowed for through its regression residuals{inflated}."
+
+
+def _intervals(corrections: Corrections) -> Iterator[str]:
+    skew = ", and were widened on one side for skewness by a Cornish-Fisher term"
+    yield (
+        "Confidence intervals for means and totals used Student's t with the design's degrees of "
+        f"freedom{skew * corrections.skewness}."
+    )
+    yield (
+        "Proportions were given score intervals on the effective sample size (Wilson 1927), and "
+        "medians and other quantiles the intervals of Woodruff (1952)."
+    )
+
+
+def _is_whole_frame(sample: Sample) -> bool:
+    """Whether no stratum went without a row in the sample."""
+    return len(sample.scheme) == stratum_count(sample.scheme)
+
+
+def methods_text(frame: pd.DataFrame, version: str) -> str:
+    """Check the sample, and put its stored design into words."""
+    sample = read_sample(frame)
+    corrections = formulas.default(sample.scheme.traits).corrections
+    errors = chain(_standard_errors(sample, corrections), _intervals(corrections))
+    is_whole = sample.strata.total == sample.scheme.row_count
+    if is_whole and sample.pattern.census.all() and _is_whole_frame(sample):
+        errors = chain(["As every unit was taken, the estimates have no sampling error."])
+    closing = f"The analysis was done with pdsyssamp {version}, using its default variance method."
+    parts = account(sample.scheme), _second_stage(sample), _weights(sample), errors, [closing]
+    return " ".join(chain(*parts))

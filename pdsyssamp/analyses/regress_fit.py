@@ -1,0 +1,155 @@
+"""A weighted fit by statsmodels, or an error that says why there is none.
+
+The terms are first made orthonormal, so that neither their units nor their correlation costs
+digits, and so that a term which repeats the others can be named.
+"""
+
+from __future__ import annotations
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from pdsyssamp.analyses.regress_terms import Terms
+from pdsyssamp.core.errors import SyssampError, first_few, plural, show
+from pdsyssamp.core.segments import Array
+
+FAMILIES = ("gaussian", "binomial", "poisson")
+_COLLINEAR = 1e-7  # of a term's length: less than this beyond the others is nothing, as in R
+_MOST_STEPS = 100
+_STILL_MOVING = 0.01  # on the scale of the link; a separated row moves by about 1 at every step
+
+
+class Fitted(NamedTuple):
+    """A fit on the orthonormal ``columns``, whose coefficients ``back`` turns into the terms'."""
+
+    coefficients: Array  # of the terms
+    residuals: Array  # y - μ
+    information: Array  # each row's weight, times the variance that the model gives it
+    columns: Array  # with shape (terms, rows)
+    inverse: Array  # of the columns' information matrix
+    back: Array
+
+    @property
+    def influence(self) -> Array:
+        """A⁻¹X' for the terms, with shape (terms, rows)."""
+        return np.asarray(self.back @ self.inverse @ self.columns)
+
+
+def _refuse_collinear(terms: Terms, triangle: Array, lengths: Array, place: int) -> None:
+    name = show(terms.names[place])
+    if lengths[place] == 0:
+        raise SyssampError(
+            f"The term {name} is 0 in every row of the fit. Drop it, or merge the levels that it "
+            "crosses."
+        )
+    parts = np.linalg.solve(triangle[:place, :place], triangle[:place, place]) * lengths[:place]
+    others = np.array(terms.names[:place])[np.abs(parts) > 1e-6 * lengths[place]]
+    raise SyssampError(
+        f"The terms are collinear: in the rows of the fit, {name} follows from "
+        f"{first_few(others)}. Drop one of them. If it is a power of a large number such as a "
+        "year, take a round value off that number first."
+    )
+
+
+def _orthonormalising(terms: Terms, weight: Array) -> Array:
+    """The triangular matrix that turns the terms into columns that are orthonormal by weight."""
+    from scipy.linalg import qr, solve_triangular
+
+    count, rows = terms.columns.shape
+    if rows < count:
+        raise SyssampError(
+            f"The formula has {plural(count, 'term')}, and only {plural(rows, 'row')} to fit them "
+            "to. Use fewer terms, and check that no column of numbers was read as text."
+        )
+    weighted = (terms.columns * np.sqrt(weight)).T
+    triangle = qr(weighted, overwrite_a=True, mode="raw", check_finite=False)[1]
+    lengths = np.linalg.norm(triangle, axis=0)
+    if (repeats := np.abs(np.diag(triangle)) <= _COLLINEAR * lengths).any():
+        _refuse_collinear(terms, triangle, lengths, int(repeats.argmax()))
+    return np.asarray(solve_triangular(triangle, np.eye(count)))
+
+
+def _check_outcome(terms: Terms, family: str) -> None:
+    y = terms.outcome
+    name = show(terms.outcome_name)
+    most = 1 if family == "binomial" else np.inf
+    if y.min() < 0 or y.max() > most:
+        needs = "between 0 and 1" if family == "binomial" else "of 0 or more"
+        advice = f'Write a condition, as in "I({terms.outcome_name} == {y.max():g}) ~ ...", or u'
+        raise SyssampError(
+            f"family={family!r} needs an outcome {needs}, and {name} runs from {y.min():g} to "
+            f"{y.max():g}. {advice if family == 'binomial' else 'U'}se family='gaussian'."
+        )
+    if y.max() == 0 or y.min() == most:
+        raise SyssampError(
+            f"{name} is {y[0]:g} in every row of the fit, so there is nothing to model. estimate() "
+            "gives a bound on its share."
+        )
+
+
+def _by_statsmodels(y: Array, columns: Array, weight: Array, family: str) -> Array:
+    if family == "gaussian":  # on orthonormal columns, least squares is one product
+        return np.asarray(columns @ (weight * y))
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    model = families.Binomial() if family == "binomial" else families.Poisson()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the result is checked, whatever statsmodels thinks of it
+        try:
+            glm = GLM(y, columns.T, model, var_weights=weight, hasconst=False)
+            # The deviance has the units of the outcome, and so must the tolerance.
+            fit = glm.fit(maxiter=_MOST_STEPS, atol=1e-9 * y.mean(), rtol=1e-10)
+        except (ValueError, np.linalg.LinAlgError):  # the steps have overflowed
+            return np.full(len(columns), np.nan)
+    return np.asarray(fit.params)
+
+
+def _refuse_unsettled(terms: Terms, fitted: Fitted, weight: Array) -> None:
+    """At a maximum, one more step changes nothing. Under separation it never ceases to."""
+    step = fitted.inverse @ (fitted.columns @ (weight * fitted.residuals))
+    moves = step @ fitted.columns
+    if (np.abs(moves) < _STILL_MOVING).all():
+        return
+    is_moving = np.abs(moves) >= _STILL_MOVING
+    is_certain = np.abs(fitted.residuals) < 1e-3 * terms.outcome.mean()
+    if not (is_moving.any() and is_certain[is_moving].all()):
+        raise SyssampError(
+            f"The fit does not converge in {_MOST_STEPS} steps. Look for extreme values in the "
+            "outcome and the terms, take logarithms of very skewed terms, or use fewer terms."
+        )
+    reach = np.abs(fitted.back @ step) * np.ptp(terms.columns, axis=1)
+    causes = np.array(terms.names)[reach >= _STILL_MOVING * reach.max()]
+    raise SyssampError(
+        f"There is separation: {first_few(causes)} can predict {show(terms.outcome_name)} without "
+        f"error in {plural(is_moving.sum(), 'row')}, so some coefficients are infinite. Merge the "
+        "levels in which the outcome never varies, leave them out with where=, or drop the term."
+    )
+
+
+def fit(terms: Terms, weight: Array, family: str) -> Fitted:
+    """Solve Σ w·(y - μ)·x = 0, under the family's canonical link."""
+    from scipy.special import expit
+
+    y = terms.outcome
+    if family != "gaussian":
+        _check_outcome(terms, family)
+    weight = weight / weight.mean()
+    back = _orthonormalising(terms, weight)
+    columns = back.T @ terms.columns
+    found = _by_statsmodels(y, columns, weight, family)
+    linear = found @ columns
+    if family == "gaussian":
+        return Fitted(back @ found, y - linear, weight, columns, np.eye(len(found)), back)
+    with np.errstate(all="ignore"):
+        mean = expit(linear) if family == "binomial" else np.exp(linear)
+        information = weight * mean * (expit(-linear) if family == "binomial" else 1)
+        try:
+            inverse = np.linalg.inv((columns * information) @ columns.T)
+        except np.linalg.LinAlgError:
+            inverse = np.full_like(back, np.nan)
+        fitted = Fitted(back @ found, y - mean, information, columns, inverse, back)
+        _refuse_unsettled(terms, fitted, weight)
+    return fitted

@@ -1,0 +1,1 @@
+"""Every doubt about the data: periods, thin samples, missing answers and calibration."""

@@ -1,0 +1,122 @@
+"""Signs that the rows with an answer are not like the others: by wave, class or calibration column.
+
+Each test sums terms whose mean is 0 if answers are missing at random. It divides by the larger of
+two variances, the one that chance implies and the sum of the terms' own squares. With the second,
+no single extreme row can raise an alarm.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, Segments, divide
+from pdsyssamp.sample.sample import Sample
+from pdsyssamp.variance.scores import DomainRows
+from pdsyssamp.weighting.calibration.matrix import Matrix
+from pdsyssamp.weighting.nonresponse import pooled_strata
+
+FALSE_ALARMS = 0.016  # for all the tests of one column together
+_UNEVEN_BY_CHANCE = 0.01  # a bound, which the true chance stays far below
+_SAME_MIX = 0.02  # waves whose shares of the strata differ by less than this have the same mix
+
+
+def critical_z(tests: int) -> float:
+    from scipy.special import ndtri
+
+    return float(-ndtri(FALSE_ALARMS / 2 / max(tests, 1)))
+
+
+def of_units(sample: Sample, marked: Array) -> Array:
+    """Whether each unit of the first stage is, or has, a marked row."""
+    return marked if sample.clusters is None else sample.clusters.inner.strata.sum(marked) > 0
+
+
+def by_wave(sample: Sample, marked: Array) -> Array:
+    """Count the units that have a marked row, with shape (strata, waves)."""
+    units = sample.units
+    shape = sample.scheme.wave_sizes.shape
+    cells = units.pattern.stratum[units.strata.ids] * shape[1] + units.wave
+    return np.bincount(cells[of_units(sample, marked)], minlength=np.prod(shape)).reshape(shape)
+
+
+def short_waves(found: Array, among: Array) -> Array:
+    """The waves that hold fewer of some units than chance explains, given ``by_wave`` counts.
+
+    Bennett's inequality bounds that chance, also for a wave of a few rows.
+    """
+    total = among.sum(axis=1, keepdims=True)
+    rate = divide(found.sum(axis=1, keepdims=True), total)
+    shortfall = np.maximum((among * rate - found).sum(axis=0), 0)
+    variance = (among * rate * (1 - rate) * divide(total - among, total - 1)).sum(axis=0)
+    surprise = (variance + shortfall) * np.log1p(divide(shortfall, variance)) - shortfall
+    return np.asarray(surprise > np.log(among.shape[1] / _UNEVEN_BY_CHANCE))
+
+
+def waves_differ_in_mix(sample: Sample) -> bool:
+    """Whether the waves were spread differently over the strata, so that no wave stands alone."""
+    scheme = sample.scheme
+    shares = scheme.wave_sizes / scheme.n[:, None]
+    apart = np.abs(shares - np.average(shares, axis=0, weights=scheme.N))
+    return bool(np.average(apart, axis=0, weights=scheme.N).max() > _SAME_MIX)
+
+
+def wave_gap(rows: DomainRows, residuals: Array, wave: int) -> float:
+    """By how many standard errors a wave's units differ from the others of their strata."""
+    sample = rows.sample
+    units = sample.units
+    unit = rows.places if sample.clusters is None else sample.clusters.inner.strata.ids[rows.places]
+    weight, sums = (
+        np.bincount(unit, x, units.strata.total) for x in (rows.weight, rows.weight * residuals)
+    )
+    seen = weight > 0
+    strata = pooled_strata(units).keep(seen)
+    values = sums[seen] / weight[seen]
+    is_in = 1.0 * (np.asarray(units.wave)[seen] == wave)
+    values, is_in = (x - divide(strata.sum(x), strata.counts)[strata.ids] for x in (values, is_in))
+    implied = divide(strata.sum(values**2) * strata.sum(is_in**2), strata.counts - 1).sum()
+    terms = values * is_in
+    return float(divide(abs(terms.sum()), np.sqrt(max(implied, terms @ terms))))
+
+
+def _class_means(classes: Segments, weight: Array, values: Array) -> Array:
+    return np.asarray(divide(classes.sum(weight * values), classes.sum(weight))[classes.ids])
+
+
+def predicted(
+    rows: DomainRows, residuals: Array, matrix: Matrix | None, *, is_reweighted: bool
+) -> Array:
+    """What the calibration columns, strata and clusters predict of all rows, from the respondents.
+
+    Reweighting has made up for what the strata and clusters predict, which is then left out.
+    """
+    sample = rows.sample
+    weight, values, fitted = np.zeros((3, sample.strata.total))
+    weight[rows.places] = rows.weight
+    values[rows.places] = residuals
+    if matrix is not None:
+        inverse = np.linalg.pinv(matrix.gram(weight), 1e-11, hermitian=True)
+        fitted = matrix.times(inverse @ matrix.totals(weight * values))
+    nested = [pooled_strata(sample)]
+    if sample.clusters is not None:
+        nested.append(sample.clusters.inner.strata)
+    if is_reweighted:
+        return np.asarray(fitted - _class_means(nested[-1], sample.weight, fitted))
+    for classes in nested:
+        fitted = fitted + _class_means(classes, weight, values - fitted)
+    return np.asarray(fitted)
+
+
+def shift(asked: DomainRows, answered: Array, fitted: Array) -> Array:
+    """By domain: the respondents' mean of ``fitted`` less that of all, and its chance variance."""
+    domains = asked.domains
+    answered = answered[asked.places]
+    fitted = fitted[asked.places]
+    weight = asked.weight / domains.expand(asked.domain_weight)
+    rate = domains.dot(weight, answered)
+    centred = weight * (fitted - domains.expand(domains.dot(weight, fitted)))
+    terms = centred * (answered / domains.expand(rate) - 1)
+    variance = np.maximum(domains.dot(centred, centred) * (1 / rate - 1), domains.dot(terms, terms))
+    if asked.sample.clusters is not None:  # the rows of a cluster may be lost together
+        parts, _, owners, _ = asked.clusters
+        variance += owners.sum((parts.sum(terms) * (parts.sum(answered) == 0)) ** 2) / rate
+    return np.array([domains.sum(terms), variance])

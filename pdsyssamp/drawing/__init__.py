@@ -1,0 +1,1 @@
+"""Draws that are made of other draws."""

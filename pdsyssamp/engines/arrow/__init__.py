@@ -1,0 +1,1 @@
+"""Drawing from Parquet, Polars, DuckDB and whatever else gives Arrow record batches."""

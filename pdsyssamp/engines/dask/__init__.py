@@ -1,0 +1,1 @@
+"""Running a plan over the partitions of a Dask frame."""

@@ -1,0 +1,159 @@
+"""Drawing a table of estimates as dots with their confidence intervals."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.analyses.describe_cells import key_texts
+from pdsyssamp.core.columns import floats
+from pdsyssamp.core.columns.lookup import index_level
+from pdsyssamp.core.errors import SyssampError, first_few
+from pdsyssamp.core.segments import Array
+from pdsyssamp.estimation.statistics import STATISTICS
+from pdsyssamp.plotting.axes import GUIDE, PLAIN, axes, legend, name_axes, name_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FIGURES = ["estimate", "ci_low", "ci_high"]
+_DETAILS = {"proportion": "category", "quantile": "q"}
+_MARKERS = "osD^vP"  # one for each colour, for print and for readers who cannot tell colours apart
+_LEVEL_OF_TERM = re.compile(r"(?:C\(([^,()]+)(?:,[^\[]*)?\))?\[(?:T\.)?([^\]]*)\]")
+_INTERACTION = re.compile(r":(?![^\[(]*[\])])")  # a colon within a level or a call is none
+_QUOTED_NAME = re.compile(r"""Q\((["'])(.*?)\1\)""")
+
+
+class _Labels(NamedTuple):
+    """Some levels of a table's index, as one."""
+
+    title: str
+    names: list[str]
+    codes: Array  # for each row of the table
+
+    @staticmethod
+    def of(keys: list[pd.Series], rows: int) -> _Labels:
+        """Name the combinations in their order of appearance."""
+        if not keys:
+            return _Labels("", [""], np.zeros(rows, dtype=int))
+        texts = [", ".join(each) for each in zip(*map(key_texts, keys), strict=True)]
+        codes, names = pd.factorize(pd.Index(texts))
+        title = ", ".join("group" if key.name is None else str(key.name) for key in keys)
+        return _Labels(title, list(names), codes)
+
+
+def check_table(table: pd.DataFrame) -> None:
+    """Refuse a frame that is no table of estimates of one statistic."""
+    if lacking := [name for name in (*_FIGURES, "stat") if name not in table.columns]:
+        raise SyssampError(
+            "Name the column to plot, as in plot.estimates('income', by='region'). Without one, "
+            "the frame must be a table from estimate, contrast, change or regress, and this one "
+            f"lacks {first_few(lacking)}."
+        )
+    if table["stat"].nunique() != 1:
+        found = f"mixes {first_few(table['stat'].unique())}" if len(table) else "has no rows"
+        raise SyssampError(f"This table {found}. Plot the rows of one statistic at a time.")
+
+
+def _plain_term(term: str) -> str:
+    """Write ``C(race)[T.2]`` as ``race = 2``, and ``Q("a b")`` as ``a b``."""
+    factors = (re.sub(r"^I\((.*)\)$", r"\1", each) for each in _INTERACTION.split(term))
+    term = _QUOTED_NAME.sub(r"\2", " \N{MULTIPLICATION SIGN} ".join(factors))
+    return _LEVEL_OF_TERM.sub(lambda match: f"{match[1] or ''} = {match[2]}", term)
+
+
+def _take_ours(keys: list[pd.Series], name: str | None) -> list[pd.Series]:
+    """Remove the last level if it is ours. It has underscores if a ``by`` key took its name."""
+    return [keys.pop()] if keys and str(keys[-1].name).rstrip("_") == name else []
+
+
+def _arrange(table: pd.DataFrame, stat: str) -> tuple[_Labels, _Labels, list[str]]:
+    """The labels of the rows and of the colours, and the variables that the table is about.
+
+    Groups take the colours if there are few, so that those which are compared lie side by side.
+    """
+    groups = [index_level(table, place) for place in range(table.index.nlevels)]
+    items = _take_ours(groups, _DETAILS.get(stat))
+    if stat not in STATISTICS:
+        items = [terms.map(_plain_term) for terms in _take_ours(groups, "term")]
+    named = _take_ours(groups, "variable")
+    variables = list(dict.fromkeys(text for key in named for text in key_texts(key)))
+    if len(variables) > 1 or not (groups or items):
+        items = named + items
+    elif variables and stat == "proportion" and items:
+        items = [items[0].rename(variables[0])]
+    count = len(table)
+    for rows, colours in ((items, groups), (groups, items)):
+        if rows and colours and len(_Labels.of(colours, count).names) <= len(_MARKERS):
+            return _Labels.of(rows, count), _Labels.of(colours, count), variables
+    return _Labels.of(groups + items, count), _Labels.of([], count), variables
+
+
+def _scale(ax: Axes, stat: str, *, is_comparison: bool, is_model: bool) -> None:
+    """Choose the axis, and mark where a comparison would show no difference."""
+    from matplotlib import ticker
+
+    is_ratio = is_model and stat != "coefficient"
+    if is_comparison:
+        ax.axvline(float(is_ratio), color=GUIDE, linestyle="--", linewidth=1, zorder=1)
+    if is_ratio:
+        ax.set_xscale("log")
+        low, high = ax.get_xlim()
+        if high / low < 4:  # too short a range to have enough round powers
+            ax.xaxis.set_major_locator(ticker.AutoLocator())
+        elif high / low < 1000:
+            ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set(major_formatter="{x:g}", minor_locator=ticker.NullLocator())
+    elif stat == "proportion":
+        unit = "" if is_comparison else "%"
+        ax.xaxis.set_major_formatter(
+            lambda x, _: ticker.Formatter.fix_minus(f"{round(100 * x, 10) + 0.0:g}{unit}")
+        )
+    ax.grid(axis="x", color="0.9")
+    ax.set_axisbelow(True)
+
+
+def draw(table: pd.DataFrame, ax: Axes | None, level: float | None, stat: str) -> Axes:
+    """Draw a row for each estimate. ``level`` is None where only the table is at hand."""
+    is_model = stat not in STATISTICS and ("p_value" in table or "term" in table.index.names)
+    is_comparison = is_model or "p_value" in table
+    if is_model:
+        is_slope = table.index.get_level_values(-1) != "Intercept"  # which would dwarf the others
+        table = table[is_slope] if is_slope.any() else table
+    rows, colours, variables = _arrange(table, stat)
+    count = len(colours.names)
+    height = 1.5 + 0.4 * (count > 1) + len(rows.names) * (0.1 + 0.12 * count)
+    ax = axes(ax, height=min(max(height, 2.5), 20))
+    places = rows.codes + 0.7 * ((colours.codes + 0.5) / count - 0.5)
+    estimate, low, high = (floats(table[name]) for name in _FIGURES)
+    for code, name in enumerate(colours.names):
+        own = colours.codes == code
+        colour = PLAIN if count == 1 else f"C{code}"
+        ax.hlines(places[own], low[own], high[own], color=colour)
+        ax.scatter(
+            estimate[own], places[own], 20, colour, marker=_MARKERS[code], zorder=3, label=name
+        )
+    name_ticks(ax.yaxis, np.arange(len(rows.names)), rows.names, most=90)
+    ax.set_ylim(len(rows.names) - 0.5, -0.5)
+    _scale(ax, stat, is_comparison=is_comparison, is_model=is_model)
+    if colours.title:
+        ax.set_yticks(np.arange(1, len(rows.names)) - 0.5, minor=True)
+        ax.tick_params(axis="y", which="minor", length=0)
+        ax.grid(axis="y", which="minor", color="0.9")
+        legend(ax, ax.collections[1 - 2 * count :: 2], colours.names, colours.title)
+
+    measure = "share" if stat == "proportion" else stat
+    if variables:
+        measure += f" of {', '.join(variables)}"
+    heading = "Estimates"
+    if is_model:
+        heading = f"{stat.capitalize()}s"
+    elif is_comparison:
+        heading = "Differences"
+        measure = f"difference in {measure}" + ", in percentage points" * (stat == "proportion")
+    percent = "" if level is None else f"{100 * level:g}% "
+    name_axes(ax, measure, rows.title, f"{heading} with {percent}confidence intervals")
+    return ax

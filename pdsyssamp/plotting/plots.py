@@ -1,0 +1,241 @@
+"""The methods of ``df.syssamp.plot``."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.analyses.describe_columns import FLAG, LEVELS, kind_of_column
+from pdsyssamp.analyses.estimate import estimate
+from pdsyssamp.core.columns import column, floats, labels
+from pdsyssamp.core.errors import SyssampError, first_few, show
+from pdsyssamp.core.segments import Array
+from pdsyssamp.core.types import Labels
+from pdsyssamp.designs.base import Trait
+from pdsyssamp.frame.ordering import Ordering
+from pdsyssamp.planning.exact import means_by_start
+from pdsyssamp.planning.scan import scan
+from pdsyssamp.plotting.axes import (
+    ALERT,
+    GUIDE,
+    PLAIN,
+    axes,
+    coordinates,
+    dot_size,
+    legend,
+    name_axes,
+    name_ticks,
+    whole_ticks,
+)
+from pdsyssamp.plotting.estimates import check_table, draw
+from pdsyssamp.sample.read import read_sample
+from pdsyssamp.sample.sample import Sample
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LANES = 50  # beyond so many strata, their lanes are too thin to shade
+
+
+def _kinds_of_row(sample: Sample) -> dict[str, Array]:
+    if sample.replicate is not None and sample.replicate.max() < 10:
+        return {f"replicate {r}": sample.replicate == r for r in np.unique(sample.replicate)}
+    random = np.zeros(len(sample.slot), dtype=bool) if sample.random is None else sample.random
+    certain = sample.slot < 0
+    return {"by the step": ~random & ~certain, "at random": random, "for certain": certain}
+
+
+def _lanes(ax: Axes, sample: Sample, kinds: list[Array]) -> Array:
+    """Draw a lane for each stratum, and give each row's height: a track for each kind of row."""
+    scheme = sample.scheme
+    numbers, end = scheme.stratum_numbers, scheme.frame_size or int(sample.position.max()) + 1
+    stratum = sample.pattern.stratum[sample.strata.ids]
+    if len(numbers) <= _MOST_LANES:
+        ax.barh(numbers, end, 0.8, left=-0.5, color="0.93", zorder=0)
+    names = [f"n = {count:,}" for count in np.bincount(stratum)]
+    if scheme.numbering is not None:
+        names = [f"{number} ({name})" for number, name in zip(numbers, names, strict=True)]
+    name_ticks(ax.yaxis, numbers, names, most=_MOST_LANES // 3)
+    ax.set(
+        xlim=(-0.5 - end / 100, end * 1.01 - 0.5), ylim=(numbers.max() + 0.5, numbers.min() - 0.5)
+    )
+    whole_ticks(ax.xaxis)
+    track = np.argmax(kinds, axis=0)
+    return np.asarray(numbers[stratum] + 0.8 * ((track + 0.5) / len(kinds) - 0.5))
+
+
+def _have_means(frame: pd.DataFrame, col: Labels) -> bool:
+    """Whether ``estimate`` can average all of these columns, as it can categories of numbers."""
+    try:
+        for label in labels("col", col):
+            floats(column(frame, "col", label))
+    except SyssampError:
+        return False
+    return True
+
+
+class Plots:
+    """Each method draws on ``ax``, or on a new figure, and returns the matplotlib Axes."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def scan(
+        self,
+        col: Hashable,
+        max_k: int | None = None,
+        *,
+        order_by: Labels | None = None,
+        spread: Labels | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Plot each step's variance over a random sample's, with periodic ones in red."""
+        table = scan(self._frame, col, max_k, Ordering(order_by=order_by, spread=spread))
+        k, periodic = table.index.to_numpy(), table["periodic"].to_numpy()
+        deff = np.maximum(table["deff"].to_numpy(), 1e-6)  # a log axis has no 0
+        ax, size = axes(ax), dot_size(len(k))
+        ax.scatter(k[~periodic], deff[~periodic], size, PLAIN, linewidths=0, label="step")
+        if periodic.any():
+            size = max(dot_size(periodic.sum()) / 2, size)
+            ax.scatter(k[periodic], deff[periodic], size, ALERT, marker="^", label="periodic")
+        labelled: list[int] = []
+        for place in np.argsort(-deff)[:8]:
+            # Labels of closer steps would overlap.
+            if periodic[place] and all(abs(np.log(k[place] / other)) > 0.25 for other in labelled):
+                labelled.append(k[place])
+                spot = (k[place], deff[place])
+                ax.annotate(str(k[place]), spot, (0, 5), textcoords="offset points", ha="center")
+        ax.axhline(1, color=GUIDE, linestyle="--", linewidth=1, label="random sample")
+        title = f"Every k-th row of {col}: lower is better"
+        name_axes(ax, "step k", "deff: variance over a random sample's", title)
+        ax.set(yscale="log", ymargin=0.1)
+        if len(k) > 100:
+            ax.set_xscale("log")
+            ax.xaxis.set_major_formatter("{x:,.0f}")
+        else:
+            whole_ticks(ax.xaxis)
+        ax.yaxis.set_major_formatter("{x:g}")
+        legend(ax)
+        return ax
+
+    def samples(
+        self,
+        col: Hashable,
+        k: int,
+        *,
+        order_by: Labels | None = None,
+        spread: Labels | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Plot the mean that each start gives, against the range of random samples."""
+        means, truth, variance_srs = means_by_start(
+            self._frame, col, k, Ordering(order_by=order_by, spread=spread)
+        )
+        margin = 1.96 * variance_srs**0.5
+        ax = axes(ax)
+        ax.axhspan(truth - margin, truth + margin, color="0.88", label="95% of random samples")
+        ax.axhline(truth, color=GUIDE, linestyle="--", linewidth=1, label="frame mean")
+        ax.scatter(np.arange(len(means)), means, dot_size(k), PLAIN, zorder=3, label="sample mean")
+        name_axes(ax, "start", f"mean of {col}", f"All {k} samples at step {k}")
+        whole_ticks(ax.xaxis)
+        legend(ax)
+        return ax
+
+    def selection(
+        self, x: Hashable | None = None, y: Hashable | None = None, *, ax: Axes | None = None
+    ) -> Axes:
+        """Plot where a sample's rows lie: in each stratum, on the lattice, or on two columns.
+
+        Parameters
+        ----------
+        x, y : label, optional
+            Two of the sample's columns, such as those given as ``spread``. Without them, each
+            stratum is a lane along the frame, with a mark for each drawn row.
+        """
+        sample = read_sample(self._frame)
+        if (x is None) != (y is None):
+            raise SyssampError(
+                f"selection takes two columns or none, got x={show(x)} and y={show(y)}. "
+                "Name both, as in selection('lon', 'lat')."
+            )
+        if x is None and Trait.UNORDERED in sample.scheme.traits:
+            raise SyssampError(
+                "The rows of a survey have no known place in the frame. Name two columns to plot "
+                "them on, as in selection('lon', 'lat')."
+            )
+        columns = [] if x is None else [column(self._frame, "x", x), column(self._frame, "y", y)]
+        scheme, count = sample.scheme, len(sample.position)
+        kinds = {name: rows for name, rows in _kinds_of_row(sample).items() if rows.any()}
+        size = "" if scheme.frame_size is None or sample.clusters else f" of {scheme.frame_size:,}"
+        title = f"{scheme.KIND} sample: {count:,}{size} rows"
+        style: dict[str, Any] = {"s": dot_size(count), "linewidths": 0}
+        if columns:
+            ax = axes(ax, height=6)
+            across = sample.arrange(coordinates(columns[0], ax.xaxis))
+            up = sample.arrange(coordinates(columns[1], ax.yaxis))
+            if hidden := np.count_nonzero(~(np.isfinite(across) & np.isfinite(up))):
+                title += f" ({hidden:,} missing or infinite)"
+            name_axes(ax, x, y, title)
+        elif lattice := scheme.on_lattice(sample):
+            ax, (up, across, (height, width)) = axes(ax), lattice
+            ax.set(xlim=(-1, width), ylim=(height, -1))
+            whole_ticks(ax.xaxis)
+            whole_ticks(ax.yaxis)
+            name_axes(ax, "lattice column", "lattice row", title)
+        else:
+            tracks = len(sample.strata) * len(kinds)
+            ax = axes(ax, height=min(2 + 0.3 * tracks, 9))
+            across, up = sample.position, _lanes(ax, sample, list(kinds.values()))
+            thickness = float(np.clip(150 / sample.strata.counts.max(), 0.2, 1.5))
+            style = {"s": np.clip(150 / tracks, 2, 18) ** 2, "marker": "|", "linewidths": thickness}
+            lanes = "one stratum" if scheme.numbering is None else "stratum, by first appearance"
+            name_axes(ax, "position in the frame", lanes, title)
+        for name, rows in kinds.items():
+            ax.scatter(across[rows], up[rows], label=name, **style)
+        if len(kinds) > 1:
+            legend(ax)
+        return ax
+
+    def estimates(
+        self, col: Labels | None = None, by: Any = None, *, ax: Axes | None = None, **options: Any
+    ) -> Axes:
+        """Plot estimates with their confidence intervals, from a sample or from a table of them.
+
+        Parameters
+        ----------
+        col : label or list, optional
+            Columns of a sample. Text and categories give the share of each level. Without ``col``,
+            the frame is a table from ``estimate``, ``contrast``, ``change`` or ``regress``, or some
+            of its rows. A dashed line then marks no difference, and an intercept is left out.
+        by, **options
+            As in ``estimate``.
+
+        Examples
+        --------
+        >>> rows = pd.DataFrame({"arm": list("ab") * 20, "y": range(40)}).syssamp.as_survey()
+        >>> rows.syssamp.contrast("y", "arm").syssamp.plot.estimates().get_xlabel()
+        'difference in mean of y'
+        """
+        if col is None:
+            check_table(self._frame)
+            if given := [*["by"] * (by is not None), *options]:
+                raise SyssampError(
+                    f"A table is plotted as it is, so {first_few(given)} cannot change it. Pass "
+                    "such options to the call that makes the table."
+                )
+            return draw(self._frame, ax, None, self._frame["stat"].iloc[0])
+        if isinstance(col, pd.DataFrame):
+            raise SyssampError(
+                "col takes column labels, got a DataFrame. To plot a table of estimates, call "
+                "table.syssamp.plot.estimates()."
+            )
+        kinds = {kind_of_column(column(self._frame, "col", label)) for label in labels("col", col)}
+        if LEVELS in kinds and kinds <= {LEVELS, FLAG} and not _have_means(self._frame, col):
+            options.setdefault("stat", "proportion")
+        table = estimate(self._frame, col, by=by, **options)
+        stat = table["stat"].iloc[0]
+        is_share = stat == "mean" and kinds == {FLAG}
+        return draw(table, ax, options.get("level", 0.95), "proportion" if is_share else stat)

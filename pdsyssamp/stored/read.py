@@ -1,0 +1,211 @@
+"""Reading the syssamp_ columns back from a user's frame, after whatever a pipeline or file did."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.arguments import LARGEST
+from pdsyssamp.core.columns import column, comma_hint, rows_of, top_labels
+from pdsyssamp.core.errors import SyssampError, first_few
+from pdsyssamp.core.segments import Array
+from pdsyssamp.stored.columns import (
+    BASE_WEIGHT,
+    CLUSTER_DRAWN,
+    CLUSTER_EMPTY,
+    CLUSTER_MEMBERS,
+    CLUSTER_ORDER,
+    CLUSTER_SIZE,
+    CLUSTER_SLOTS,
+    DESIGN,
+    EMPTY_BEFORE,
+    MEMBER_ORDER,
+    ORDER,
+    POSITION,
+    RANDOM,
+    REPLICATE,
+    REQUIRED,
+    RESTORE,
+    SLOT,
+    WAVE,
+    WEIGHT,
+    stored_labels,
+)
+from pdsyssamp.stored.text import normalise
+
+_TRUTH = {"true": "1", "false": "0"}
+
+
+class Rule(NamedTuple):
+    """What each value of a column must be."""
+
+    text: str
+    dtype: type
+    low: float
+    high: float = LARGEST
+
+
+_COUNTING = Rule("a whole number from 0", np.int64, 0)
+_SIZE = Rule("a whole number from 1", np.int64, 1)
+_WEIGHT = Rule("a finite number above 0", np.float64, 1e-100, 1e100)
+RULES = {
+    WEIGHT: _WEIGHT,
+    POSITION: _COUNTING,
+    ORDER: _COUNTING,
+    REPLICATE: _COUNTING,
+    RANDOM: Rule("True or False", np.bool_, 0, 1),
+    SLOT: Rule("a whole number from -1", np.int64, -1),
+    WAVE: _COUNTING,
+    CLUSTER_SIZE: _SIZE,
+    CLUSTER_DRAWN: _SIZE,
+    CLUSTER_ORDER: _COUNTING,
+    CLUSTER_SLOTS: _SIZE,
+    EMPTY_BEFORE: _COUNTING,
+    CLUSTER_MEMBERS: Rule("a number from 1", np.float64, 1),
+    CLUSTER_EMPTY: _COUNTING,
+    MEMBER_ORDER: _COUNTING,
+    BASE_WEIGHT: _WEIGHT,
+}
+
+
+def _refuse_no_sample(frame: pd.DataFrame, lost: list[str]) -> NoReturn:
+    """Say why the design columns are not there, as well as can be told."""
+    names = [str(label) for label in frame.columns]
+    near = [h for h in names if any(name in h.lower().replace("\0", "") for name in lost)]
+    top = frame.head(20).reset_index(allow_duplicates=True).to_numpy(dtype=object)
+    if any(len(re.findall("syssamp_", header)) > 1 for header in near):
+        cause = "All headers are in one column: read the file with its separator, such as sep=';'."
+    elif any(header.endswith(("_x", "_y")) for header in near):
+        cause = (
+            f"A merge renamed them to {first_few(near, 2)}, because both sides had them. "
+            "Drop the syssamp_ columns from the answers before merging."
+        )
+    elif near:
+        cause = f"Rename {first_few(near, 4)} back, or check the encoding the file was read with."
+    elif any(WEIGHT in str(cell) for cell in top.ravel()):
+        cause = (
+            "The headers are among the rows, as when a title row is read as the header: "
+            "read the file with skiprows= or header=."
+        )
+    elif len(lost) < len(REQUIRED):
+        cause = "Keep all syssamp_ columns when selecting columns, or merge them back in."
+    else:
+        cause = (
+            "Draw a sample first, for example with df.syssamp.linear(n=100). For rows collected "
+            "elsewhere, df.syssamp.as_survey(weight, strata=, cluster=) takes any survey in any "
+            "order, and df.syssamp.declare(N, ordered=True) takes a systematic sample whose rows "
+            "are still in the order of selection, which its intervals use. If a sample came from "
+            "a file, check the sheet and the header rows that were read."
+        )
+    raise SyssampError(f"This frame is not a sample: it lacks {', '.join(lost)}. {cause}")
+
+
+def _stored_column(frame: pd.DataFrame, name: str, label: str) -> pd.Series:
+    if frame.columns.nlevels > 1:
+        # A file fills the empty lower levels of our headers with names such as "Unnamed: 3".
+        places = [place for place, top in enumerate(top_labels(frame)) if top == label]
+        if len(places) == 1:
+            return frame.iloc[:, places[0]].rename(label)
+    return column(frame, name, label)
+
+
+def find_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
+    """Get the syssamp_ columns that a frame has, by their proper names."""
+    labels = stored_labels([*top_labels(frame), *frame.index.names])
+    return {name: _stored_column(frame, name, label) for name, label in labels.items()}
+
+
+def require_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
+    """Get the syssamp_ columns, and refuse a frame without those that every sample has."""
+    found = find_columns(frame)
+    if lost := [name for name in REQUIRED if name not in found]:
+        _refuse_no_sample(frame, lost)
+    return found
+
+
+def as_numbers(series: pd.Series) -> Array:
+    """Read numbers and truth values, with NaN for anything else."""
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub":
+        # Narrow floats cannot hold the limits that they are compared with.
+        return series.to_numpy(dtype=float if series.dtype.kind == "f" else None)
+    if series.dtype.kind not in "fiub":
+        text = series.astype(object).astype(str).str.strip().str.lower()
+        series = pd.to_numeric(text.replace(_TRUTH), errors="coerce")
+    return series.to_numpy(dtype=float, na_value=np.nan)
+
+
+def checked(series: pd.Series, name: str) -> Array:
+    """Read a numeric syssamp_ column in its proper type, or say which values are garbled."""
+    rule, values = RULES[name], as_numbers(series)
+    if values.dtype == np.int64 and rule.low == 0:
+        if values.view(np.uint64).max() <= rule.high:  # one pass: negative ones read as huge
+            return values.astype(rule.dtype, copy=False)
+    elif rule.low <= (low := values.min()) and (high := values.max()) <= rule.high:
+        if rule.dtype is np.float64:
+            return (
+                np.broadcast_to(float(low), len(values))
+                if low == high
+                else values.astype(float, copy=False)
+            )
+        if values.dtype.kind != "f" or (values == np.floor(values)).all():
+            return values.astype(rule.dtype, copy=False)
+    split = rule.dtype is not np.float64 and values != np.floor(values)
+    bad = ~((values >= rule.low) & (values <= rule.high)) | split
+    advice = " To leave rows out, filter them." if name == WEIGHT else ""
+    raise SyssampError(
+        f"{name} must be {rule.text}, but is not in {rows_of(series, bad)}."
+        + (comma_hint(series) or f" {RESTORE}{advice}")
+    )
+
+
+def as_texts(series: pd.Series) -> tuple[Array, list[str]]:
+    """Read the design column as codes into the distinct texts that occur."""
+    if isinstance(series.dtype, pd.CategoricalDtype) and series.array.codes.min() >= 0:
+        codes, values = series.array.codes, series.dtype.categories
+        if len(values) > 1:
+            used = np.bincount(codes, minlength=len(values)) > 0
+            if not used.all():
+                codes, values = (np.cumsum(used) - 1)[codes], values[used]
+    else:
+        codes, values = pd.factorize(series.astype(str), use_na_sentinel=False)
+    texts = normalise(values.tolist())
+    if len(set(texts)) < len(texts):
+        merged, distinct = pd.factorize(np.array(texts, dtype=object))
+        return merged[codes], list(distinct)
+    return codes, texts
+
+
+def is_blank(series: pd.Series) -> Array:
+    """Find the values that are missing, or only spaces."""
+    blank = np.asarray(series.array.isna())
+    if series.dtype.kind in "fiubMm":
+        return blank
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        texts = np.array(normalise(series.dtype.categories.tolist()), dtype=object)
+        return blank if texts.all() else blank | np.append(texts == "", True)[series.cat.codes]
+    return np.asarray(blank | (series.astype(str).str.strip() == "").to_numpy(dtype=bool))
+
+
+def has_no_weight(weight: pd.Series) -> Array:
+    """Mark the rows of weight 0."""
+    return np.asarray(as_numbers(weight) == 0)
+
+
+def filled_rows(frame: pd.DataFrame, design: pd.Series) -> Array | None:
+    """Locate the rows that are not blank; None if no row is."""
+    undrawn = is_blank(design)
+    if not undrawn.any():
+        return None
+    foreign = np.zeros(len(frame), dtype=bool)
+    for _, cells in frame[undrawn].items():
+        foreign[undrawn] |= ~is_blank(cells)
+    if foreign.any():
+        raise SyssampError(
+            f"{DESIGN} is empty in {rows_of(design, foreign)}: rows that were not drawn, as an "
+            "outer or right merge adds, or a note under the table. Merge with how='left' from "
+            f"the sample, or keep the rows where df['{DESIGN}'].str.contains('check', na=False)."
+        )
+    return np.flatnonzero(~undrawn)

@@ -1,0 +1,114 @@
+"""What ``auto`` does for a regression coefficient, whose error may rest on a few sampling units.
+
+A unit far from the others pulls the fit to itself, which hides its residual, and it also decides
+the coefficient, so that the variance is in effect worked out from a few residuals. The first is
+undone by its leverage, and the second lowers the degrees of freedom.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, Segments, divide
+from pdsyssamp.variance import dof as rules
+from pdsyssamp.variance.covariance import Uncertainty, variances
+from pdsyssamp.variance.formulas import Formula
+from pdsyssamp.variance.joint import residual_dof
+from pdsyssamp.variance.scores import Adjusted, DomainRows, restoring
+
+_FITTED = 1 - 1e-6  # a unit with this leverage has no residual at all
+_UNSEEN = 0.02  # the most of a coefficient's variance that may lie in such units, and be missed
+
+
+class Pull(NamedTuple):
+    """How the sampling units weigh on one coefficient."""
+
+    factor: Array | float  # on each row's score
+    units: float  # the effective number of sampling units that decide the coefficient
+    spare: float  # the share of the degrees of freedom that the fit leaves it
+    is_unseen: bool  # whether it rests on units that the model fits exactly
+
+
+def without_own_leverage(formula: Formula) -> Formula:
+    """Turn off a mean's corrections for leverage, as a coefficient has its own."""
+    if not formula.corrections.row_leverage:
+        return formula
+    corrections = replace(formula.corrections, row_leverage=False, cluster_leverage=False)
+    return replace(formula, corrections=corrections)
+
+
+class Leverage:
+    """The pull of one domain's sampling units on a weighted fit.
+
+    ``columns`` is X, with shape (terms, rows). ``information`` is each row's weight times the
+    variance that the model gives it, and ``inverse`` is A⁻¹, for A = X'·information·X.
+    """
+
+    def __init__(
+        self, rows: DomainRows, columns: Array, information: Array, inverse: Array, formula: Formula
+    ) -> None:
+        self._rows = rows
+        self._formula = formula
+        self._information = self._of_units = information
+        self._units: Segments | None = None
+        self._by_chance = rows.by_chance
+        if rows.sample.clusters is not None:
+            self._units = units = rules.sampling_units(rows)[0]
+            self._of_units = units.sum(information)
+            self._by_chance = None if rows.by_chance is None else rows.by_chance[units.starts]
+            columns = np.add.reduceat(columns * information, units.starts, axis=1) / self._of_units
+        # A cluster's leverage is that of its mean row.
+        self._leverage = self._of_units * np.einsum("ji,ji->i", inverse @ columns, columns)
+
+    def pull(self, influence: Array) -> Pull:
+        """The units' pull on one coefficient, whose column of XA⁻¹ is ``influence``.
+
+        A cluster's mean pulls only on what the coefficient takes from between the clusters. So
+        a term that varies within clusters is not held to account for the clusters' own terms.
+        """
+        part = self._information * influence**2
+        variance = part * self._rows.weight
+        leverage = self._leverage
+        if (units := self._units) is not None:
+            part = units.sum(part)
+            variance = units.sum(variance)
+            between = units.dot(self._information, influence) ** 2 / self._of_units
+            between = divide(between, part, 1.0)
+            leverage = between * leverage + (1 - between) * part / part.sum()
+        if self._by_chance is not None:
+            variance = variance * self._by_chance
+        is_fitted = self._leverage > _FITTED
+        unseen = (variance if units is None else variance * between)[is_fitted].sum()
+        factor: Array | float = 1.0
+        if self._formula.corrections.row_leverage:
+            factor = restoring(leverage)
+            factor = factor if units is None else np.repeat(factor, units.counts)
+        spare = rules.spare_of_coefficient(variance, leverage)
+        is_unseen = bool(unseen > _UNSEEN * variance.sum())
+        return Pull(factor, rules.of_coefficient(variance), spare, is_unseen)
+
+
+def model_dof(rows: DomainRows, formula: Formula, terms: int) -> float | None:
+    """A named formula's degrees of freedom for every coefficient; None under ``auto``."""
+    return None if formula.corrections.contrast_dof else residual_dof(rows, formula, terms, "term")
+
+
+def coefficient_variance(
+    adjusted: Adjusted, pull: Pull, formula: Formula, named_dof: float | None, *, is_tame: bool
+) -> Uncertainty:
+    """A coefficient's variance and degrees of freedom.
+
+    ``auto`` lowers the degrees of freedom, and gives a variance of NaN if the coefficient rests on
+    units that the model fits exactly.
+    """
+    found = variances(adjusted, formula, is_tame=is_tame)
+    if named_dof is not None:
+        return found._replace(dof=np.array([named_dof], dtype=float))
+    dof = np.maximum(np.minimum(found.dof * pull.spare, pull.units), np.minimum(found.dof, 1))
+    is_unseen = pull.is_unseen & ~found.exact
+    return found._replace(
+        variance=np.where(is_unseen, np.nan, found.variance), dof=np.where(is_unseen, 0, dof)
+    )

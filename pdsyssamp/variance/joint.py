@@ -1,0 +1,120 @@
+"""F tests that several groups are alike, from the covariance matrix of their estimates.
+
+A statistic such as Pearson's is a sum of squares. If the groups are alike, it is about Σλχ², where
+the λ are the eigenvalues of its terms' covariance matrix Δ. Rao and Scott (1984) divide it by tr Δ,
+and match two moments with an F on (tr Δ)² / tr Δ² degrees of freedom. Unlike Wald's test this
+inverts no estimated matrix, and so keeps its false-alarm rate where groups are small or many.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdsyssamp.core.errors import SyssampError, plural
+from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.variance import dof as rules
+from pdsyssamp.variance.covariance import design_dof
+from pdsyssamp.variance.formulas import Formula
+from pdsyssamp.variance.scores import DomainRows
+
+_ROUNDING = 1e-12  # anything under this share of a variance is rounding error
+
+
+class FTest(NamedTuple):
+    """The statistic is NaN where the rows show no variance to judge it by."""
+
+    statistic: float
+    dof_num: float
+    dof: float
+
+    @property
+    def p_value(self) -> float:
+        from scipy.special import fdtrc
+
+        return float(fdtrc(self.dof_num, self.dof, self.statistic))
+
+
+def pooled(rows: DomainRows) -> DomainRows:
+    """The rows of all the domains, as one domain."""
+    if len(rows.domains) == 1:
+        return rows
+    order = np.argsort(rows.places)
+    return DomainRows(rows.sample, rows.places[order], Segments([len(order)]), rows.weight[order])
+
+
+def pooled_dof(rows: DomainRows, formula: Formula, spare: float = 1.0) -> float:
+    """The degrees of freedom of all the domains together, of which a calibration leaves ``spare``.
+
+    Under ``srs`` they are those of ``degf`` in R's survey.
+    """
+    rows = pooled(rows)
+    if formula.name == "srs":
+        return rules.of_design(rows)
+    dof = float(np.nan_to_num(design_dof(rows, formula)[0], nan=rows.domains.total - 1))
+    return max(dof * spare, min(dof, 1)) if formula.corrections.calibration_dof else dof
+
+
+def residual_dof(rows: DomainRows, formula: Formula, coefficients: int, noun: str) -> float:
+    """A model's residual degrees of freedom under a named formula. Fewer than 1 is refused."""
+    dof = pooled_dof(rows, formula)
+    if (left := rules.of_model(dof, coefficients)) < 1:
+        raise SyssampError(
+            f"variance={formula.name!r} has {dof:.3g} degrees of freedom on these rows, which is "
+            f"too few for {plural(coefficients, noun)}. Use fewer {noun}s, or pass variance='auto'."
+        )
+    return left
+
+
+def _second_order(squares: float, delta: Array, least: float, dof: float) -> FTest:
+    """Rao and Scott's F. A trace of Δ under ``least`` is taken for 0."""
+    trace = np.trace(delta)
+    if not (trace > least and dof > 0):
+        return FTest(np.nan, np.nan, np.nan)
+    dof_num = trace**2 / (delta * delta.T).sum()
+    return FTest(squares / trace, dof_num, dof_num * dof)
+
+
+def of_crosstab(cells: Array, covariance: Array, rows: DomainRows, dof: float) -> FTest:
+    """Test independence in a table of shares of the whole, none of whose margins is 0.
+
+    ``covariance`` is that of the raveled cells. As in R, an empty cell has no part in Δ.
+    """
+    from scipy.linalg import helmert, orth
+
+    expected = np.outer(cells.sum(axis=1), cells.sum(axis=0))
+    pearson = ((cells - expected) ** 2 / expected).sum()
+    inverse_root = np.where(cells > 0, cells, np.inf).reshape(-1, 1) ** -0.5
+    interactions = np.kron(*map(helmert, cells.shape)).T
+    basis = inverse_root * orth(inverse_root * interactions)
+    delta = basis.T @ covariance @ basis
+    rows = pooled(rows)
+    per_row = 1 / float((rows.kish * rows.clumping)[0])
+    if np.trace(delta) <= _ROUNDING * per_row:
+        # Strata that each show one level leave no variance. Kish's size stands in, as for a share.
+        delta = np.eye(interactions.shape[1]) * per_row
+    return _second_order(pearson, delta, 0, dof)
+
+
+def of_means(means: Array, covariance: Array, weight: Array, dofs: Array, dof: float) -> FTest:
+    """Test the weighted sum of squares between groups, each of which has its own ``dofs``."""
+    share = weight / weight.sum()
+    gaps = means - share @ means
+    delta = share[:, None] * (covariance - share @ covariance)
+    least = _ROUNDING * share @ np.diag(covariance)
+    test = _second_order(share @ gaps**2, delta, least, dof)
+    most = rules.of_several_means(share * (1 - share) * np.diag(covariance), dofs)
+    return test._replace(dof=np.minimum(test.dof, most))
+
+
+def wald(means: Array, covariance: Array, dof: float) -> FTest:
+    """Wald's test of equal means, over its number of differences."""
+    order = np.argsort(np.diag(covariance))  # the surest mean as the reference loses no digits
+    less_first = np.eye(len(means))[order[1:]] - np.eye(len(means))[order[0]]
+    of_gaps = less_first @ covariance @ less_first.T
+    se = np.sqrt(np.maximum(np.diag(of_gaps), 0))
+    if not se.all() or np.linalg.eigvalsh(correlation := of_gaps / np.outer(se, se))[0] < _ROUNDING:
+        return FTest(np.nan, np.nan, np.nan)
+    gaps = less_first @ means / se
+    return FTest(gaps @ np.linalg.solve(correlation, gaps) / len(gaps), len(gaps), dof)

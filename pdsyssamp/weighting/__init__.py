@@ -1,0 +1,1 @@
+"""Nonresponse and calibration. Each gives weights, and a linear map of the scores."""

@@ -1,0 +1,240 @@
+"""Reading a calibration back from a sample, for variances and replicates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.columns import column, floats, group_codes
+from pdsyssamp.core.errors import SyssampError, plural, show
+from pdsyssamp.core.segments import Array, Segments, divide
+from pdsyssamp.designs.base import Scheme
+from pdsyssamp.designs.calibration import CLASSES, FILLED, LEVELS, ROWS, SUM, Calibration, Term
+from pdsyssamp.frame.spread import as_amounts
+from pdsyssamp.sample.sample import Sample
+from pdsyssamp.stored.columns import WEIGHT, Rows
+from pdsyssamp.weighting.calibration.matrix import Factor, Matrix, Regression, as_matrix
+from pdsyssamp.weighting.calibration.solve import Problem, residuals
+
+_AGAIN = "Restore it as it was, or call calibrate() again."
+_WEIGHT_ROUNDING = 1e-4
+_PRIME = 2**31 - 1
+
+
+def as_text(label: Hashable) -> str:
+    """A label or a level as a file would give it back."""
+    if isinstance(label, tuple):
+        return ",".join(map(as_text, label))
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    return str(label).strip().removesuffix(" 00:00:00")
+
+
+def _with_blanks_marked(values: Array) -> Array:
+    """Replace NaN by a number that is far from all the other values."""
+    blank = np.isnan(values)
+    if not blank.any():
+        return values
+    return np.where(blank, -2 * np.abs(values[~blank]).max(initial=0) - 1, values)
+
+
+class Marker:
+    """Computes marks: checksums that reveal edits to a calibration's columns or weights.
+
+    A mark does not depend on the rows' order, or on what the levels are called.
+    """
+
+    def __init__(self, rows: Rows) -> None:
+        keys = rows.position % _PRIME * 48_271 + (
+            0 if rows.cluster_order is None else rows.cluster_order
+        )
+        keys %= _PRIME
+        self._salt = ((keys * keys + 16_807) % _PRIME * 48_271 % _PRIME % 2**16 + 2**15) / 2**16
+
+    def mark(self, values: Array | Factor) -> float:
+        if not isinstance(values, Factor):
+            return float(self._salt @ _with_blanks_marked(values))
+        sums = np.bincount(values.codes, self._salt * 2**16).astype(np.int64) % _PRIME
+        return float((sums * sums % _PRIME).sum() % _PRIME)
+
+    def fits(self, values: Array | Factor, mark: float, rounding: float = 1e-6) -> bool:
+        """Whether values have this mark, allowing for each number to be rounded by so much."""
+        if isinstance(values, Factor):
+            return self.mark(values) == mark
+        slack = rounding * np.linalg.norm(_with_blanks_marked(values)) + 1e-7 * abs(mark)
+        return bool(np.isfinite(slack) and abs(self.mark(values) - mark) <= slack)
+
+
+@dataclass(frozen=True)
+class Model:
+    calibration: Calibration
+    matrix: Matrix
+    base_weight: Array
+    weight: Array
+    clusters: Segments | None
+
+    @cached_property
+    def regression(self) -> Regression:
+        return Regression(self.matrix, self.base_weight, self.weight, self.clusters)
+
+    def covers(self, labels: Iterable[Hashable]) -> bool:
+        """Whether one term has all these columns."""
+        texts = set(map(as_text, labels))
+        return any(term.is_exact and texts <= set(term.labels) for term in self.calibration.terms)
+
+    @cached_property
+    def _problem(self) -> Problem:
+        totals, record = self.matrix.totals(self.weight), self.calibration
+        return Problem(self.matrix, totals, record.calibrated, record.bounds)
+
+    def replicate(self, factors: Array, number: int) -> Array:
+        """Calibrate a replicate's base weights to the sample's totals."""
+        base = self.base_weight * factors
+        found = self._problem.solve(base)
+        if not found.is_matched:  # bounds that suit the sample can be too tight for a replicate
+            found = replace(self._problem, method="raking", bounds=(0, np.inf)).solve(base)
+        if not found.is_matched or found.ratios.min() <= 0:
+            by_raking = "with method='raking', " * (self.calibration.calibrated != "raking")
+            raise SyssampError(
+                f"Replicate {number} cannot be calibrated with positive weights. Calibrate the "
+                f"sample again: {by_raking}with bounds above 0, such as (0.1, 10), or on fewer "
+                "columns."
+            )
+        return np.asarray(base * found.ratios)
+
+
+def _column(frame: pd.DataFrame, text: str) -> pd.Series:
+    # One part of a nested header names a column whose other parts are empty.
+    labels = [label for label in (*frame.columns, *frame.index.names) if label is not None]
+    for spelling in (str, str.casefold):  # databases change case; the mark verifies the match
+        for label in labels:
+            if spelling(as_text(label)).rstrip(",") == spelling(text).rstrip(","):
+                return column(frame, "calibration", label)
+    raise SyssampError(
+        f"This sample was calibrated on {show(text)}, and its intervals need that column, but it "
+        f"has been dropped or renamed. {_AGAIN}"
+    )
+
+
+def _amounts(series: pd.Series) -> Array:
+    """Read numbers or times, also where a file has turned the times into text."""
+    if (values := as_amounts(series)) is not None:
+        return values
+    text = series.astype(object)
+    to_dates = partial(pd.to_datetime, utc=True, format="mixed")
+    parsers: list[Callable[[pd.Series], Any]] = [pd.to_numeric, pd.to_timedelta, to_dates]
+    for parse in parsers:
+        with suppress(ValueError, TypeError):
+            if (values := as_amounts(parse(text))) is not None:
+                return values
+    return floats(series)
+
+
+def read_term(frame: pd.DataFrame, rows: Rows, term: Term) -> Array | Factor:
+    """A term's columns in the rows' order, before any pooling or filling."""
+    keys = [_column(frame, label).iloc[rows.ilocs] for label in term.labels]
+    if term.kind in (LEVELS, CLASSES):
+        return Factor(*group_codes(keys, sort=False))
+    return floats(keys[0]) if term.kind == SUM else _amounts(keys[0])
+
+
+def commonest_first(codes: Array, rows: Rows) -> Array:
+    """The levels that occur, by falling number of rows. Ties go by position, and not by name."""
+    by_position = np.argsort(rows.position, kind="stable")
+    levels, firsts, counts = np.unique(codes[by_position], return_index=True, return_counts=True)
+    return np.asarray(levels[np.lexsort((firsts, -counts))])
+
+
+def with_gaps(values: Array) -> list[Array | Factor]:
+    """Amounts with 0 for the missing ones, and a column that marks those if there are any."""
+    blank = np.isnan(values)
+    return [np.where(blank, 0, values), 1.0 * blank] if blank.any() else [values]
+
+
+def _unedited(
+    frame: pd.DataFrame, sample: Sample, term: Term, marker: Marker
+) -> list[Array | Factor]:
+    """The columns of the matrix that a term stands for."""
+    values = read_term(frame, sample, term)
+    if isinstance(values, Factor) and term.apart is not None:
+        ranks = np.argsort(commonest_first(values.codes, sample))
+        values = Factor(np.minimum(ranks, term.apart)[values.codes], term.apart + 1)
+    if not marker.fits(values, term.mark):
+        raise SyssampError(
+            f"This sample was calibrated on {' and '.join(map(show, term.labels))}, and a value "
+            f"there has been edited or rounded since, so its intervals would be wrong. A file can "
+            "do that too: it turns periods into text, a code such as '01' into 1 unless it is read "
+            "with dtype=str for that column, and a level such as 'NA' into a blank unless it is "
+            f"read with keep_default_na=False. {_AGAIN}"
+        )
+    if isinstance(values, Factor) or term.kind != FILLED:
+        return _unpooled(term, values)
+    # Blanks were filled with the frame's mean. After calibration, that is the weighted mean of
+    # the rows that have a value.
+    blank = np.isnan(values)
+    return [np.where(blank, np.average(values[~blank], weights=sample.weight[~blank]), values)]
+
+
+def _unpooled(term: Term, values: Array | Factor) -> list[Array | Factor]:
+    """Columns that span a term's own, whichever rows they were pooled or filled from."""
+    return [values] if isinstance(values, Factor) or term.kind == SUM else with_gaps(values)
+
+
+def _follow_columns(frame: pd.DataFrame, rows: Rows, record: Calibration, ratios: Array) -> bool:
+    """Whether the ratios of the weights are a function of the columns, of the method's form."""
+    try:
+        terms = [term for term in record.terms if term.kind != ROWS]
+        values = [x for term in terms for x in _unpooled(term, read_term(frame, rows, term))]
+    except SyssampError:  # without its columns, nothing can be told
+        return True
+    matrix, _ = as_matrix(values or [np.ones(len(ratios))], counts_rows=True)
+    low, high = record.bounds
+    inside = 1.0 * ((ratios > max(low, 0) * 1.001) & (ratios < high * 0.999))
+    if not (inside.any() and np.isfinite(matrix.numbers).all()):
+        return True
+    linear = np.log(np.where(inside, ratios, 1)) if record.calibrated == "raking" else ratios
+    return bool(np.abs(inside * residuals(matrix, inside, linear)).max() < 10 * _WEIGHT_ROUNDING)
+
+
+def has_edited_weights(frame: pd.DataFrame, scheme: Scheme, rows: Rows) -> bool:
+    """Whether a calibrated sample's weights are neither as calibrated nor its base weights."""
+    record, base = scheme.calibration, rows.base_weight
+    if record is None or base is None or np.allclose(rows.weight, base, rtol=_WEIGHT_ROUNDING):
+        return False
+    if rows.strata.total == record.allkept[0]:
+        return not Marker(rows).fits(rows.weight, record.mark[0], _WEIGHT_ROUNDING)
+    return not _follow_columns(frame, rows, record, divide(rows.weight, base))  # rows are absent
+
+
+def read_model(frame: pd.DataFrame, sample: Sample) -> tuple[Model | None, str | None]:
+    """The calibration, if the sample has one, or else the reason to hold its weights fixed."""
+    calibration = sample.scheme.calibration
+    if calibration is None or sample.base_weight is None:
+        return None, None
+    if sample.absent:
+        return None, (
+            f"The sample has lost {plural(sample.absent, 'row')} since it was calibrated, so its "
+            "weights are held fixed, and the interval ignores the calibration. For a part of the "
+            "frame, keep all rows and pass where=. For nonresponse, call calibrate() again."
+        )
+    marker, terms = Marker(sample), calibration.terms
+    if not marker.fits(sample.weight, calibration.mark[0], _WEIGHT_ROUNDING):
+        return None, (
+            f"{WEIGHT} has been changed or rounded since the sample was calibrated, so it is held "
+            "fixed, and the interval ignores the calibration. To limit the weights, call "
+            "calibrate() again with bounds=."
+        )
+    values = [
+        x for term in terms if term.kind != ROWS for x in _unedited(frame, sample, term, marker)
+    ]
+    matrix, _ = as_matrix(
+        values or [np.ones(len(sample.weight))], counts_rows=terms[0].kind == ROWS
+    )
+    clusters = None if sample.clusters is None else sample.clusters.inner.strata
+    return Model(calibration, matrix, sample.base_weight, sample.weight, clusters), None

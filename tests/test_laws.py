@@ -1,0 +1,332 @@
+"""The laws: two ways to ask one question give one answer, whatever the sample.
+
+Each law runs over designs x strata x clusters x waves x calibration x missing answers. Its expected
+value is the other way of asking. Where a law cannot hold in some cell, the test says why.
+"""
+
+import io
+import warnings
+from functools import cache, partial
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pdsyssamp import SyssampWarning
+from pdsyssamp.analyses.estimate import open_survey, read_request
+from pdsyssamp.estimation.statistics import mean, total
+from pdsyssamp.estimation.variable import read_variable
+from tests.helpers import FIGURES, said
+
+pytestmark = pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
+NUMBERS = [*FIGURES, "n_missing"]
+DESIGNS = {
+    "linear": lambda f, n, **o: f.syssamp.linear(n=n, **o),
+    "step": lambda f, n, **o: f.syssamp.linear(len(f) / n / (2.1 if o["by"] else 1.05), **o),
+    "jitter": lambda f, n, **o: f.syssamp.linear(n=n, jitter=True, order_by="size", **o),
+    "eligible": lambda f, n, **o: f.syssamp.linear(n=n, eligible="listed", **o),
+    "circular": lambda f, n, **o: f.syssamp.circular(n - 1, **o),
+    "mrss": lambda f, n, **o: f.syssamp.mrss(n, **o),
+    "repeated": lambda f, n, **o: f.syssamp.repeated(n, 5, **o),
+    "pps": lambda f, n, **o: f.syssamp.pps("size", n, **o),
+    "grid": lambda f, n, by, **o: f.syssamp.grid("row", "column", (4, 5), **o),
+    "declared": lambda f, n, by, **o: f[3 :: len(f) // (2 * n if by else n)].syssamp.declare(
+        k=len(f) // (2 * n if by else n), by=by, ordered=True
+    ),
+    "guided": lambda f, n, **o: f.syssamp.guided(n, ["x", "region"], **o),
+}
+# These differ in what follows the draw: the rows are handed over, or the second stage is special.
+DESIGNS |= dict.fromkeys(["survey", "members"], DESIGNS["linear"])
+DESIGNS["empty"] = lambda f, n, **o: f.syssamp.linear(n=n * 5 // 4, **o)
+EXTENDABLE = {"linear", "step", "jitter", "circular", "mrss", "repeated", "empty", "members"}
+
+
+class Cell(NamedTuple):
+    design: str
+    strata: bool
+    clusters: bool
+    waves: bool
+    calibrated: bool
+    missing: str | None  # how blanks are treated, if there are any
+
+    def __str__(self):
+        flags = [name for name in self._fields[1:5] if getattr(self, name)]
+        return "-".join([self.design, *flags, *filter(None, [self.missing])])
+
+    @property
+    def exists(self):
+        """The others are refused by name, as the tests of each draw show."""
+        if self.design == "grid":
+            return not (self.strata or self.clusters or self.waves)
+        if self.design == "guided":
+            return self.calibrated and not (self.clusters or self.waves)
+        if self.design in ("empty", "members") and not self.clusters:
+            return False
+        return not self.waves or self.design in EXTENDABLE
+
+
+BOTH = (False, True)
+CELLS = map(Cell._make, product(DESIGNS, BOTH, BOTH, BOTH, BOTH, (None, "domain", "reweight")))
+CELLS = [cell for cell in CELLS if cell.exists]
+
+
+def some_cells(step, start):
+    """Every so many cells, and at least one of each design. Pass a step prime to 2 and 3."""
+    spaced = CELLS[start::step]
+    seen = {cell.design for cell in spaced}
+    return spaced + list({cell.design: cell for cell in CELLS if cell.design not in seen}.values())
+
+
+@cache
+def frames():
+    """300 villages in two regions, and their 3,600 homes, with a trend and a few large ones."""
+    rng = np.random.RandomState(2)
+    villages = pd.DataFrame({"village": range(300), "size": rng.lognormal(0, 0.6, 300)})
+    villages.loc[[40, 222], "size"] = 25
+    villages = villages.assign(region=np.where(villages.index < 130, "hill", "plain"))
+    homes = villages.loc[np.repeat(villages.index, rng.multinomial(2400, [1 / 300] * 300) + 4)]
+    homes = homes.reset_index(drop=True)
+    x = rng.gamma(4, 1, 3600)
+    homes = homes.assign(
+        id=homes.index,
+        row=homes.index // 60,
+        column=homes.index % 60,
+        x=x,
+        y=40 + homes.index / 500 + 2 * x + rng.normal(0, 2, 300)[homes["village"]],
+        group=rng.choice(list("abc"), 3600),
+        kind=rng.choice(list("pqrs"), 3600, p=[0.4, 0.3, 0.2, 0.1]),
+        replies=rng.rand(3600) < 0.8,
+        one=1.0,
+    )
+    homes["y"] += rng.normal(0, 4, 3600)
+    homes["listed"] = homes["village"] % 9 > 0
+    homes.loc[[500, 2600], "size"] = 90
+    return villages.assign(listed=villages["village"] % 9 > 0), homes
+
+
+def members(homes):
+    """The homes' people, one to three in each."""
+    people = homes.loc[np.repeat(homes.index, homes["id"] % 3 + 1)].reset_index(drop=True)
+    rng = np.random.RandomState(3)
+    return people.assign(
+        y=people["y"] + rng.normal(0, 2, len(people)), replies=rng.rand(len(people)) < 0.8
+    )
+
+
+@cache
+def drawn(design, strata, clusters, waves, calibrated):
+    villages, homes = frames()
+    frame = villages if clusters else homes
+    n = (20 if clusters else 80) * (1 if strata else 2)
+    options = {"by": "region" if strata else None, "random_state": 5}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SyssampWarning)
+        sample = DESIGNS[design](frame, n, **options)
+        if waves:
+            sample = sample.syssamp.extend(frame, n // 2, **options)
+        if clusters:
+            listing = homes.drop(columns=["size", "region", "listed"])
+            unlisted = "empty" if design == "empty" else None
+            listing = listing[listing["village"] % 7 > 0] if unlisted else listing
+            sample = sample.merge(listing).syssamp.subsample(n=5, random_state=5, unlisted=unlisted)
+        if design == "members":
+            homes = members(homes)
+            sample = sample.drop(columns=["y", "replies"]).merge(homes[["id", "y", "replies"]])
+            sample = sample.syssamp.subsample()
+        if design == "survey":
+            rows = sample.assign(w=sample["syssamp_weight"]).syssamp.drop_design()
+            sample = rows.syssamp.as_survey(
+                "w", strata=options["by"], cluster="village" if clusters else None
+            )
+        if calibrated and design != "guided":
+            known = {"eligible": homes["listed"], "empty": homes["village"] % 7 > 0}
+            sample = sample.syssamp.calibrate(
+                homes[known.get(design, homes["id"] >= 0)], ["x", "region"]
+            )
+    return sample
+
+
+def sample_of(cell):
+    sample = drawn(*cell[:5])
+    if cell.missing is None:
+        return sample
+    return sample.assign(**sample[["y", "kind"]].where(sample["replies"], axis=0))
+
+
+def assert_agree(left, right, columns=NUMBERS, rtol=1e-7):
+    assert len(left) == len(right) > 0
+    left, right = (table[columns].to_numpy(float) for table in (left, right))
+    assert np.isfinite(left).all()
+    np.testing.assert_allclose(left, right, rtol=rtol)
+
+
+def a_group_equals_its_rows_through_where(cell, sample, ask):
+    for options in ({"stat": "mean"}, {"stat": "total"}, {"stat": "median"}):
+        by = ask("y", by="group", **options)
+        assert_agree(by.loc[["b"]], ask("y", where="group == 'b'", **options))
+    by = ask("kind", stat="proportion", by="region")
+    assert_agree(by.loc["hill"], ask("kind", stat="proportion", where="region == 'hill'"))
+
+
+def the_totals_of_groups_add_up(cell, sample, ask):
+    whole = ask("x", stat="total")["estimate"].item()  # x has no missing answer
+    assert ask("x", stat="total", by="group")["estimate"].sum() == pytest.approx(whole)
+
+
+def a_share_is_a_mean_and_a_mean_is_a_ratio(cell, sample, ask):
+    flagged = sample.assign(
+        flag=(sample["kind"] == "r").astype(float).where(sample["kind"].notna())
+    )
+    for by, variance in ((None, "auto"), ("group", "auto"), ("group", "srs")):
+        shares = ask("kind", variance, stat="proportion", by=by).xs("r", level="category")
+        assert_agree(
+            shares, flagged.syssamp.estimate("flag", variance, by=by, missing=cell.missing)
+        )
+    assert_agree(ask("y", by="group"), ask("y", stat="ratio", denominator="one", by="group"))
+
+
+def separate_strata_are_independent(cell, sample, ask):
+    for stat, variance in product(("mean", "total"), ("auto", "srs")):
+        options = {"stat": stat, "variance": variance, "missing": cell.missing}
+        found = sample.syssamp.contrast("y", "region", **options)["variance"].item()
+        assert found == pytest.approx(ask("y", variance, stat=stat, by="region")["variance"].sum())
+
+
+def a_covariance_has_the_variances_on_its_diagonal(cell, sample, ask):
+    variance = {"grid": "matern", "survey": "srs"}.get(cell.design, "diff")
+    survey = open_survey(sample, read_request(missing=cell.missing), variance, "group")
+    variable = read_variable(survey, "y")
+    scored = [each.scored(variable.rows, variable.y.values) for each in (mean, total)]
+    expected = [ask("y", variance, stat=stat, by="group")["variance"] for stat in ("mean", "total")]
+    matrix = variable.estimator.covariance(scored)
+    np.testing.assert_allclose(np.diag(matrix), np.concatenate(expected), rtol=1e-8)
+    gaps = sample.syssamp.contrast("y", "group", variance=variance, missing=cell.missing)
+    assert gaps["variance"].iloc[0] == pytest.approx(matrix[0, 0] + matrix[1, 1] - 2 * matrix[0, 1])
+
+
+def replicates_agree_with_estimate(cell, sample, ask):
+    def mean_and_total(rows, weights):
+        sums = rows["y"].to_numpy() @ weights.to_numpy()
+        return [sums / weights.to_numpy().sum(), sums]
+
+    where = "group != 'a'" if cell.strata == cell.calibrated else None
+    found = sample.syssamp.estimate_with(
+        mean_and_total, cols="y", where=where, missing=cell.missing
+    )
+    expected = pd.concat([ask("y", where=where), ask("y", stat="total", where=where)])
+    assert_agree(found, expected, ["estimate", "n", "n_missing"])
+    # One sample's ratio is noisy, and that to the variance of five starts is mere noise.
+    if cell.design != "repeated" or cell.waves:
+        ratios = found["se"].to_numpy() / expected["se"].to_numpy()
+        assert (ratios > 0.75).all()
+        assert (ratios < 1.45).all()
+
+
+def a_row_without_answer_or_group_counts_as_dropped(cell, sample, ask):
+    unknown = sample.assign(group=sample["group"].where(sample["replies"]))
+    for where in (None, "group == 'b'"):
+        options = {"stat": "total", "where": where, "missing": "reweight"}
+        dropped = sample[sample["replies"]].syssamp.estimate("y", **options)
+        assert_agree(unknown.syssamp.estimate("y", **options), dropped, FIGURES)
+
+
+def a_wave_without_answers_changes_nothing(cell, sample, ask):
+    """The law cannot hold after linear(k), whose weight k extend replaces by N / n for good.
+
+    There, and where a second stage was drawn after both waves, the first is weighted by hand.
+    """
+    full = drawn(*cell[:5])
+    is_first = full["syssamp_wave"] == 0
+    options = {"stat": "total", "by": "group"}
+    blanked = full.assign(y=full["y"].where(is_first))
+    found = blanked.syssamp.estimate("y", **options, missing="reweight")
+    if cell.clusters or cell.design == "step":
+        strata = full["region"] if cell.strata else full["one"]
+        units = full["syssamp_position"]
+        both, first = (
+            x.groupby(strata).transform("nunique") for x in (units, units.where(is_first))
+        )
+        expected = (
+            (full["syssamp_weight"] * both / first * blanked["y"]).groupby(full["group"]).sum()
+        )
+    else:
+        before = drawn(cell.design, cell.strata, False, False, False)
+        expected = before.syssamp.estimate("y", **options)["estimate"]
+    np.testing.assert_allclose(found["estimate"], expected, rtol=1e-9)
+
+
+def every_method_raises_a_doubt(cell, sample, ask):
+    """Two doubts: a column that hardly varies, and answers that stop for a stretch of the list."""
+    full = drawn(*cell[:5])
+    doubted = full.assign(
+        rare=np.where(np.arange(len(full)) == len(full) // 3, 90.0, 5.0),
+        stopped=full["y"].mask(full["village"].between(170, 255)),
+    )
+    doubts = {"rare": "fewer than 5 rows"}
+    # The rows of a survey have no order, and the other two are listed by their size or by x.
+    if cell.design not in ("survey", "jitter", "guided") and cell.missing != "domain":
+        doubts["stopped"] = "on end"
+    for col, words in doubts.items():
+        options = {"missing": cell.missing}
+        calls = [
+            partial(doubted.syssamp.estimate, col, **options),
+            partial(
+                doubted.syssamp.contrast, col, "group" if col == "rare" else "region", **options
+            ),
+        ]
+        if cell.design != "grid":
+            average = partial(lambda rows, w, c: np.average(rows[c], weights=w), c=col)
+            calls.append(
+                partial(doubted.syssamp.estimate_with, average, cols=col, replicates=4, **options)
+            )
+        for call in calls:
+            assert any(words in each for each in said(call)[1]), call
+
+
+def units_order_and_files_change_nothing(cell, sample, ask):
+    moved = sample.assign(y=sample["y"] * 1e6).sample(frac=1, random_state=0)
+    moved = pd.read_csv(io.StringIO(moved.to_csv(index=False))).syssamp
+    scaled = ["estimate", "se", "ci_low", "ci_high"]
+    for method, stat in (("estimate", "total"), ("contrast", "mean")):
+        options = {"by": "group", "stat": stat, "missing": cell.missing}
+        found = getattr(moved, method)("y", **options)
+        found[scaled] /= 1e6
+        assert_agree(found, getattr(sample.syssamp, method)("y", **options))
+
+
+LAWS = [
+    a_group_equals_its_rows_through_where,
+    the_totals_of_groups_add_up,
+    a_share_is_a_mean_and_a_mean_is_a_ratio,
+    separate_strata_are_independent,
+    a_covariance_has_the_variances_on_its_diagonal,
+    replicates_agree_with_estimate,
+    a_row_without_answer_or_group_counts_as_dropped,
+    a_wave_without_answers_changes_nothing,
+    units_order_and_files_change_nothing,
+    every_method_raises_a_doubt,
+]
+SPEAKS_OF = {
+    separate_strata_are_independent: lambda cell: cell.strata and not cell.calibrated,
+    # A grid has no line for replicates to follow, and is refused.
+    replicates_agree_with_estimate: lambda cell: cell.design != "grid",
+    a_row_without_answer_or_group_counts_as_dropped: lambda cell: (
+        cell.missing == "reweight" and not cell.calibrated
+    ),
+    a_wave_without_answers_changes_nothing: lambda cell: (
+        cell.waves and cell.missing == "reweight" and not cell.calibrated
+    ),
+}
+CASES = [(cell, law) for cell, law in product(CELLS, LAWS) if SPEAKS_OF.get(law, bool)(cell)]
+
+
+@pytest.mark.parametrize(("cell", "law"), CASES, ids=lambda x: getattr(x, "__name__", str(x)))
+def test_law(cell, law):
+    sample = sample_of(cell)
+
+    def ask(*arguments, **options):
+        return sample.syssamp.estimate(*arguments, **options, missing=cell.missing)
+
+    law(cell, sample, ask)

@@ -1,0 +1,110 @@
+"""The laws of reports, over the cells of test_laws.py: a report says what the analyses give."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdsyssamp
+from pdsyssamp.designs.account import account
+from pdsyssamp.designs.registry import SCHEMES
+from tests.test_laws import CELLS, sample_of, some_cells
+
+REFERENCES = " ".join(
+    (Path(__file__).parent.parent / "docs/references.md").read_text("utf-8").split()
+)
+DIGITS = 7
+SOME_CELLS = some_cells(19, 13)  # describe knows nothing of designs
+
+
+def heard(ask):
+    """A call's result, and its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return ask(), [str(each.message) for each in caught]
+
+
+def numbers(cells):
+    return [[float(x) for x in re.findall(r"-?\d+\.\d+", cell)] for cell in np.ravel(cells)]
+
+
+@pytest.mark.parametrize("cell", SOME_CELLS, ids=str)
+def test_describe_gives_what_estimate_gives(cell):
+    average = "median" if cell.strata != cell.calibrated else "mean"
+    sample = sample_of(cell).syssamp
+    options = {"missing": cell.missing, "level": 0.9}
+    table, said = heard(
+        lambda: sample.describe(["y", "kind"], "group", stat=average, digits=DIGITS, **options)
+    )
+    doubted = False
+    for label, stat, scale in (("y", average, 1), ("kind", "proportion", 100)):
+        for by, titles in ((None, ["All"]), ("group", list("abc"))):
+            expected, doubts = heard(
+                lambda: sample.estimate(label, stat=stat, by=by, **options)  # noqa: B023
+            )
+            shown = table.loc[label, titles]
+            cells = shown.drop(index="n missing", errors="ignore").T.to_numpy()
+            figures = expected[["estimate", "ci_low", "ci_high"]] * scale
+            np.testing.assert_allclose(numbers(cells), figures, rtol=0, atol=10**-DIGITS)
+            assert any(text.endswith("*") for text in cells.ravel()) == bool(doubts)
+            doubted |= bool(doubts)
+            counts = expected.iloc[:: cells.shape[1]]
+            rows = counts["n"] + counts["n_missing"]
+            assert table.loc[("n", ""), titles].tolist() == rows.astype(str).tolist()
+            assert ("n missing" in shown.index) == bool(cell.missing)
+            if cell.missing:
+                assert shown.loc["n missing"].tolist() == counts["n_missing"].astype(str).tolist()
+    assert ("note" in table) == bool(said) == doubted
+
+
+@pytest.mark.parametrize("cell", [cell for cell in CELLS if cell.missing is None], ids=str)
+def test_methods_text_tells_of_what_was_done_and_no_more(cell):
+    sample = sample_of(cell)
+    text = sample.syssamp.methods_text()
+    for done, words in (
+        (cell.strata, "2 strata"),
+        (cell.strata, "within each stratum"),
+        (cell.clusters, "cluster"),
+        (cell.waves, "2 waves"),
+        (cell.calibrated, "raking"),
+        (cell.calibrated, "the total of x and the counts by region"),
+        (cell.design in ("jitter", "guided"), "Deville's systematic sampling"),
+        (cell.design == "eligible", "eligible"),
+        (cell.design == "pps", "proportional to size"),
+        (cell.design == "grid", "grid"),
+        (cell.design == "declared", "analysed as a systematic sample"),
+        (cell.design == "survey", "analysed as a probability sample"),
+        (cell.design == "empty", "empty"),
+        (cell.design == "members", "members"),
+        (cell.design == "circular" and not cell.waves, "circular systematic sample"),
+        (cell.design == "mrss" and not cell.waves, "mixed random-systematic"),
+        (cell.design == "repeated" and not cell.waves, "between the subsamples"),
+    ):
+        assert (words in text) == done, words
+    assert f" {len(sample)} " in text
+    if cell.clusters:
+        assert f" {sample.syssamp.design.clusters} clusters" in text
+    assert f"pdsyssamp {pdsyssamp.__version__}" in text
+    assert not re.search(r"None|nan|inf\b|[{}\n]|  |\.\.|\. [a-z]", text)
+    cited = re.findall(r"([A-Z]\w+)(?: and \w+)? \(?(\d{4})\)", text)
+    assert len(cited) >= 2
+    for author, year in cited:
+        assert re.search(rf"\| {author}\b[^|]*\({year}\)", REFERENCES), author
+
+
+@pytest.mark.parametrize("cell", SOME_CELLS[2::6], ids=str)
+def test_order_and_files_change_no_report(cell):
+    sample = sample_of(cell)
+    moved = pd.read_csv(io.StringIO(sample.sample(frac=1, random_state=0).to_csv(index=False)))
+    assert moved.syssamp.methods_text() == sample.syssamp.methods_text()
+    found, expected = (heard(each.syssamp.describe)[0] for each in (moved, sample))
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def test_no_design_is_passed_over():
+    assert {cell.design for cell in SOME_CELLS} == {cell.design for cell in CELLS}
+    assert set(SCHEMES.values()) <= set(account.registry)
