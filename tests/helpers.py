@@ -145,7 +145,8 @@ def said(work):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = work()
-    assert all(issubclass(each.category, SyssampWarning) for each in caught)
+    foreign = [str(each) for each in caught if not issubclass(each.category, SyssampWarning)]
+    assert not foreign, foreign
     return result, [str(each.message) for each in caught]
 
 

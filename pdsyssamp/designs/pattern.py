@@ -55,8 +55,9 @@ class Pattern:
         return Pattern(drawn=drawn, size=size, fraction=fraction, **(plain | special))
 
     def take(self, strata: Array) -> Pattern:
-        """The pattern of some strata, which may repeat."""
-        return Pattern(*(getattr(self, field.name)[strata] for field in fields(self)))
+        """The pattern of the strata in a mask, or at places that may repeat."""
+        places = np.flatnonzero(strata) if strata.dtype == bool else strata
+        return Pattern(*(getattr(self, field.name).take(places, axis=0) for field in fields(self)))
 
     def without_fpc(self) -> Pattern:
         """The pattern as if the frame were endless."""

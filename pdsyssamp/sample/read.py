@@ -125,8 +125,7 @@ def _checked_rows(stored: pd.DataFrame, scheme: Scheme, stratum: Array) -> Rows:
 
 
 def _clusters(rows: Rows) -> Segments:
-    changes = np.flatnonzero(rows.order[1:] != rows.order[:-1]) + 1
-    return Segments(np.diff(np.union1d(changes, rows.strata.ends), prepend=0))
+    return Segments.of_runs(rows.strata.ids, rows.order)
 
 
 class _Stored(NamedTuple):

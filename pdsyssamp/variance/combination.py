@@ -54,12 +54,42 @@ class Combination(NamedTuple):
         return by_domain[np.arange(by_domain.shape[0] - self.loadings.shape[1], by_domain.shape[0])]
 
 
-class _Form(NamedTuple):
-    """All the contrasts of a basis. A variance is the sum of ``factor`` times their squares."""
+def _sparse(values: Array, row: Array, column: Array, shape: tuple[int, int]) -> csr_array:
+    """A matrix from its entries. Short indices make its products a third faster."""
+    from scipy.sparse import csr_array
 
-    contrasts: csr_array  # with shape (contrasts, domains)
+    index = np.int32 if max(shape) < 2**31 else np.int64
+    return csr_array((values, (row.astype(index), column.astype(index))), shape=shape)
+
+
+class _Form(NamedTuple):
+    """All the contrasts of a basis. A variance is the sum of ``factor`` times their squares.
+
+    The first three arrays list the entries of a matrix with shape (contrasts, domains).
+    """
+
+    values: Array
+    contrast: Array
+    domain: Array
+    domains: int
     factor: Array  # for each contrast
     part: Array  # for each contrast: 0, or the number of a sum that counts only if it is positive
+
+    def matrix(self, entries: Array | slice = slice(None)) -> csr_array:
+        places = self.contrast[entries], self.domain[entries]
+        return _sparse(self.values[entries], *places, (len(self.factor), self.domains))
+
+    def of_partners(self, own: Array, partner: Array) -> Array:
+        """For each entry of the domains in ``own``: its partner's value in the same contrast."""
+        is_partner = np.bincount(partner, minlength=self.domains) > 0
+        entries = np.flatnonzero(is_partner[self.domain])
+        if is_partner.sum() == 1:  # a plain table takes a third of the time
+            table = np.zeros(len(self.factor))
+            table[self.contrast[entries]] = self.values[entries]
+            return np.asarray(table[self.contrast])
+        of_domain = np.arange(self.domains)
+        of_domain[own] = partner
+        return np.asarray(self.matrix(entries)[self.contrast, of_domain[self.domain]]).ravel()
 
 
 def _components(basis: Scores, formula: Formula, which: slice = slice(None)) -> list[Component]:
@@ -68,8 +98,6 @@ def _components(basis: Scores, formula: Formula, which: slice = slice(None)) -> 
 
 
 def _form(components: list[Component], domains: int) -> _Form:
-    from scipy.sparse import csr_array
-
     nothing = np.zeros(0, dtype=np.int64)
     entries = [(np.zeros(0), nothing, nothing)]
     factors = [np.zeros(1)]
@@ -81,19 +109,18 @@ def _form(components: list[Component], domains: int) -> _Form:
         for term in terms:
             assert term.contrasts is not None
             values, cell, column = term.contrasts()
-            entries.append((values, series.owners.ids[cell], column + sum(map(len, factors))))
+            entries.append((values, column + sum(map(len, factors)), series.owners.ids[cell]))
             # Cells of one stratum have the same factor, so any cell of a column will do.
             of_column = np.zeros(column.max(initial=0) + 1, dtype=np.int64)
             of_column[column] = cell
             factors.append(np.broadcast_to(term.factor, len(series.cells))[of_column])
-            part = first_part + (term.clipped - 1) * strata + series.stratum
-            parts.append((part * (term.clipped > 0))[of_column])
+            if term.clipped:
+                parts.append(first_part + (term.clipped - 1) * strata + series.stratum[of_column])
+            else:
+                parts.append(np.zeros_like(of_column))
         first_part += strata * max(term.clipped for term in terms)
-    pieces, *places = zip(*entries, strict=True)
-    domain, column = (np.concatenate(each, dtype=np.int32, casting="unsafe") for each in places)
-    factor = np.concatenate(factors)
-    contrasts = csr_array((np.concatenate(pieces), (column, domain)), shape=(len(factor), domains))
-    return _Form(contrasts, factor, np.concatenate(parts))
+    values, contrast, domain = map(np.concatenate, zip(*entries, strict=True))
+    return _Form(values, contrast, domain, domains, np.concatenate(factors), np.concatenate(parts))
 
 
 def _batches(count: int, width: int) -> Iterator[slice]:
@@ -135,35 +162,26 @@ def _by_part(form: _Form, results: Combination) -> Iterator[tuple[slice, Array, 
     """
     from scipy.sparse import csr_array
 
-    contrasts, factor, part = form
-    count, domains = contrasts.shape
+    values, contrast, domain, domains, factor, part = form
     parts = int(part.max()) + 1
     width = results.loadings.shape[1]
-    domain = contrasts.indices
-    contrast = np.repeat(np.arange(count), np.diff(contrasts.indptr))
-    weighted = contrasts.data * factor[contrast]
+    weighted = values * factor[contrast]
 
     def summed(products: Array) -> csr_array:
         """With shape (domains, parts)."""
         if domains * parts > len(products):
-            return csr_array((products, (domain, part[contrast])), shape=(domains, parts))
-        pairs = domain if parts == 1 else domain * np.int64(parts) + part[contrast]
+            return _sparse(products, domain, part[contrast], (domains, parts))
+        pairs = domain if parts == 1 else domain * parts + part[contrast]
         return csr_array(np.bincount(pairs, products, domains * parts).reshape(domains, parts))
 
-    squares = mixed = summed(weighted * contrasts.data)
-    if results.partner is not None:  # q(z, b), from the partner's entry in each of z's contrasts
-        partner = np.arange(domains)
-        partner[results.own] = results.partner
-        keys = contrast * domains + domain
-        wanted = contrast * domains + partner[domain]
-        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        mixed = summed(weighted * contrasts.data[found] * (keys[found] == wanted))
+    squares = mixed = summed(weighted * values)
+    if results.partner is not None and len(values):  # q(z, b)
+        mixed = summed(weighted * form.of_partners(results.own, results.partner))
     if width:  # q(·, X), with a block of X's columns for each part
         kept = np.flatnonzero(domain >= domains - width)
         blocks = domain[kept] - (domains - width) + width * part[contrast[kept]]
-        places = blocks.astype(np.int32), contrast[kept].astype(np.int32)
-        shared = csr_array((weighted[kept], places), shape=(parts * width, count))
-        with_shared = (shared @ contrasts).T.tocsr()
+        shared = _sparse(weighted[kept], blocks, contrast[kept], (parts * width, len(factor)))
+        with_shared = (shared @ form.matrix()).T.tocsr()
         gram = results.shared(with_shared)
     for batch in _batches(len(results.own), parts * max(width, 1)):
         some = results.take(batch)
@@ -183,7 +201,8 @@ def _by_part(form: _Form, results: Combination) -> Iterator[tuple[slice, Array, 
 def combined_variances(results: Combination, formula: Formula, which: slice = slice(None)) -> Array:
     """The variance of each result's sum of scores, from all of its ``stages`` or from some."""
     components = _components(results.basis, formula, which)
-    if not formula.is_bilinear(results.basis.rows.sample):
+    # A single result, such as the difference of two groups, takes half the time on its own.
+    if len(results.own) == 1 or not formula.is_bilinear(results.basis.rows.sample):
         return _one_by_one(components, results)
     variance = np.zeros(len(results.own))
     cancelled = np.zeros(len(variance), dtype=bool)
@@ -204,6 +223,7 @@ def combined_covariance(results: Combination, formula: Formula) -> Array:
         components = _in_full(components, results)
         domains = len(results.own)
         mixing = np.eye(domains)
-    contrasts, factor, part = _form(components, domains)
-    weighted = contrasts.multiply((factor * (part == 0))[:, None])
+    form = _form(components, domains)
+    contrasts = form.matrix()
+    weighted = contrasts.multiply((form.factor * (form.part == 0))[:, None])
     return np.asarray(mixing @ (mixing @ (weighted.T @ contrasts)).T)

@@ -168,7 +168,12 @@ class Series:
 
     def each_cell(self, value: Array) -> Term:
         """The square of one contrast in each cell."""
-        return Term(lambda: value**2, lambda: Contrasts(value, np.arange(len(value)), self.stratum))
+
+        def contrasts() -> Contrasts:
+            cell = np.flatnonzero(value != 0)
+            return Contrasts(value[cell], cell, self.stratum[cell])
+
+        return Term(lambda: value**2, contrasts)
 
     def windows(self, z: Array, coefficients: tuple[float, ...]) -> Term:
         """The squared contrasts of coefficients that slide along each series."""
@@ -199,22 +204,22 @@ class Series:
             """Each row's difference from the slot before, and from the next if that is empty."""
             follows = np.diff(self.slot) == 1
             follows[cells.starts[1:] - 1] = False
-            joined = np.flatnonzero(follows)
             before = z.copy()
-            before[joined + 1] -= z[joined]
-            before[cells.starts] *= self.slot[cells.starts] > 0
             after = -z
-            after[joined] = 0
+            carried = np.where(follows, z[:-1], 0)
+            before[1:] -= carried
+            after[:-1] += carried
+            before[cells.starts] *= self.slot[cells.starts] > 0
             after[cells.ends - 1] *= self.slot[cells.ends - 1] < self.pattern.length - 1
             return before, after
 
         def contrasts() -> Contrasts:
             values = np.column_stack(sides()).ravel()
-            kept = np.flatnonzero(values)
+            kept = np.flatnonzero(values != 0)
             row = kept >> 1
-            cell = cells.ids[row]
-            column = self._first_column[cell] + self.slot[row] + (kept & 1)
-            return Contrasts(values[kept], cell, column)
+            column = (cells.expand(self._first_column) + self.slot)[row]
+            column += kept & 1
+            return Contrasts(values[kept], cells.ids[row], column)
 
         def squares() -> Array:
             if not self.complete.all():

@@ -212,7 +212,7 @@ def estimates(frame):
 
 
 def many_groups():
-    """The cost of 1,000 groups or categories in 100,000 rows, over a mean by those groups."""
+    """The cost of 1,000 groups or categories in 100,000 rows, over plain means of the groups."""
     frame = make_frame(1_000_000).assign(
         row=lambda d: d.index // 1000, place=lambda d: d.index % 1000
     )
@@ -236,8 +236,7 @@ def many_groups():
         contest(f"1,000 groups: {name}", work, "our plain means", means)
     for name, sample in samples.items():
         shares = partial(sample.syssamp.estimate, "g", stat="proportion")
-        own = partial(sample.syssamp.estimate, "y", by="g")
-        contest(f"1,000 categories: {name} sample", shares, "its means by them", own)
+        contest(f"1,000 categories: {name} sample", shares, "our plain means", means)
 
 
 def growing_jobs(rows):
