@@ -81,6 +81,7 @@ class Forecast:
     strata: Segments
     shifts: Array  # by stratum
     scattered: Array  # by stratum: the share of its rows that lie off the even pattern
+    refilled: Array  # by stratum: the share of the frame's rows whose place a refill would take
     drawn: float  # with any ineligible rows
     answered: float  # the share of the drawn rows that have a value
     size: int  # of the population
@@ -105,10 +106,13 @@ class Forecast:
         error *= np.sqrt(1 + sparser)
         return float(terms.sum() * np.exp(_SURE * min(float(divide(error, terms.sum())), 1)))
 
-    def _disorder(self, noise: float) -> float:
+    def _disorder(self, noise: float, n: int) -> float:
         """What refills and nonresponse add to the noise: scattered rows gain nothing by order."""
         strata = self.strata
-        share = strata.expand(self.scattered)
+        # The number of refills varies from draw to draw, and the pilot may have had few.
+        expected = n * np.average(self.refilled, weights=strata.counts)
+        refilled = np.minimum(self.refilled * (1 + _SURE * divide(1, np.sqrt(expected))), 1)
+        share = strata.expand(np.maximum(self.scattered, refilled * (2 - refilled)))
         terms = share * (self.z - strata.expand(strata.sum(self.z) / strata.counts)) ** 2
         most = terms.sum() + _SURE * np.linalg.norm(terms - terms.mean())
         return max(float(most - share.mean() * noise), 0)
@@ -120,7 +124,7 @@ class Forecast:
         trend = self.shifts @ (z[strata.ends - 1] - z[strata.starts]) ** 2 / 12
         noise = self._noise(sparser)
         left = 1 - self.answered * n / self.size
-        error = np.sqrt((left * (noise + trend * sparser) + self._disorder(noise)) * sparser)
+        error = np.sqrt((left * (noise + trend * sparser) + self._disorder(noise, n)) * sparser)
         dof = max(2 * (self.answered * n - max(self.totals, len(strata))) / 3, 1)
         t = intervals.critical(np.array([dof]), self.level)[0]
         skewness = abs((z**3).sum()) / (z @ z) ** 1.5 * np.sqrt(sparser) * (not self.is_share)
@@ -157,11 +161,15 @@ def forecast(
     filled[(sample.strata.expand(slots.starts) + sample.slot)[by_chance]] = z[by_chance]
     kept = kept_share(scheme)
     drawn, size = scheme.row_count / kept, scheme.population or round(sample.weight.sum())
+    refilled = np.zeros(len(counts))
+    if isinstance(scheme, Linear) and scheme.refill:
+        refilled = 1 - sample.pattern.size / scheme.N[sample.pattern.stratum]
     return Forecast(
         z=filled,
         strata=Segments(counts[counts > 0]),
         shifts=sample.pattern.shifts[counts > 0],
         scattered=np.minimum(divide(sample.pattern.scatter, counts), 1)[counts > 0],
+        refilled=refilled[counts > 0],
         drawn=drawn,
         answered=sample.arrange(column(frame, "col", col).notna().to_numpy()).sum() / drawn,
         size=size,

@@ -165,3 +165,22 @@ def test_a_plan_counts_the_nonrespondents_that_a_calibration_dropped():
         half.syssamp.calibrate(FRAME, "ok", answered="y.notna()").syssamp.sample_size("y", 1)
     with refused("'y' has no value"):
         PILOT.assign(y=np.nan).syssamp.sample_size("y", 1)
+
+
+def test_a_plan_allows_for_more_refills_than_the_pilot_had():
+    rng = np.random.RandomState(0)
+    frame = pd.DataFrame({"x": rng.uniform(0, 100, 20_000), "ok": rng.rand(20_000) < 0.97})
+    frame["y"] = frame["x"] + rng.normal(size=20_000)
+
+    def draw(n, seed):
+        return frame.syssamp.linear(
+            n=n, order_by="x", eligible="ok", refill=True, random_state=seed
+        )
+
+    margins = []
+    for seed in range(30):
+        n = draw(100, seed).syssamp.sample_size("y", 0.4, same_design=True)["n"].item()
+        found = draw(n, seed + 100).syssamp.estimate("y")
+        margins.append((found["ci_high"] - found["ci_low"]).item() / 2)
+    assert np.mean(np.array(margins) <= 0.4) >= 0.85
+    assert np.median(margins) > 0.4 / np.sqrt(2)
