@@ -20,7 +20,7 @@ from pdsyssamp.analyses.estimate import (
 from pdsyssamp.analyses.regress_fit import FAMILIES, Fitted, fit
 from pdsyssamp.analyses.regress_terms import ModelFormula, Terms
 from pdsyssamp.core.arguments import flag, option
-from pdsyssamp.core.errors import SyssampError, first_few
+from pdsyssamp.core.errors import SyssampError, first_few, plural, show
 from pdsyssamp.core.types import Condition
 from pdsyssamp.diagnostics.doubts import FEW, Doubt
 from pdsyssamp.diagnostics.thin import differing
@@ -131,13 +131,19 @@ def regress(
     if not all(map(find_spec, ("statsmodels", "patsy"))):
         raise ImportError("regress needs the extra pdsyssamp[models]. Run: pip install statsmodels")
     survey = open_survey(frame, read_request(level=level, missing=missing), variance, None, where)
-    variable, terms = _read(survey, ModelFormula(formula, frame))
-    if family == "binomial":  # the logit already moves a share's limits away from its rare side
-        estimator = replace(variable.estimator, formula=survey.formula.without_skewness())
-        variable = replace(variable, estimator=estimator)
-    check_design(variable)
-    fitted = fit(terms, variable.rows.weight, family)
-    found = list(_doubted(variable, terms, fitted))
+    try:
+        variable, terms = _read(survey, ModelFormula(formula, frame))
+        if family == "binomial":  # the logit already moves a share's limits away from its rare side
+            estimator = replace(variable.estimator, formula=survey.formula.without_skewness())
+            variable = replace(variable, estimator=estimator)
+        check_design(variable)
+        fitted = fit(terms, variable.rows.weight, family)
+        found = list(_doubted(variable, terms, fitted))
+    except MemoryError:
+        raise SyssampError(
+            f"The terms of {show(formula)} do not fit in memory for {plural(len(frame), 'row')}, "
+            "as each level makes a column. Merge levels, or drop interactions."
+        ) from None
     named = list(zip(terms.names, found, strict=True))
     if unseen := [name for name, each in named if each.doubts[Doubt.NO_INTERVAL].any()]:
         survey.report.remark(  # this takes the place of the usual words about a single row

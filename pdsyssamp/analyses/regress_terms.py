@@ -20,9 +20,11 @@ import pandas as pd
 from pdsyssamp.core.columns import find, floats, rows_of
 from pdsyssamp.core.columns.masks import by_label
 from pdsyssamp.core.errors import SyssampError, caller, first_few, nearest, show
+from pdsyssamp.core.limits import free_memory
 from pdsyssamp.core.segments import Array
 
 _MOST_LEVELS = 1_000  # each makes a column for every row
+_BYTES = 3 * 8  # the fit holds at least three copies of each term's value in each row
 
 
 class Terms(NamedTuple):
@@ -88,7 +90,7 @@ class ModelFormula:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except SyssampError:
+        except (SyssampError, MemoryError):
             raise
         except Exception as error:  # a formula can fail in any way that Python code can
             cause = error.__cause__ or error
@@ -138,7 +140,11 @@ class ModelFormula:
         keep_all = patsy.NAAction(NA_types=[])
         scope = patsy.EvalEnvironment([self._scope])
         with self._explained(), np.errstate(all="ignore"):
-            left, right = patsy.dmatrices(self._parsed, data, scope, NA_action=keep_all)
+            sides = patsy.incr_dbuilders(self._parsed, lambda: iter([data]), scope, keep_all)
+            size = _BYTES * len(sides[1].column_names) * int(used.sum())
+            if size > (free_memory() or size):
+                raise MemoryError
+            left, right = patsy.build_design_matrices(sides, data, NA_action=keep_all)
         names = right.design_info.column_names
         if not names:
             raise SyssampError(f"The formula {show(self.text)} has no term. For a mean, use '~ 1'.")

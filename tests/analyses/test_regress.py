@@ -237,3 +237,10 @@ def test_the_extra_is_named(sample, monkeypatch):
     monkeypatch.setitem(sys.modules, "statsmodels", None)
     with pytest.raises(ImportError, match=r"pdsyssamp\[models\]"):
         sample.syssamp.regress("rent ~ area")
+
+
+def test_terms_that_memory_cannot_hold(sample, monkeypatch):
+    monkeypatch.setattr("pdsyssamp.analyses.regress_terms.free_memory", lambda: 20_000)
+    with refused("do not fit in memory for 200 rows.*Merge levels"):
+        sample.syssamp.regress("rent ~ C(row)")
+    assert len(sample.syssamp.regress("rent ~ I(row > 9)")) == 2
