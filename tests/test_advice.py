@@ -120,7 +120,9 @@ def test_strata_that_the_step_passes_over():
     with warns("passed over 1 stratum, with 2 rows.*Pass n="):
         short = frame.syssamp.linear(101, by="g", start=50)
     homes = short.merge(pd.DataFrame({"home": [0, 1]}), how="cross").syssamp.subsample()
-    for rows in (short, homes, short.syssamp.calibrate(totals={"y": 480})):
+    with warns("passed over 1 stratum, with 2 rows"):
+        longer = short.syssamp.extend(frame, {"big": 9, "tiny": 0}, by="g", random_state=0)
+    for rows in (short, homes, longer, short.syssamp.calibrate(totals={"y": 480})):
         assert any(
             "passed over strata that hold 2 rows" in message
             for message in said(lambda rows=rows: rows.syssamp.estimate("y", stat="count"))[1]
@@ -169,8 +171,22 @@ def test_a_count_from_clusters_that_happen_to_be_of_one_size():
     sample = villages.syssamp.linear(n=20, start=0).merge(homes).syssamp.subsample()
     with warns("clusters are all of one size.*calibrate"):
         assert sample.syssamp.estimate("y", stat="count")["estimate"].item() == pytest.approx(808)
+    with warns("clusters are all of one size.*every total"):
+        sample.assign(one=True).syssamp.estimate("one", stat="total")
     for mended in (
+        sample.assign(one=1).syssamp.calibrate(totals={"one": 803}),
         sample.syssamp.calibrate(homes, "y"),
         villages.syssamp.linear(1).merge(homes).syssamp.subsample(),
     ):
         assert mended.syssamp.estimate("y", stat="count")["estimate"].item() == pytest.approx(803)
+
+
+def test_a_blank_key_in_a_calibrated_sample():
+    frame = ramp(4000).assign(g=np.random.RandomState(0).choice(["a", "b"], 4000))
+    sample = frame.syssamp.guided(300, "y", random_state=1)
+    sample["g"] = sample["g"].where(np.random.RandomState(1).rand(300) > 0.3)
+    options = {"stat": "total", "by": "g", "missing": "reweight"}
+    with warns("by has no value.*answered='key.notna"):
+        sample.syssamp.estimate("y", **options)
+    found = sample.syssamp.calibrate(answered="g.notna()").syssamp.estimate("y", **options)
+    assert found["estimate"].sum() == pytest.approx(frame["y"].sum())

@@ -17,6 +17,7 @@ from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Scheme, Trait
 from pdsyssamp.designs.calibration import (
+    LEVEL,
     LEVELS,
     METHODS,
     ROWS,
@@ -218,7 +219,9 @@ def calibrate(
     start = starting_point(sample, scheme, rows, answered)
     is_guided = scheme.calibration is not None and scheme.calibration.is_chosen
     if is_guided and answered is not None and frame is None and on is None and totals is None:
-        known, size = as_before(sample, start.rows)
+        known, size, lacks_level = as_before(sample, start.rows)
+        if lacks_level and LEVEL not in start.doubts:
+            start = start._replace(doubts=(*start.doubts, LEVEL))
         terms, ratios = choose(known, start.rows, size, _IF_LEFT_OUT, method, limits)
     else:
         try:

@@ -89,7 +89,7 @@ def _doubts(scheme: Scheme, rows: Rows, mask: Array) -> tuple[str, ...]:
         STRATA: drawn[rows.strata.sum(mask[rows.ilocs]) > 0].sum() < scheme.row_count,
     }
     earlier = () if scheme.calibration is None else scheme.calibration.doubts
-    return tuple(doubt for doubt in DOUBTS if found[doubt] or doubt in earlier)
+    return tuple(doubt for doubt in DOUBTS if found.get(doubt) or doubt in earlier)
 
 
 def starting_point(frame: pd.DataFrame, scheme: Scheme, rows: Rows, answered: object) -> Start:

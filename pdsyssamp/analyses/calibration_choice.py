@@ -15,6 +15,7 @@ import pandas as pd
 from pdsyssamp.core.errors import SyssampError, plural, show, warn
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.calibration import AMOUNT, CLASSES, FILLED, ROWS, Term
+from pdsyssamp.diagnostics.missing import lacks_a_level
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.stored.columns import Rows
 from pdsyssamp.weighting.calibration.matrix import Factor, as_matrix, independent
@@ -166,7 +167,15 @@ def choose(
     return Choice(terms, ratios)
 
 
-def as_before(frame: pd.DataFrame, respondents: Rows) -> tuple[list[Amounts | Classes], float]:
+class Earlier(NamedTuple):
+    """The totals of an earlier calibration, for the rows that answered."""
+
+    known: list[Amounts | Classes]
+    size: float  # the frame's rows
+    lacks_level: bool  # whether a level that the sample has is without an answer
+
+
+def as_before(frame: pd.DataFrame, respondents: Rows) -> Earlier:
     """Read the totals, and the number of rows, back from the weights that reproduce them."""
     sample = read_sample(frame)
     model, _ = read_model(frame, sample)
@@ -179,15 +188,19 @@ def as_before(frame: pd.DataFrame, respondents: Rows) -> tuple[list[Amounts | Cl
     place = np.empty(len(frame), dtype=np.int64)
     place[sample.ilocs] = np.arange(len(sample.weight))
     kept, weight = place[respondents.ilocs], sample.weight
+    answered = np.bincount(kept, minlength=len(weight)) > 0
     known: list[Amounts | Classes] = []
+    lacks_level = False
     for term in model.calibration.terms[1:]:
         values = read_term(frame, sample, term)
         if isinstance(values, Factor):
             counts = np.bincount(values.codes, weight)
             known.append(Classes(term.labels, values.codes[kept], counts, term.is_exact))
+            lacks_level |= lacks_a_level(values.codes, answered)
         else:
             blank = np.isnan(values)
             mean = float(np.average(values[~blank], weights=weight[~blank]))
             missing = float(weight @ blank) if term.is_exact else None
             known.append(Amounts(term.labels, values[kept], mean, missing))
-    return known, float(weight.sum())
+            lacks_level |= lacks_a_level(blank.astype(np.int64), answered)
+    return Earlier(known, float(weight.sum()), lacks_level)

@@ -12,7 +12,7 @@ import pandas as pd
 from pdsyssamp.core.arguments import flag, listed, option, probability
 from pdsyssamp.core.columns import labels
 from pdsyssamp.core.errors import SyssampError
-from pdsyssamp.core.segments import divide
+from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.diagnostics.calibration import NONRESPONSE
@@ -121,6 +121,20 @@ def check_design(variable: Variable) -> None:
         )
 
 
+def _fills_a_pool(estimates: Estimates, variable: Variable, pools: list[Array]) -> Array:
+    """By domain: whether it is a whole pool of levels, and one row's worth exceeds its error.
+
+    A level that the sample lacks is worth a few rows at most, and the pool's weights include it.
+    """
+    rows = variable.rows
+    size = (variable.counts + variable.blanks)[variable.counts > 0]
+    is_pool = np.zeros(len(size), dtype=bool)
+    for pool in pools:
+        inside = rows.domains.sum(pool[rows.places])
+        is_pool |= (inside == rows.domains.counts) & (size == pool.sum())
+    return np.asarray(is_pool & ((estimates.estimate / size) ** 2 > estimates.found.variance))
+
+
 def with_design_doubts(estimates: Estimates, variable: Variable) -> Estimates:
     """Doubt a variance of 0 that the design does not vouch for, and rows that strata may hide."""
     survey = variable.survey
@@ -144,6 +158,8 @@ def with_design_doubts(estimates: Estimates, variable: Variable) -> Estimates:
     } | estimates.doubts  # a statistic may know better
     if Doubt.ZEROS in doubts and variable.sample.pattern.size_step.any():
         doubts[Doubt.CLEAN] = doubts[Doubt.ZEROS]
+    if survey.model is not None and STATISTICS[survey.request.stat].adds_up:
+        doubts[Doubt.POOLED] = _fills_a_pool(estimates, variable, survey.model.pools())
     if fixed.any():  # a calibration leaves no error, and so no doubt
         limits = either(fixed, (estimates.estimate, estimates.estimate), estimates.limits)
         doubts = {doubt: marks & ~fixed for doubt, marks in doubts.items()}

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from pdsyssamp.core.arguments import LARGEST
+from pdsyssamp.core.errors import plural
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.calibration import Calibration
 from pdsyssamp.designs.fields import Numbering, Stored
@@ -186,6 +187,20 @@ class Scheme(Stored, ABC):
     def doubt_about_totals(self, weight: Array) -> str | None:
         """Why totals and counts from these weights may be off. Raises if they mean nothing."""
         return None
+
+    def passed_over(self) -> str | None:
+        """The doubt about totals if some strata of the frame gave no row."""
+        if self.numbering is None or self.n.sum() < self.sample_size:  # or a filter removed strata
+            return None
+        assert self.within_reach is not None
+        missed = (self.eligible_size or 0) - self.within_reach.sum()
+        if missed <= 0:
+            return None
+        return (
+            f"The step passed over strata that hold {plural(missed, 'row')} of the frame, so this "
+            "total or count may be off by more than its interval shows. Draw with n=, and with "
+            "refill=True if some rows are ineligible, or merge small strata."
+        )
 
     def plain_fraction(self, weight: Array) -> float | None:
         """The sampling fraction that ``deff`` assumes, or None to take it from the weights."""

@@ -19,8 +19,9 @@ ROWS, SUM, LEVELS = "rows", "sum", "levels"
 # The terms that guided() chooses. An amount may be a date, and its missing values are either
 # counted or filled with the mean. Classes are levels, of which the rare ones may be pooled.
 AMOUNT, FILLED, CLASSES = "amount", "filled", "classes"
-# Who did not answer: a certain row or cluster, a long run of rows, or whole strata.
-DOUBTS = CERTAIN, RUN, STRATA = "certain", "run", "strata"
+# Who did not answer: a certain row or cluster, a long run of rows, whole strata, or a whole level
+# of a column that guided() used.
+DOUBTS = CERTAIN, RUN, STRATA, LEVEL = "certain", "run", "strata", "level"
 _NO_DOUBT = "ok"
 _TERM = re.compile(
     rf"({ROWS}|{SUM}|{LEVELS}|{AMOUNT}|{FILLED}|{CLASSES})((?<={CLASSES})\d{{1,9}})?"

@@ -63,6 +63,9 @@ class Extended(Scheme):
     def pattern(self) -> Pattern:
         return Pattern.of(self.n, self.N, self.n / self.N, shifts=self.shifts, scatter=self.scatter)
 
+    def doubt_about_totals(self, weight: Array) -> str | None:
+        return self.passed_over()
+
     def fit(self, rows: Rows) -> Fit:
         """Each wave of a stratum is a series of its own, with the fraction of all of them."""
         before = np.cumsum(self.waves, axis=1) - self.waves

@@ -7,7 +7,7 @@ import numpy as np
 from pdsyssamp.core.errors import plural, warn
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Scheme, Trait
-from pdsyssamp.designs.calibration import CERTAIN, RUN, STRATA
+from pdsyssamp.designs.calibration import CERTAIN, LEVEL, RUN, STRATA
 from pdsyssamp.sample.calibrated import FACTOR, Size
 from pdsyssamp.stored.columns import BASE_WEIGHT, WEIGHT, Rows
 
@@ -29,6 +29,11 @@ NONRESPONSE = {
     STRATA: (
         "Whole strata have no answer, and other strata stand in for them, which the intervals do "
         "not allow for. Get answers from each stratum, and calibrate the whole sample again."
+    ),
+    LEVEL: (
+        "No row answered in some level of a column that guided() used, and other levels stand in "
+        "for it, which the intervals do not allow for. Get answers from that level, and calibrate "
+        "the whole sample again."
     ),
 }
 

@@ -22,7 +22,10 @@ _MORE = "Draw more rows, or merge small groups."
 class Doubt(Enum):
     """What is wrong with a result row. A row is reported under the first that applies."""
 
-    NO_VALUE = f"no estimate, as every value is missing. {_MORE}"
+    NO_VALUE = (
+        f"no estimate, as every value is missing. {_MORE} If these are nonrespondents whose key is "
+        "blank too, missing='reweight' makes up for them in the other groups."
+    )
     NO_DENOMINATOR = f"no ratio, as the denominator sums to 0. {_MORE}"
     ONLY_CERTAIN = (
         "no sampling error shows. Only certain rows of it were drawn, and they say nothing of any "
@@ -68,8 +71,14 @@ class Doubt(Enum):
     )
     SAME_SIZE = (
         "the count has no error, only because the sampled clusters are all of one size. It is "
-        "exact if the frame's other clusters are too. If they may not be, draw more clusters, or "
-        "calibrate() to a known count."
+        "exact if the frame's other clusters are too. If they may not be, every total may be off "
+        "as well: draw more clusters, or calibrate to a known count N with "
+        ".assign(one=1).syssamp.calibrate(totals={'one': N})."
+    )
+    POOLED = (
+        "the calibration pooled its level with rare ones that the sample lacks, so its rows stand "
+        "for those too, and this sum may be too high. For the sums of levels, draw with that "
+        "column as by=."
     )
     QUANTILE_CUT = (
         "the interval stops at the most extreme value seen, and may be too short. Too few rows "

@@ -11,6 +11,7 @@ from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.scores import DomainRows
 
 FALSE_ALARMS = 1e-3
+_SILENT_LEVEL = 0.005  # the chance that random blanks silence any level as large, in one column
 SHORTEST = 0.02  # of its list: a shorter run can do little harm, however unlikely
 
 
@@ -64,6 +65,15 @@ def longest_run_within(asked: DomainRows, answered: Array) -> int:
     parts, _, owners, _ = asked.clusters
     lists = Segments.of_runs(owners.ids, strata[parts.starts])
     return unlikely_blanks(lists, parts.sum(answered) > 0)
+
+
+def lacks_a_level(codes: Array, answered: Array) -> bool:
+    """Whether some level has no answer, although it has too many rows for that to be chance."""
+    drawn = np.bincount(codes)
+    most = drawn[np.bincount(codes, answered) == 0].max(initial=0)
+    # That level's own blanks are left out of the rate, which is raised by one for a small count.
+    rate = (np.count_nonzero(~answered) - most + 1) / (len(codes) - most + 1)
+    return bool(most > 1 and (rate ** drawn[drawn >= most]).sum() < _SILENT_LEVEL)
 
 
 def lacks_certain(sample: Sample, answered: Array) -> bool:

@@ -21,6 +21,7 @@ from pdsyssamp.drawing.members import keep_members
 from pdsyssamp.drawing.unlisted import (
     CHOICES,
     blank_groups,
+    doubt_single_rows,
     doubt_stale_indicator,
     pop_indicator,
     warn_of_kept_indicator,
@@ -74,21 +75,24 @@ def _require_supported(scheme: Scheme, *, has_size: bool) -> None:
         )
 
 
-def _find_drawn(stored: pd.DataFrame, *, has_size: bool) -> tuple[Array, Array]:
-    """Number the drawn rows that a merge has repeated, and find the first copy of each."""
+def _find_drawn(stored: pd.DataFrame, *, has_size: bool, is_merged: bool) -> tuple[Array, Array]:
+    """Number the drawn rows that a merge has repeated, and find the first copy of each.
+
+    Unless the frame ``is_merged`` for certain, some row must repeat.
+    """
     scheme, stratum = read_scheme(stored[DESIGN])
     _require_supported(scheme, has_size=has_size)
     codes, found = pd.factorize(checked(stored[POSITION], POSITION))
     if scheme.stage is not None and CLUSTER_ORDER in stored.columns:
         within, ranks = pd.factorize(checked(stored[CLUSTER_ORDER], CLUSTER_ORDER))
         codes, found = pd.factorize(codes * len(ranks) + within)
-        if len(found) == len(codes):
+        if len(found) == len(codes) and not is_merged:
             raise SyssampError(
                 "This sample has two stages, and no drawn row repeats, so there are no members to "
                 "keep. First merge it with a listing of each row's members: "
                 "sample.merge(listing, on=..., how='left')."
             )
-    if len(found) == len(codes):
+    if len(found) == len(codes) and not is_merged:
         raise SyssampError(
             f"No two rows share a {POSITION}, so there are no clusters to draw from. First merge "
             "the sample with a listing of each cluster's rows: sample.merge(listing, on=...)."
@@ -163,10 +167,13 @@ def subsample(
     rng, (stored, filled) = generator(random_state), stored_frame(frame)
     refuse_empty(len(stored))
     frame = frame if filled is None else frame.take(filled)
-    codes, firsts = _find_drawn(stored, has_size=k is not None or n is not None)
+    unmarked, made_up = pop_indicator(frame)
+    is_merged = made_up is not None and unlisted is not None
+    codes, firsts = _find_drawn(
+        stored, has_size=k is not None or n is not None, is_merged=is_merged
+    )
     scheme, first = read_stored(stored.take(firsts))
     is_strict = unlisted is not None or scheme.stage is not None
-    unmarked, made_up = pop_indicator(frame)
     if is_strict:
         frame = unmarked
     elif made_up is not None:  # a call that was valid in 0.2.0 keeps its columns
@@ -189,6 +196,8 @@ def subsample(
         warn_of_lacking(own, firsts[~is_listed], scheme, first)
     if unlisted == "empty" and is_left_merge and is_listed.all() and len(firsts) < scheme.row_count:
         warn_of_nothing_empty()
+    if unlisted is not None and not is_left_merge and len(firsts) == scheme.sample_size:
+        doubt_single_rows(own.iloc[firsts[sizes == 1]])
     is_empty = ~is_listed[first.ilocs] & (unlisted == "empty")
     absent_too = unlisted == "empty" and not is_left_merge
 

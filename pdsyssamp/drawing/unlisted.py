@@ -88,6 +88,17 @@ def warn_of_nothing_empty() -> None:
     )
 
 
+def doubt_single_rows(single: pd.DataFrame) -> None:
+    """Warn of clusters' only rows that have no blanks, which leaves no sign of a left merge."""
+    if len(single) and single.notna().all(axis=None):
+        warn(
+            "unlisted= found no cluster that the listing lacks, but the listing has a single row "
+            f"for {plural(len(single), 'cluster')}. A row that a left merge made up counts as real "
+            "if it has no blanks, as after fillna(). To tell them apart, merge with "
+            f"indicator={INDICATOR!r}."
+        )
+
+
 def doubt_stale_indicator(own: pd.DataFrame, codes: Array, firsts: Array) -> None:
     """Warn if some rows look made up, although the indicator marks none."""
     lone = own.iloc[firsts[np.bincount(codes) == 1]].isna().to_numpy()

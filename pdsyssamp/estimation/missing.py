@@ -80,6 +80,9 @@ def reweighted(
     sample = survey.sample
     domains = survey.domains
     remark = survey.report.remark
+    drop = "drop them first with dropna(subset=...): absent rows are reweighted"
+    if survey.model is not None:
+        drop = "call calibrate() again with answered='key.notna()', for the column that is blank"
     if adds_up and (
         rows := np.count_nonzero(undecided(survey.frame, domains, survey.where) & ~blank)
     ):
@@ -87,7 +90,7 @@ def reweighted(
             "undecided",
             f"where reads a missing value in {plural(rows, 'row')} although {show(label)} is "
             "known, so they count as outside, and nothing makes up for them. If they are "
-            "nonrespondents, drop them first with dropna(subset=...): absent rows are reweighted.",
+            f"nonrespondents, {drop}.",
             label,
         )
     if adds_up and domains.keys and (rows := domains.count(~blank)[domains.keyless].sum()):
@@ -95,8 +98,7 @@ def reweighted(
             "keyless",
             f"by has no value in {plural(rows, 'row')} although {show(label)} is known, so they "
             "form a group of their own, and nothing makes up for them in the others. If they are "
-            "nonrespondents, drop them first with dropna(subset=...): absent rows are reweighted. "
-            "If they are a group, name it with fillna().",
+            f"nonrespondents, {drop}. If they are a group, name it with fillna().",
             label,
         )
     known = membership(survey.frame, domains, survey.where, label, blank)

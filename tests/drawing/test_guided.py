@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pdsyssamp.diagnostics.missing import lacks_a_level
 from pdsyssamp.sample.read import read_stored
 from tests.helpers import assert_same, ends, outcomes, positions, refused, said, warns
 
@@ -368,3 +369,46 @@ def test_a_group_is_rare_by_the_rate_of_its_own_stratum():
     for seed in range(10):
         sample = frame.syssamp.guided({False: 40, True: 400}, "flag", by="dense", random_state=seed)
         assert sample["flag"].sum() >= 3
+
+
+def with_rare_levels(rows, **sizes):
+    rng = np.random.RandomState(0)
+    rare = np.repeat(list(sizes), list(sizes.values()))
+    levels = np.append(rare, rng.choice(["a", "b"], rows - len(rare)))
+    frame = pd.DataFrame({"x": rng.lognormal(3, 0.5, rows), "g": rng.permutation(levels)})
+    return frame.assign(y=2 * frame["x"] + rng.normal(0, 5, rows) + 200 * frame["g"].isin(sizes))
+
+
+@pytest.mark.parametrize("stat", ["count", "total"])
+def test_a_level_that_stands_for_one_that_the_sample_lacks(stat):
+    frame = with_rare_levels(4000, r1=30, r2=30)
+    samples = [frame.syssamp.guided(100, ["x", "g"], random_state=seed) for seed in range(30)]
+    doubled = 0
+    for sample in samples:
+        table, messages = said(lambda s=sample: s.syssamp.estimate("y", stat=stat, by="g"))
+        is_doubled = len(table) == 3 and sample["g"].isin(["r1", "r2"]).sum() > 1
+        assert any("pooled its level" in message for message in messages) == is_doubled
+        doubled += is_doubled
+    assert doubled > 1
+    advised = frame.syssamp.guided(25, "x", by="g", random_state=0)
+    counts = advised.syssamp.estimate("y", stat="count", by="g")["estimate"].droplevel(1)
+    assert counts.to_dict() == pytest.approx(frame["g"].value_counts().to_dict())
+
+
+def test_a_level_without_any_answer():
+    frame = with_rare_levels(8000, rare=80)
+    sample = frame.syssamp.guided(250, ["x", "g"], random_state=1)
+    with warns("No row answered in some level.*Get answers"):
+        short = sample.syssamp.calibrate(answered="g != 'rare'")
+    with warns("No row answered in some level"):
+        assert through_csv(short).syssamp.estimate("y")["ci_high"].item() < frame["y"].mean()
+    found = sample.syssamp.calibrate(answered="y.notna()").syssamp.estimate("y").iloc[0]
+    assert found["ci_low"] < frame["y"].mean() < found["ci_high"]
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.2, 0.5])
+def test_random_blanks_seldom_silence_a_level_beyond_chance(rate):
+    rng = np.random.RandomState(0)
+    codes = np.repeat(np.arange(32), [60, 40, *[2, 3, 4] * 10])
+    alarms = [lacks_a_level(codes, rng.rand(len(codes)) > rate) for _ in range(2000)]
+    assert np.mean(alarms) < 0.01

@@ -311,3 +311,29 @@ def test_villages_that_were_not_listed_raise_no_doubt_about_members():
     homes = homes.syssamp.subsample(n=2, unlisted="missing", random_state=0)
     merged = homes.merge(pd.DataFrame({"home": np.repeat(range(400), 2)}), **marked)
     assert said(lambda: merged.syssamp.subsample(unlisted="empty"))[1] == []
+
+
+def test_made_up_rows_whose_blanks_were_filled():
+    villages, listing = country()
+    first = FIRST["linear"](villages)
+    listing = listing.drop(columns="kind")
+
+    def homes(**merging):
+        merged = first.merge(listing, how="left", **merging).fillna({"home": 0, "y": 0})
+        return merged.syssamp.subsample(n=4, unlisted="empty")["syssamp_weight"].sum()
+
+    listed = 3 * len(first.merge(listing))
+    with warns("has a single row for.*indicator='listing'"):
+        assert homes() == pytest.approx(listed + 3 * first["empty"].sum())
+    assert homes(indicator="listing") == pytest.approx(listed)
+
+
+def test_a_listing_with_at_most_one_row_for_each_cluster():
+    villages, listing = country()
+    first = FIRST["linear"](villages)
+    listing = listing.drop_duplicates("village")
+    merged = first.merge(listing, how="left", indicator="listing")
+    found = merged.syssamp.subsample(n=4, unlisted="empty").syssamp.estimate(**TOTAL)
+    expected = merged.fillna({"y": 0}).syssamp.estimate(**TOTAL)
+    assert found["estimate"].item() == pytest.approx(expected["estimate"].item())
+    assert found["se"].item() == pytest.approx(expected["se"].item())

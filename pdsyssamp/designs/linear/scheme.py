@@ -7,7 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from pdsyssamp.core.errors import plural
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Expected, Stepped, Trait, holds
 from pdsyssamp.designs.fields import STEP, WHOLE
@@ -147,17 +146,7 @@ class Linear(Stepped):
         return Steps(self.k, self.per, self.start)
 
     def doubt_about_totals(self, weight: Array) -> str | None:
-        if self.numbering is None or self.n.sum() < self.sample_size:  # or a filter removed strata
-            return None
-        assert self.within_reach is not None
-        missed = (self.eligible_size or 0) - self.within_reach.sum()
-        if missed <= 0:
-            return None
-        return (
-            f"The step passed over strata that hold {plural(missed, 'row')} of the frame, so this "
-            "total or count may be off by more than its interval shows. Draw with n=, and with "
-            "refill=True if some rows are ineligible, or merge small strata."
-        )
+        return self.passed_over()
 
     def is_plausible(self) -> bool:
         return super().is_plausible() and holds(

@@ -58,9 +58,7 @@ def _estimates(variable: Variable) -> Results:
         counts = counts.doubting(Doubt.HIDDEN, np.zeros_like(fixed))
     flat = (high - low <= 1e-9 * counts.estimate) & ~exact
     counts = replace(counts, limits=(low, high)).doubting(Doubt.NO_WIDTH, flat & ~fixed)
-    units = variable.sample.units.pattern
-    if variable.sample.clusters is not None and not (units.size_step.any() or units.census.all()):
-        counts = counts.doubting(Doubt.SAME_SIZE, flat & fixed)
+    counts = total.with_size_doubt(counts, variable, flat & fixed)
     if fixed.any() and not strata.by_strata:
         counts = counts.doubting(Doubt.ALL_INSIDE, fixed & ~exact)
     yield [None], counts

@@ -95,6 +95,14 @@ def _doubted(totals: Estimates, variable: Variable) -> Estimates:
     return totals.doubting(Doubt.RARE, rare & ~flat)
 
 
+def with_size_doubt(counts: Estimates, variable: Variable, is_flat: Array) -> Estimates:
+    """Doubt the counts that have no error only because the sampled clusters are of one size."""
+    units = variable.sample.units.pattern
+    if variable.sample.clusters is None or units.size_step.any() or units.census.all():
+        return counts
+    return counts.doubting(Doubt.SAME_SIZE, is_flat)
+
+
 def _estimates(variable: Variable) -> Results:
     estimator = variable.estimator
     y = variable.y
@@ -103,6 +111,9 @@ def _estimates(variable: Variable) -> Results:
     totals = estimator.estimates(own)
     if is_share.any():
         totals = _of_flags(estimator, y.values, totals, is_share)
+        is_flat = (totals.found.variance <= (1e-9 * totals.estimate) ** 2) & ~totals.found.exact
+        if (is_count := is_flat & is_share & (y.low == 1)).any():  # a total of ones is a count
+            totals = with_size_doubt(totals, variable, is_count & variable.strata.whole)
     totals = estimator.checked(own, totals).doubting(Doubt.ZEROS, variable.unexplained_zeros)
     totals = totals.doubting(Doubt.FEW_HEAVY, _has_few_terms(estimator, y.values) & ~is_share)
     yield [None], totals if y.is_flag else _doubted(totals, variable)
