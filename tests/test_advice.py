@@ -173,6 +173,8 @@ def test_a_count_from_clusters_that_happen_to_be_of_one_size():
         assert sample.syssamp.estimate("y", stat="count")["estimate"].item() == pytest.approx(808)
     with warns("clusters are all of one size.*every total"):
         sample.assign(one=True).syssamp.estimate("one", stat="total")
+    known = sample.assign(one=1, yes=True).syssamp.calibrate(totals={"one": 803})
+    assert known.syssamp.estimate("yes", stat="total")["estimate"].item() == pytest.approx(803)
     for mended in (
         sample.assign(one=1).syssamp.calibrate(totals={"one": 803}),
         sample.syssamp.calibrate(homes, "y"),

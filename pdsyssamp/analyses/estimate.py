@@ -121,18 +121,21 @@ def check_design(variable: Variable) -> None:
         )
 
 
-def _fills_a_pool(estimates: Estimates, variable: Variable, pools: list[Array]) -> Array:
-    """By domain: whether it is a whole pool of levels, and one row's worth exceeds its error.
+def _holds_a_pool(estimates: Estimates, variable: Variable, pools: list[Array]) -> Array:
+    """By domain: whether it has a whole pool of levels, and one row's worth exceeds its error.
 
     A level that the sample lacks is worth a few rows at most, and the pool's weights include it.
     """
-    rows = variable.rows
-    size = (variable.counts + variable.blanks)[variable.counts > 0]
-    is_pool = np.zeros(len(size), dtype=bool)
-    for pool in pools:
-        inside = rows.domains.sum(pool[rows.places])
-        is_pool |= (inside == rows.domains.counts) & (size == pool.sum())
-    return np.asarray(is_pool & ((estimates.estimate / size) ** 2 > estimates.found.variance))
+    survey = variable.survey
+    holds = np.zeros(len(survey.domains), dtype=bool)
+    if pools and survey.domains.codes is not None:
+        codes = survey.sample.arrange(survey.domains.codes)
+        for pool in pools:
+            inside = codes == codes[pool][0]
+            if codes[pool][0] >= 0 and inside[pool].all() and not inside.all():
+                holds[codes[pool][0]] = True
+    worth = estimates.estimate / variable.rows.domains.counts
+    return np.asarray(holds[variable.counts > 0] & (worth**2 > estimates.found.variance))
 
 
 def with_design_doubts(estimates: Estimates, variable: Variable) -> Estimates:
@@ -159,7 +162,7 @@ def with_design_doubts(estimates: Estimates, variable: Variable) -> Estimates:
     if Doubt.ZEROS in doubts and variable.sample.pattern.size_step.any():
         doubts[Doubt.CLEAN] = doubts[Doubt.ZEROS]
     if survey.model is not None and STATISTICS[survey.request.stat].adds_up:
-        doubts[Doubt.POOLED] = _fills_a_pool(estimates, variable, survey.model.pools())
+        doubts[Doubt.POOLED] = _holds_a_pool(estimates, variable, survey.model.pools())
     if fixed.any():  # a calibration leaves no error, and so no doubt
         limits = either(fixed, (estimates.estimate, estimates.estimate), estimates.limits)
         doubts = {doubt: marks & ~fixed for doubt, marks in doubts.items()}

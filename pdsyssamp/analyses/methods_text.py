@@ -20,6 +20,7 @@ from pdsyssamp.designs.calibration import (
     CERTAIN,
     CLASSES,
     FILLED,
+    LEVEL,
     LEVELS,
     ROWS,
     RUN,
@@ -48,6 +49,7 @@ _UNANSWERED = {
     CERTAIN: "Some of those taken with certainty gave no response.",
     RUN: "Nonresponse was concentrated in a stretch of the order of selection.",
     STRATA: "Some strata had no respondent.",
+    LEVEL: "A category of an auxiliary variable had no respondent.",
 }
 
 

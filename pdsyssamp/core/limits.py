@@ -43,6 +43,14 @@ def _container_limits() -> list[int]:
     return limits
 
 
+def _address_limits() -> list[int]:
+    """The limit on this process's address space, in bytes, if it has one."""
+    with suppress(OSError):
+        found = re.findall(r"Max address space\s+(\d+)", (_PROC / "self/limits").read_text())
+        return list(map(int, found))
+    return []
+
+
 def free_memory() -> int | None:
     """The most bytes that this process can still fill, swap included; None except on Linux.
 
@@ -50,8 +58,10 @@ def free_memory() -> int | None:
     """
     try:
         machine = _kernel_figures(_PROC / "meminfo")
-        held = _kernel_figures(_PROC / "self/status").get("RssAnon", 0)
+        process = _kernel_figures(_PROC / "self/status")
+        held = process.get("RssAnon", 0)
         rooms = [machine["MemAvailable"], *(limit - held for limit in _container_limits())]
-        return max(min(rooms), 0) + machine["SwapFree"]
+        addresses = [max(limit - process["VmSize"], 0) for limit in _address_limits()]
+        return min([max(min(rooms), 0) + machine["SwapFree"], *addresses])
     except (OSError, KeyError):
         return None

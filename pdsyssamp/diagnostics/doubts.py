@@ -76,9 +76,9 @@ class Doubt(Enum):
         ".assign(one=1).syssamp.calibrate(totals={'one': N})."
     )
     POOLED = (
-        "the calibration pooled its level with rare ones that the sample lacks, so its rows stand "
-        "for those too, and this sum may be too high. For the sums of levels, draw with that "
-        "column as by=."
+        "the calibration pooled its level, or one of its levels, with rare ones that the sample "
+        "may lack, so its rows stand for those too, and this sum may be too high. For the sums of "
+        "levels, draw with that column as by=."
     )
     QUANTILE_CUT = (
         "the interval stops at the most extreme value seen, and may be too short. Too few rows "

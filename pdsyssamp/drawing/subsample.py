@@ -187,6 +187,13 @@ def subsample(
             doubt_stale_indicator(own, codes, firsts)
     # After a left merge, which shows what the listing lacks, whatever is absent was dropped before.
     is_left_merge = made_up is not None or not is_listed.all()
+    if not is_listed.any():
+        raise SyssampError(
+            "The merge found no row of the listing for any drawn row. Check that the keys on both "
+            "sides have the same type and spelling."
+        )
+    if unlisted is not None and not is_left_merge and len(firsts) == scheme.row_count:
+        doubt_single_rows(own.iloc[firsts[sizes == 1]])
     if scheme.stage is not None:
         ranked = _members(frame, codes, len(firsts), order_by)
         return keep_members(
@@ -196,8 +203,6 @@ def subsample(
         warn_of_lacking(own, firsts[~is_listed], scheme, first)
     if unlisted == "empty" and is_left_merge and is_listed.all() and len(firsts) < scheme.row_count:
         warn_of_nothing_empty()
-    if unlisted is not None and not is_left_merge and len(firsts) == scheme.sample_size:
-        doubt_single_rows(own.iloc[firsts[sizes == 1]])
     is_empty = ~is_listed[first.ilocs] & (unlisted == "empty")
     absent_too = unlisted == "empty" and not is_left_merge
 

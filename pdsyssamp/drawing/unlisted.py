@@ -92,8 +92,8 @@ def doubt_single_rows(single: pd.DataFrame) -> None:
     """Warn of clusters' only rows that have no blanks, which leaves no sign of a left merge."""
     if len(single) and single.notna().all(axis=None):
         warn(
-            "unlisted= found no cluster that the listing lacks, but the listing has a single row "
-            f"for {plural(len(single), 'cluster')}. A row that a left merge made up counts as real "
+            "unlisted= found nothing that the listing lacks, but the listing has a single row for "
+            f"{plural(len(single), 'drawn row')}. A row that a left merge made up counts as real "
             "if it has no blanks, as after fillna(). To tell them apart, merge with "
             f"indicator={INDICATOR!r}."
         )

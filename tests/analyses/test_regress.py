@@ -239,8 +239,11 @@ def test_the_extra_is_named(sample, monkeypatch):
         sample.syssamp.regress("rent ~ area")
 
 
-def test_terms_that_memory_cannot_hold(sample, monkeypatch):
-    monkeypatch.setattr("pdsyssamp.analyses.regress_terms.free_memory", lambda: 20_000)
-    with refused("do not fit in memory for 200 rows.*Merge levels"):
+def test_terms_that_memory_cannot_hold(homes, monkeypatch):
+    monkeypatch.setattr("pdsyssamp.analyses.regress_terms.free_memory", lambda: 20_000_000)
+    sample = pd.concat([homes] * 200, ignore_index=True).syssamp.linear(
+        n=60_000, jitter=True, random_state=0
+    )
+    with refused("do not fit in memory for 60,000 rows.*Merge levels"):
         sample.syssamp.regress("rent ~ C(row)")
-    assert len(sample.syssamp.regress("rent ~ I(row > 9)")) == 2
+    assert len(sample.syssamp.regress("rent ~ C(row // 4)")) == homes["row"].max() // 4 + 1

@@ -389,6 +389,9 @@ def test_a_level_that_stands_for_one_that_the_sample_lacks(stat):
         is_doubled = len(table) == 3 and sample["g"].isin(["r1", "r2"]).sum() > 1
         assert any("pooled its level" in message for message in messages) == is_doubled
         doubled += is_doubled
+        if is_doubled:
+            with warns("pooled its level"):
+                sample.syssamp.estimate("y", stat="count", where="g != 'b'")
     assert doubled > 1
     advised = frame.syssamp.guided(25, "x", by="g", random_state=0)
     counts = advised.syssamp.estimate("y", stat="count", by="g")["estimate"].droplevel(1)
@@ -402,6 +405,7 @@ def test_a_level_without_any_answer():
         short = sample.syssamp.calibrate(answered="g != 'rare'")
     with warns("No row answered in some level"):
         assert through_csv(short).syssamp.estimate("y")["ci_high"].item() < frame["y"].mean()
+    assert "A category of an auxiliary variable had no respondent." in short.syssamp.methods_text()
     found = sample.syssamp.calibrate(answered="y.notna()").syssamp.estimate("y").iloc[0]
     assert found["ci_low"] < frame["y"].mean() < found["ci_high"]
 

@@ -337,3 +337,23 @@ def test_a_listing_with_at_most_one_row_for_each_cluster():
     expected = merged.fillna({"y": 0}).syssamp.estimate(**TOTAL)
     assert found["estimate"].item() == pytest.approx(expected["estimate"].item())
     assert found["se"].item() == pytest.approx(expected["se"].item())
+
+
+def test_made_up_members_whose_blanks_were_filled():
+    villages, listing = country()
+    homes = FIRST["linear"](villages).merge(listing).syssamp.subsample(n=4, unlisted="empty")
+    children = pd.DataFrame({"home": np.repeat(listing["home"].to_numpy()[::2], 2)})
+    children["child"] = range(len(children))
+    with warns("has a single row for.*indicator='listing'"):
+        homes.merge(children, how="left").fillna({"child": 0}).syssamp.subsample(unlisted="empty")
+    marked = homes.merge(children, how="left", indicator="listing").fillna({"child": 0})
+    assert len(marked.syssamp.subsample(unlisted="empty")) == len(homes.merge(children))
+
+
+@each_of("unlisted", ["empty", "missing"])
+def test_a_listing_that_matches_no_cluster(unlisted):
+    villages, listing = country()
+    listing["village"] += 1000
+    merged = FIRST["linear"](villages).merge(listing, how="left", indicator="listing")
+    with refused("no row of the listing for any drawn row.*keys"):
+        merged.syssamp.subsample(n=2, unlisted=unlisted)

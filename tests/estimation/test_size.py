@@ -110,3 +110,6 @@ def test_free_memory_allows_for_a_container(tmp_path, monkeypatch, group, files,
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert limits.free_memory() == 1024 * (kilobytes + 7)
+    (tmp_path / "self/status").write_text("VmSize:\t   300 kB\n")
+    (tmp_path / "self/limits").write_text("Max address space   512000   unlimited   bytes\n")
+    assert limits.free_memory() == 1024 * 200

@@ -112,7 +112,8 @@ def _estimates(variable: Variable) -> Results:
     if is_share.any():
         totals = _of_flags(estimator, y.values, totals, is_share)
         is_flat = (totals.found.variance <= (1e-9 * totals.estimate) ** 2) & ~totals.found.exact
-        if (is_count := is_flat & is_share & (y.low == 1)).any():  # a total of ones is a count
+        is_count = is_flat & is_share & (y.low == 1)  # a total of ones is a count
+        if is_count.any() and variable.survey.model is None:
             totals = with_size_doubt(totals, variable, is_count & variable.strata.whole)
     totals = estimator.checked(own, totals).doubting(Doubt.ZEROS, variable.unexplained_zeros)
     totals = totals.doubting(Doubt.FEW_HEAVY, _has_few_terms(estimator, y.values) & ~is_share)
