@@ -30,6 +30,7 @@ from pdsyssamp.estimation.variable import Variable, read_variable
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.variance import formulas
 from pdsyssamp.variance.dof import of_tails
+from pdsyssamp.weighting.calibration.matrix import Factor
 from pdsyssamp.weighting.calibration.model import read_model
 
 
@@ -121,19 +122,21 @@ def check_design(variable: Variable) -> None:
         )
 
 
-def _holds_a_pool(estimates: Estimates, variable: Variable, pools: list[Array]) -> Array:
-    """By domain: whether it has a whole pool of levels, and one row's worth exceeds its error.
+def _holds_a_pool(estimates: Estimates, variable: Variable, pooled: list[Factor]) -> Array:
+    """By domain: whether it is made of whole levels, a pool among them, and has little error.
 
-    A level that the sample lacks is worth a few rows at most, and the pool's weights include it.
+    The pool's weights include any level that the sample lacks, which is worth a few rows at most.
+    So the doubt is raised only if one row's worth exceeds the standard error.
     """
     survey = variable.survey
     holds = np.zeros(len(survey.domains), dtype=bool)
-    if pools and survey.domains.codes is not None:
-        codes = survey.sample.arrange(survey.domains.codes)
-        for pool in pools:
-            inside = codes == codes[pool][0]
-            if codes[pool][0] >= 0 and inside[pool].all() and not inside.all():
-                holds[codes[pool][0]] = True
+    if pooled and survey.domains.codes is not None:
+        domain = survey.sample.arrange(survey.domains.codes)
+        for level, _ in pooled:
+            own = domain[level.argmax()]
+            inside = np.bincount(level, domain == own) / np.maximum(np.bincount(level), 1)
+            if own >= 0 and np.isin(inside, (0, 1)).all() and not inside.all():
+                holds[own] = True
     worth = estimates.estimate / variable.rows.domains.counts
     return np.asarray(holds[variable.counts > 0] & (worth**2 > estimates.found.variance))
 
@@ -162,7 +165,7 @@ def with_design_doubts(estimates: Estimates, variable: Variable) -> Estimates:
     if Doubt.ZEROS in doubts and variable.sample.pattern.size_step.any():
         doubts[Doubt.CLEAN] = doubts[Doubt.ZEROS]
     if survey.model is not None and STATISTICS[survey.request.stat].adds_up:
-        doubts[Doubt.POOLED] = _holds_a_pool(estimates, variable, survey.model.pools())
+        doubts[Doubt.POOLED] = _holds_a_pool(estimates, variable, survey.model.pooled())
     if fixed.any():  # a calibration leaves no error, and so no doubt
         limits = either(fixed, (estimates.estimate, estimates.estimate), estimates.limits)
         doubts = {doubt: marks & ~fixed for doubt, marks in doubts.items()}

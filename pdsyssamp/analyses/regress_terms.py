@@ -25,6 +25,7 @@ from pdsyssamp.core.segments import Array
 
 _MOST_LEVELS = 1_000  # each makes a column for every row
 _SMALL = 2**23  # bytes; asking how much memory is free would slow a smaller fit noticeably
+_SPARE = 2**27  # bytes for the buffers of BLAS, which ends the process if it cannot get them
 _BYTES = 3 * 8  # the fit holds at least three copies of each term's value in each row
 
 
@@ -143,7 +144,7 @@ class ModelFormula:
         with self._explained(), np.errstate(all="ignore"):
             sides = patsy.incr_dbuilders(self._parsed, lambda: iter([data]), scope, keep_all)
             size = _BYTES * len(sides[1].column_names) * int(used.sum())
-            if size > _SMALL and (free := free_memory()) is not None and size > free:
+            if size > _SMALL and (free := free_memory()) is not None and size + _SPARE > free:
                 raise MemoryError
             left, right = patsy.build_design_matrices(sides, data, NA_action=keep_all)
         names = right.design_info.column_names

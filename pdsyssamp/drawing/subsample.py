@@ -21,7 +21,7 @@ from pdsyssamp.drawing.members import keep_members
 from pdsyssamp.drawing.unlisted import (
     CHOICES,
     blank_groups,
-    doubt_single_rows,
+    doubt_filled_rows,
     doubt_stale_indicator,
     pop_indicator,
     warn_of_kept_indicator,
@@ -90,12 +90,13 @@ def _find_drawn(stored: pd.DataFrame, *, has_size: bool, is_merged: bool) -> tup
             raise SyssampError(
                 "This sample has two stages, and no drawn row repeats, so there are no members to "
                 "keep. First merge it with a listing of each row's members: "
-                "sample.merge(listing, on=..., how='left')."
+                "sample.merge(listing, on=..., how='left'). If you have, check that the keys match."
             )
     if len(found) == len(codes) and not is_merged:
         raise SyssampError(
             f"No two rows share a {POSITION}, so there are no clusters to draw from. First merge "
-            "the sample with a listing of each cluster's rows: sample.merge(listing, on=...)."
+            "the sample with a listing of each cluster's rows: sample.merge(listing, on=...). If "
+            "you have, check that the keys match."
         )
     firsts = first_rows(codes, len(found))
     for name, values in {DESIGN: stratum, WEIGHT: checked(stored[WEIGHT], WEIGHT)}.items():
@@ -192,8 +193,8 @@ def subsample(
             "The merge found no row of the listing for any drawn row. Check that the keys on both "
             "sides have the same type and spelling."
         )
-    if unlisted is not None and not is_left_merge and len(firsts) == scheme.row_count:
-        doubt_single_rows(own.iloc[firsts[sizes == 1]])
+    if unlisted is not None and not is_left_merge:
+        doubt_filled_rows(own, codes, firsts)
     if scheme.stage is not None:
         ranked = _members(frame, codes, len(firsts), order_by)
         return keep_members(

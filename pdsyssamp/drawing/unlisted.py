@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import find
+from pdsyssamp.core.columns import find, group_codes
 from pdsyssamp.core.errors import first_few, plural, warn
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Scheme
@@ -17,6 +17,7 @@ from pdsyssamp.stored.columns import ORDER, SLOT, Rows
 
 CHOICES = ("empty", "missing")
 INDICATOR = "listing"
+_ALIKE = 5  # so many lone rows of a real listing seldom agree in every column
 _NO_CHANCE = 3  # so many blanks of a column, all in rows that are alone, have a cause
 
 
@@ -88,14 +89,27 @@ def warn_of_nothing_empty() -> None:
     )
 
 
-def doubt_single_rows(single: pd.DataFrame) -> None:
-    """Warn of clusters' only rows that have no blanks, which leaves no sign of a left merge."""
-    if len(single) and single.notna().all(axis=None):
+def doubt_filled_rows(own: pd.DataFrame, codes: Array, firsts: Array) -> None:
+    """Warn of rows that look made up by a left merge, and then filled in.
+
+    They are alone in their groups, and agree in all the listing's columns, on values that are
+    rarer among the other rows.
+    """
+    is_alone = (np.bincount(codes) == 1)[codes]
+    if (alone := np.count_nonzero(is_alone)) < 2:
+        return
+    listed = own.iloc[:, _listed_columns(own, codes, firsts)]
+    kind = np.zeros(len(own), dtype=np.int64)
+    if listed.shape[1]:
+        kind = group_codes([values for _, values in listed.items()], sort=False)[0]
+    alike = np.bincount(kind, is_alone & listed.notna().to_numpy().all(axis=1))
+    others = np.bincount(kind, ~is_alone) * bool(listed.shape[1])
+    count = int(alike[alike > others].max(initial=0))
+    if count >= np.clip(alone / 2, 2, _ALIKE):
         warn(
-            "unlisted= found nothing that the listing lacks, but the listing has a single row for "
-            f"{plural(len(single), 'drawn row')}. A row that a left merge made up counts as real "
-            "if it has no blanks, as after fillna(). To tell them apart, merge with "
-            f"indicator={INDICATOR!r}."
+            f"The listing has a single row for {plural(count, 'drawn row')}, all with the same "
+            "values. If a left merge made them up and their blanks were filled, they count as "
+            f"real, which biases every estimate. Merge with indicator={INDICATOR!r}."
         )
 
 

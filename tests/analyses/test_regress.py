@@ -240,7 +240,7 @@ def test_the_extra_is_named(sample, monkeypatch):
 
 
 def test_terms_that_memory_cannot_hold(homes, monkeypatch):
-    monkeypatch.setattr("pdsyssamp.analyses.regress_terms.free_memory", lambda: 20_000_000)
+    monkeypatch.setattr("pdsyssamp.analyses.regress_terms.free_memory", lambda: 2**27 + 20e6)
     sample = pd.concat([homes] * 200, ignore_index=True).syssamp.linear(
         n=60_000, jitter=True, random_state=0
     )

@@ -389,6 +389,7 @@ def test_a_level_that_stands_for_one_that_the_sample_lacks(stat):
         is_doubled = len(table) == 3 and sample["g"].isin(["r1", "r2"]).sum() > 1
         assert any("pooled its level" in message for message in messages) == is_doubled
         doubled += is_doubled
+        assert not said(lambda s=sample: s.syssamp.estimate("y", stat=stat, where="x > 9"))[1]
         if is_doubled:
             with warns("pooled its level"):
                 sample.syssamp.estimate("y", stat="count", where="g != 'b'")

@@ -346,6 +346,12 @@ def test_made_up_members_whose_blanks_were_filled():
     children["child"] = range(len(children))
     with warns("has a single row for.*indicator='listing'"):
         homes.merge(children, how="left").fillna({"child": 0}).syssamp.subsample(unlisted="empty")
+    with warns("has a single row for"):
+        homes[1:].merge(children, how="left").fillna(0).syssamp.subsample(unlisted="empty")
+    people = pd.DataFrame({"home": np.repeat(listing["home"].to_numpy(), 1 + listing.index % 3)})
+    people["line"] = people.groupby("home").cumcount()
+    people["age"] = np.random.RandomState(0).randint(18, 90, len(people))
+    assert not said(lambda: homes.merge(people, how="left").syssamp.subsample(unlisted="empty"))[1]
     marked = homes.merge(children, how="left", indicator="listing").fillna({"child": 0})
     assert len(marked.syssamp.subsample(unlisted="empty")) == len(homes.merge(children))
 

@@ -88,11 +88,11 @@ class Model:
         texts = set(map(as_text, labels))
         return any(term.is_exact and texts <= set(term.labels) for term in self.calibration.terms)
 
-    def pools(self) -> list[Array]:
-        """For each column whose rare levels were pooled: a mask of the rows in the pool."""
+    def pooled(self) -> list[Factor]:
+        """The columns whose rare levels were pooled. The pool is the last level of each."""
         terms = (term for term in self.calibration.terms if term.kind in (LEVELS, CLASSES))
         both = zip(terms, self.matrix.factors, strict=True)
-        return [factor.codes == term.apart for term, factor in both if term.apart is not None]
+        return [factor for term, factor in both if term.apart is not None]
 
     @cached_property
     def _problem(self) -> Problem:
