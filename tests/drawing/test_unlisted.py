@@ -346,8 +346,9 @@ def test_made_up_members_whose_blanks_were_filled():
     children["child"] = range(len(children))
     with warns("has a single row for.*indicator='listing'"):
         homes.merge(children, how="left").fillna({"child": 0}).syssamp.subsample(unlisted="empty")
+    one_dropped = homes[1:].merge(children, how="left").fillna({"child": 0})
     with warns("has a single row for"):
-        homes[1:].merge(children, how="left").fillna(0).syssamp.subsample(unlisted="empty")
+        one_dropped.syssamp.subsample(unlisted="empty")
     people = pd.DataFrame({"home": np.repeat(listing["home"].to_numpy(), 1 + listing.index % 3)})
     people["line"] = people.groupby("home").cumcount()
     people["age"] = np.random.RandomState(0).randint(18, 90, len(people))
