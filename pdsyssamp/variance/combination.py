@@ -55,7 +55,7 @@ class Combination(NamedTuple):
 
 
 def _sparse(values: Array, row: Array, column: Array, shape: tuple[int, int]) -> csr_array:
-    """A matrix from its entries. Short indices make its products a third faster."""
+    """A matrix from its entries. Short indices save a tenth of a many-group calibrated mean."""
     from scipy.sparse import csr_array
 
     index = np.int32 if max(shape) < 2**31 else np.int64
@@ -83,10 +83,6 @@ class _Form(NamedTuple):
         """For each entry of the domains in ``own``: its partner's value in the same contrast."""
         is_partner = np.bincount(partner, minlength=self.domains) > 0
         entries = np.flatnonzero(is_partner[self.domain])
-        if is_partner.sum() == 1:  # a plain table takes a third of the time
-            table = np.zeros(len(self.factor))
-            table[self.contrast[entries]] = self.values[entries]
-            return np.asarray(table[self.contrast])
         of_domain = np.arange(self.domains)
         of_domain[own] = partner
         return np.asarray(self.matrix(entries)[self.contrast, of_domain[self.domain]]).ravel()
