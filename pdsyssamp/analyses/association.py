@@ -119,8 +119,7 @@ def _pass_on_doubts(variable: Variable, blocks: list[Block]) -> None:
         if any(np.any(block.estimates.doubts.get(doubt, False)) for block in blocks):
             opening = f"The test of {name} rests on a group's estimate that is in doubt"
             variable.survey.report.remark(doubt, f"{opening}: {doubt.value}", variable.column.name)
-    keys = variable.survey.domains.keys
-    if rows := variable.counts[np.any([key.isna() for key in keys], axis=0)].sum():
+    if rows := variable.counts[variable.survey.domains.keyless].sum():
         variable.remark(
             "keyless",
             f"by is missing in {plural(rows, 'row')} where {name} is known, and the test counts "

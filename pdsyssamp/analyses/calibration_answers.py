@@ -82,7 +82,7 @@ def _doubts(scheme: Scheme, rows: Rows, mask: Array) -> tuple[str, ...]:
     """Why the rows that answered may not stand for the others. Earlier reasons stay."""
     sample = as_sample(scheme, rows)
     answered = mask[sample.ilocs]
-    drawn = scheme.n if scheme.stage is None else scheme.stage.rows
+    drawn = scheme.stratum_rows
     found = {
         CERTAIN: lacks_certain(sample, answered),
         RUN: longest_run(sample, answered) > 0,

@@ -20,6 +20,7 @@ from pdsyssamp.analyses.estimate import (
 )
 from pdsyssamp.core.arguments import is_sequence
 from pdsyssamp.core.columns import first_rows, group_codes, labels
+from pdsyssamp.core.columns.values import plain_text
 from pdsyssamp.core.errors import SyssampError, first_few, not_pandas, plural, show
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.core.types import Condition, Labels
@@ -146,7 +147,7 @@ def _details(now: _Side, before: _Side) -> list[Hashable]:
     one, other = ([x for x in side.by_detail if x == x] for side in (now, before))
     new = [x for x in one if x not in before.by_detail]
     gone = [x for x in other if x not in now.by_detail]
-    plain = [{" ".join(str(x).casefold().split()) for x in each} for each in (new, gone)]
+    plain = [set(map(plain_text, each)) for each in (new, gone)]
     if plain[0] & plain[1] or (new and gone and len(new) == len(one)):
         now.variable.remark(
             "recoded",

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import option
 from pdsyssamp.core.columns import column, floats, key_codes, labels
+from pdsyssamp.core.columns.values import TIMES
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Labels
@@ -20,7 +21,6 @@ from pdsyssamp.sample.sample import Sample
 NUMBER, FLAG, LEVELS, TIME = "number", "flag", "levels", "time"
 MOST_LEVELS = 20  # more rows than this for one variable do not fit on a slide
 _AVERAGES = ("mean", "median")
-_TIMES = ("date", "datetime", "datetime64", "period", "time", "timedelta", "timedelta64")
 _ID = re.compile(
     r"(^|[\W_])(?i:id|uuid|guid)($|[\W_])|[a-z](Id|ID)$|^(index|rownames|level_0|Unnamed: \d+)$"
 )
@@ -33,7 +33,7 @@ def kind_of_column(series: pd.Series) -> str:
         return LEVELS
     if series.dtype.kind not in "biuf":
         held = pd.api.types.infer_dtype(series.dropna())
-        if held in _TIMES or series.dtype.kind in "mM":
+        if held in TIMES or series.dtype.kind in "mM":
             return TIME
         if held == "string":
             return LEVELS

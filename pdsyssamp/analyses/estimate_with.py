@@ -17,7 +17,7 @@ from pdsyssamp.core.columns.masks import editable
 from pdsyssamp.core.errors import SyssampError, first_few, plural, show
 from pdsyssamp.core.limits import refuse_long_result
 from pdsyssamp.core.progress import progress_bar
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, any_of
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts, Report
@@ -200,7 +200,7 @@ def estimate_with(
         column(frame, "cols", label) for label in ([] if cols is None else labels("cols", cols))
     ]
     gaps = [each.isna().to_numpy() for each in columns]
-    blank = np.any([np.zeros(len(frame), dtype=bool), *gaps], axis=0)
+    blank = any_of(gaps, len(frame))
     label = columns[int(np.argmax(np.sum(gaps, axis=1)))].name if columns else "the function"
     estimator, counts, blanks = usable_rows(survey, label, blank, adds_up=False, columns=columns)
     if not counts.any():

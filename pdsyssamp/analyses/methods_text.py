@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.errors import plural
-from pdsyssamp.designs.account import account, figure, joined, span, stratum_count, unit_of
+from pdsyssamp.designs.account import account, figure, joined, span, unit_of
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.designs.calibration import (
     AMOUNT,
@@ -116,7 +116,7 @@ def _calibration(sample: Sample, calibration: Calibration) -> Iterator[str]:
         some = f"In all, {plural(kept, 'unit')}"
     if calibration.is_reweighted and kept < drawn:
         classes = ["clusters"] * (sample.clusters is not None)
-        classes += ["strata"] * (stratum_count(sample.scheme) > 1)
+        classes += ["strata"] * (sample.scheme.stratum_count > 1)
         within = f" within {joined(classes)}" if classes else ""
         yield f"{some} responded, and their weights were adjusted for nonresponse{within}."
     elif kept < drawn:
@@ -158,7 +158,7 @@ def _compared(sample: Sample) -> str:
     """What the first stage's variance is worked out from."""
     scheme = sample.scheme
     units = f"{unit_of(scheme)}s"
-    series = ["stratum"] * (stratum_count(scheme) > 1) + ["wave"] * (scheme.wave_sizes.shape[1] > 1)
+    series = ["stratum"] * (scheme.stratum_count > 1) + ["wave"] * (scheme.wave_sizes.shape[1] > 1)
     within = f" within each {joined(series)}" if series else ""
     if Trait.GRID in scheme.traits:
         return f"the differences between neighbouring {units} of the grid"
@@ -193,7 +193,7 @@ def _standard_errors(sample: Sample, corrections: Corrections) -> Iterator[str]:
             added.append("the sampling within clusters")
     if added:
         yield f"The variance included {'terms' if added[1:] else 'a term'} for {joined(added)}."
-    if stratum_count(scheme) > 1 and (sampled & (first.length == 1)).any():
+    if scheme.stratum_count > 1 and (sampled & (first.length == 1)).any():
         yield f"Where a stratum had only one {unit}, that was compared with the overall mean."
     if scheme.calibration is not None:
         inflated = ", inflated for their leverage" * corrections.calibration_leverage
@@ -214,7 +214,7 @@ def _intervals(corrections: Corrections) -> Iterator[str]:
 
 def _is_whole_frame(sample: Sample) -> bool:
     """Whether no stratum went without a row in the sample."""
-    return len(sample.scheme) == stratum_count(sample.scheme)
+    return len(sample.scheme) == sample.scheme.stratum_count
 
 
 def methods_text(frame: pd.DataFrame, version: str) -> str:

@@ -21,7 +21,7 @@ from pdsyssamp.core.columns import find, floats, rows_of
 from pdsyssamp.core.columns.masks import by_label
 from pdsyssamp.core.errors import SyssampError, caller, first_few, nearest, show
 from pdsyssamp.core.limits import free_memory
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, any_of
 
 _MOST_LEVELS = 1_000  # each makes a column for every row
 _SMALL = 2**23  # bytes; asking how much memory is free would slow a smaller fit noticeably
@@ -131,7 +131,7 @@ class ModelFormula:
     def blank(self) -> Array:
         """The frame's rows that lack a value."""
         gaps = [values.isna().to_numpy() for values in self.read.values()]
-        return np.asarray(np.any([np.zeros(len(self._frame), dtype=bool), *gaps], axis=0))
+        return any_of(gaps, len(self._frame))
 
     def terms(self, used: Array) -> Terms:
         """Evaluate the formula on the rows of a mask."""

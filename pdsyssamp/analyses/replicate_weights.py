@@ -10,6 +10,7 @@ import pandas as pd
 
 from pdsyssamp.analyses.estimate import open_survey
 from pdsyssamp.core.columns import floats, key_codes
+from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.limits import free_memory
 from pdsyssamp.core.progress import with_progress
@@ -57,7 +58,7 @@ def _numeric_columns(frame: pd.DataFrame, sample: Sample) -> Iterator[tuple[Hash
     rows = DomainRows.whole(sample)
     for label, column in _numbers(frame).items():
         values = sample.arrange(floats(column))
-        if (known := np.abs(values) < 1e80).any():
+        if (known := np.abs(values) < LARGEST_VALUE).any():
             yield label, mean.scored(rows, np.where(known, values, values[known].mean()))
 
 

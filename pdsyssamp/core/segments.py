@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
@@ -150,6 +150,11 @@ def group_order(codes: Array, groups: int) -> Array:
     for shift in range(16, (groups - 1).bit_length(), 16):
         order = order[np.argsort((codes >> shift).astype(np.uint16)[order], kind="stable")]
     return order
+
+
+def any_of(masks: Iterable[Array], length: int) -> Array:
+    """Mark the elements that are in some mask. There may be no masks at all."""
+    return np.asarray(np.any([np.zeros(length, dtype=bool), *masks], axis=0))
 
 
 def divide(top: Array | float, bottom: Array | float, otherwise: float = 0.0) -> Array:

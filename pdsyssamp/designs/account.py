@@ -52,18 +52,9 @@ def unit_of(scheme: Scheme) -> str:
     return "unit" if scheme.stage is None else "cluster"
 
 
-def stratum_count(scheme: Scheme) -> int:
-    return int(scheme.numbering.strata[0]) if scheme.numbering else 1
-
-
-def has_every_stratum(scheme: Scheme) -> bool:
-    """Whether what is stored by stratum covers the whole draw. A filter may have removed some."""
-    return bool(scheme.n.sum() == scheme.sample_size)
-
-
 def _drawn(scheme: Scheme, kind: str, how: str = "") -> Iterator[str]:
     """The opening of a draw from a known frame."""
-    strata = stratum_count(scheme)
+    strata = scheme.stratum_count
     unit = unit_of(scheme)
     kind = f"stratified {kind}" if strata > 1 else kind
     within = f" in {strata:,} strata" if strata > 1 else ""
@@ -74,19 +65,19 @@ def _drawn(scheme: Scheme, kind: str, how: str = "") -> Iterator[str]:
         f"A {kind} sample of {plural(scheme.sample_size, unit)} was drawn from a frame of "
         f"{scheme.frame_size:,}{within}{how}."
     )
-    if strata > 1 and has_every_stratum(scheme) and (whole := scheme.pattern().census.sum()):
+    if strata > 1 and scheme.has_every_stratum and (whole := scheme.pattern().census.sum()):
         yield f"Of the strata, {whole:,} {'was' if whole == 1 else 'were'} taken whole."
 
 
 def _sorting(scheme: Scheme) -> Iterator[str]:
     if scheme.sorted:
-        within = " within strata" if stratum_count(scheme) > 1 else ""
+        within = " within strata" if scheme.stratum_count > 1 else ""
         yield f"The frame was sorted{within} before the draw."
 
 
 def _with_step(scheme: Scheme, steps: Array) -> str:
     sampled = steps[~scheme.pattern().census]
-    if not has_every_stratum(scheme) or not len(sampled):
+    if not scheme.has_every_stratum or not len(sampled):
         return ""
     return f", with {'steps' if ' to ' in span(sampled) else 'a step'} of {span(sampled)}"
 
@@ -136,7 +127,7 @@ def _mrss(scheme: Mrss) -> Iterator[str]:
     yield from _drawn(scheme, "mixed random-systematic")
     yield from _sorting(scheme)
     yield (
-        f"{'In each stratum, one' if stratum_count(scheme) > 1 else 'One'} {unit_of(scheme)} was "
+        f"{'In each stratum, one' if scheme.stratum_count > 1 else 'One'} {unit_of(scheme)} was "
         "drawn on its own, and the others by circular systematic sampling from the rest"
         f"{_with_step(scheme, scheme.step)} (Padilla 2009)."
     )
@@ -147,7 +138,7 @@ def _repeated(scheme: Repeated) -> Iterator[str]:
     yield from _drawn(scheme, "repeated systematic")
     yield from _sorting(scheme)
     yield (
-        f"{'In each stratum it' if stratum_count(scheme) > 1 else 'It'} consists of "
+        f"{'In each stratum it' if scheme.stratum_count > 1 else 'It'} consists of "
         f"{scheme.replicates[0]:,} systematic subsamples from different starts"
         f"{_with_step(scheme, scheme.step)}."
     )
@@ -177,7 +168,7 @@ def _pps(scheme: Pps) -> Iterator[str]:
             f"Within each step of the cumulated probabilities, one {unit} was chosen at random "
             f"{_DEVILLE}."
         )
-    if has_every_stratum(scheme) and (certain := (scheme.n - scheme.slots).sum()):
+    if scheme.has_every_stratum and (certain := (scheme.n - scheme.slots).sum()):
         yield f"Of the sample, {counted_were(certain, unit)} taken with certainty."
 
 
@@ -200,7 +191,7 @@ def _extended(scheme: Extended) -> Iterator[str]:
     count = scheme.waves.shape[1]
     yield from _drawn(scheme, "systematic")
     sizes = ""
-    if has_every_stratum(scheme):
+    if scheme.has_every_stratum:
         sizes = f", of {joined(f'{size:,}' for size in scheme.waves.sum(axis=0))} {unit}s"
     later = "The second" if count == 2 else "Each later wave"
     yield f"It was drawn in {count:,} waves{sizes}."
@@ -215,7 +206,7 @@ def _extended(scheme: Extended) -> Iterator[str]:
 def _given(scheme: Scheme, kind: str, how: str = "") -> str:
     """The opening for a sample that was drawn elsewhere."""
     size = plural(scheme.sample_size, unit_of(scheme))
-    strata = f" in {count:,} strata" if (count := stratum_count(scheme)) > 1 else ""
+    strata = f" in {count:,} strata" if (count := scheme.stratum_count) > 1 else ""
     source = "" if scheme.frame_size is None else f", from a population of {scheme.frame_size:,}"
     return f"The data were analysed as a {kind} of {size}{strata}{source}{how}."
 
@@ -229,7 +220,7 @@ def _declared(scheme: Declared) -> Iterator[str]:
     elif scheme.replicates is not None:
         kind = "repeated systematic sample"
     yield _given(scheme, kind, how)
-    if scheme.slots is not None and has_every_stratum(scheme):
+    if scheme.slots is not None and scheme.has_every_stratum:
         certain = counted_were((scheme.n - scheme.slots).sum(), unit_of(scheme))
         yield f"Of the sample, {certain} treated as taken with certainty."
     if not scheme.ordered:
@@ -239,6 +230,6 @@ def _declared(scheme: Declared) -> Iterator[str]:
 @account.register
 def _survey(scheme: Survey) -> Iterator[str]:
     yield _given(scheme, "probability sample")
-    if scheme.slots is not None and has_every_stratum(scheme):
+    if scheme.slots is not None and scheme.has_every_stratum:
         weightless = counted_were((scheme.slots - scheme.n).sum(), f"further {unit_of(scheme)}")
         yield f"Having a weight of 0, {weightless} counted in the variances only."

@@ -98,6 +98,21 @@ class Scheme(Stored, ABC):
         return self.sample_size if self.stage is None else int(self.stage.allrows[0])
 
     @property
+    def stratum_rows(self) -> Array:
+        """By stratum: the sample's rows, absent ones included."""
+        return self.n if self.stage is None else self.stage.rows
+
+    @property
+    def stratum_count(self) -> int:
+        """The strata of the whole draw."""
+        return int(self.numbering.strata[0]) if self.numbering else 1
+
+    @property
+    def has_every_stratum(self) -> bool:
+        """Whether what is stored by stratum covers the whole draw, as after a filter it may not."""
+        return bool(self.n.sum() == self.sample_size)
+
+    @property
     def population(self) -> int | None:
         """How many rows the estimates speak for, if that is known."""
         return self.eligible_size if self.stage is None else None
@@ -190,7 +205,7 @@ class Scheme(Stored, ABC):
 
     def passed_over(self) -> str | None:
         """The doubt about totals if some strata of the frame gave no row."""
-        if self.numbering is None or self.n.sum() < self.sample_size:  # or a filter removed strata
+        if self.numbering is None or not self.has_every_stratum:
             return None
         assert self.within_reach is not None
         missed = (self.eligible_size or 0) - self.within_reach.sum()

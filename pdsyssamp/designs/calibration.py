@@ -12,7 +12,6 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.fields import REAL, WHOLE, WORD, Stored
-from pdsyssamp.stored.text import Field
 
 METHODS = ("raking", "linear")
 ROWS, SUM, LEVELS = "rows", "sum", "levels"
@@ -75,12 +74,6 @@ class Calibration(Stored):
     allkept: Array
     mark: Array  # of the weights
     answered: str | None = None  # the doubts, if the base weights make up for nonresponse
-
-    def fields(self) -> dict[str, Field | str]:
-        found = super().fields()
-        if self.answered is None:
-            found.pop("answered", None)
-        return found
 
     @property
     def version(self) -> int:

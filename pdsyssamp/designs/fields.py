@@ -33,7 +33,7 @@ class Stored:
     """``FLAGS`` and ``FIELDS`` name the attributes that are stored, in the order of the text.
 
     A flag is a bool. A field is an array with an entry for each stratum, or None to leave it out.
-    A ``WORD`` is a string that all strata share. docs/format.md defines each name.
+    A ``WORD`` is a string that all strata share, or None too. docs/format.md defines each name.
     """
 
     FLAGS: ClassVar[tuple[str, ...]] = ()
@@ -47,9 +47,11 @@ class Stored:
         divisor = per if per is not None and (per != 1).any() else None
         found: dict[str, Field | str] = {}
         for name, form in self.FIELDS.items():
+            if (values := getattr(self, name)) is None:
+                continue
             if form is WORD:
-                found[name] = getattr(self, name)
-            elif (values := getattr(self, name)) is not None:
+                found[name] = values
+            else:
                 found[name] = Field(
                     values.reshape(len(values), -1), divisor if form.is_stepped else None
                 )

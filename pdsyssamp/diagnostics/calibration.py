@@ -40,7 +40,7 @@ NONRESPONSE = {
 
 def _strata_advice(scheme: Scheme, rows: Rows, base: Array) -> str:
     """Whether the new weights leave the strata that answered least too light."""
-    drawn, strata = scheme.n if scheme.stage is None else scheme.stage.rows, rows.strata
+    drawn, strata = scheme.stratum_rows, rows.strata
     if drawn.sum() < scheme.row_count:
         return " Whole strata are among them, for which other strata now stand in."
     if scheme.calibration is not None:  # the base weights make up for the strata's rates

@@ -6,6 +6,7 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Trait
+from pdsyssamp.diagnostics.bias import of_units
 from pdsyssamp.frame.steps import sort_within
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.scores import DomainRows
@@ -46,9 +47,8 @@ def longest_run(sample: Sample, answered: Array) -> int:
     """The longest unlikely run of lost rows, or of lost clusters: their rows are lost together."""
     if Trait.UNORDERED in sample.scheme.traits:
         return 0
-    if sample.clusters is not None:
-        answered = sample.clusters.inner.strata.sum(answered) > 0
-        sample = sample.units
+    answered = of_units(sample, answered)
+    sample = sample.units
     strata, order, drawn = (
         sample.strata.keep(answered),
         sample.order[answered],
@@ -78,8 +78,7 @@ def lacks_a_level(codes: Array, answered: Array) -> bool:
 
 def lacks_certain(sample: Sample, answered: Array) -> bool:
     """Whether a row or cluster that was taken for its size has no answer."""
-    if sample.clusters is not None:
-        answered = sample.clusters.inner.strata.sum(answered) > 0
+    answered = of_units(sample, answered)
     units = sample.units
     lost = units.strata.sum(answered & (units.slot < 0)) < units.certain
     return bool((lost & (units.pattern.size_step > 0)).any())

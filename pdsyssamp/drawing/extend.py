@@ -91,7 +91,7 @@ def _require_extendable(scheme: Scheme, rows: Rows) -> None:
 
 def _require_same_strata(scheme: Scheme, rows: Rows, listing: Listing) -> Array:
     """Give the place of each of the sample's rows in the listing."""
-    sizes, count = listing.strata.sizes, int(scheme.numbering.strata[0]) if scheme.numbering else 1
+    sizes, count = listing.strata.sizes, scheme.stratum_count
     way_out = "Pass the frame that the sample was drawn from, in the same order, and the same by=."
     if sizes.sum() != scheme.frame_size:
         raise SyssampError(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pdsyssamp.core.columns import find
 from pdsyssamp.core.columns.lookup import regular
+from pdsyssamp.core.columns.values import plain_text
 from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
 from pdsyssamp.core.segments import Array
 from pdsyssamp.drawing.spelling import as_times, objects
@@ -18,7 +19,7 @@ _SAME_ORDER = "Pass the frame that the sample was drawn from, in the same order.
 
 
 def _texts(series: pd.Series) -> pd.Series:
-    texts = [" ".join(str(value).casefold().split()) for value in series.tolist()]
+    texts = list(map(plain_text, series.tolist()))
     return pd.Series(texts, dtype=object).mask(series.isna().to_numpy() | (np.array(texts) == ""))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import floats, group_codes
+from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.designs.base import Trait
@@ -125,7 +126,7 @@ class Gaps:
             return []
         read = [x for c in self.columns for x in _as_numbers(c, as_levels=stat == "proportion")]
         read = [x[rows.sample.ilocs[rows.places]] for x in read]
-        if not all(np.abs(x).max() < 1e80 for x in read):  # these are refused later
+        if not all(np.abs(x).max() < LARGEST_VALUE for x in read):  # these are refused later
             return []
         if stat == "ratio" and len(read) == 2:
             y, x = read

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import condition
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, any_of
 from pdsyssamp.estimation.domains import Domains
 
 _EXCLUDES_BLANKS = (
@@ -103,10 +103,6 @@ def _reading_gaps(
     return {place: gaps[place] for place in _columns_read(frame, where, truth, np.array([*gaps]))}
 
 
-def _any_of(gaps: Iterable[Array], rows: int) -> Array:
-    return np.asarray(np.any([np.zeros(rows, dtype=bool), *gaps], axis=0))
-
-
 def undecided(frame: pd.DataFrame, domains: Domains, where: object) -> Array:
     """The rows that ``where`` leaves out, and for which it reads a missing value."""
     truth = domains.truth
@@ -114,7 +110,7 @@ def undecided(frame: pd.DataFrame, domains: Domains, where: object) -> Array:
         return np.zeros(len(frame), dtype=bool)
     outside = domains.present & (truth != 1)
     gaps = _reading_gaps(frame, where, truth, outside).values()
-    return np.asarray(outside & (np.isnan(truth) | _any_of(gaps, len(frame))))
+    return np.asarray(outside & (np.isnan(truth) | any_of(gaps, len(frame))))
 
 
 def _hides_nonrespondents(
@@ -139,14 +135,14 @@ def _of_condition(
 ) -> Membership:
     is_mask = not (callable(where) or isinstance(where, Hashable))
     gaps = _reading_gaps(frame, where, truth, blank)
-    unknown = blank & (np.isnan(truth) | _any_of(gaps.values(), len(frame)))
+    unknown = blank & (np.isnan(truth) | any_of(gaps.values(), len(frame)))
     if not unknown.any():
         is_unclear = _hides_nonrespondents(frame, truth == 0, blank, is_mask=is_mask)
         doubt = _UNCLEAR_MASK if is_mask else _UNCLEAR_FLAG
         return Membership(unknown, doubt=doubt if is_unclear else None)
     own = [place for place in gaps if frame.columns[place] == label]
     unasked = _unasked(frame, where, own[0], truth, blank) if own and not is_mask else None
-    others = _any_of((gaps[place] for place in gaps if place not in own), len(frame))
+    others = any_of((gaps[place] for place in gaps if place not in own), len(frame))
     if unasked is not None and unasked.any():
         reached = ~(blank & others)
         return Membership(unknown & ~(unasked & reached), unasked & reached, ~unasked & reached)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import column, find, floats, rows_of
+from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, pick
 from pdsyssamp.estimation import missing
@@ -22,7 +23,6 @@ from pdsyssamp.variance.corrections import Corrections
 from pdsyssamp.variance.scores import DomainRows
 
 _ADVICE = ", or pass stat='proportion' for the share of each category"
-_LARGEST = 1e80  # cubes of weighted sums of larger values may overflow
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,10 @@ class Values:
         """Pick the usable rows out of a column, and refuse infinities."""
         values = pick(numbers, source)
         low, high = (rows.domains.reduce(end, values) for end in (np.minimum, np.maximum))
-        if (np.maximum(-low, high) > _LARGEST).any():
+        if (np.maximum(-low, high) > LARGEST_VALUE).any():
             raise SyssampError(
                 f"Column {show(column.name)} is infinite or too large in "
-                f"{rows_of(column, np.abs(numbers) > _LARGEST)}. "
+                f"{rows_of(column, np.abs(numbers) > LARGEST_VALUE)}. "
                 "Replace those values, for example by NaN to treat them as missing."
             )
         return Values(values, low, high, rows, column, numbers)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import column, floats, labels
+from pdsyssamp.core.columns.values import NUMBERS, TIMES
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments, pick
 from pdsyssamp.core.types import Labels
@@ -13,8 +14,6 @@ from pdsyssamp.frame.hilbert import hilbert_index
 from pdsyssamp.frame.sorting import sort_keys, stable_order
 
 MOST_COLUMNS = 8
-_TIMES = {"date", "datetime", "datetime64", "period", "time", "timedelta", "timedelta64"}
-_NUMBERS = {"decimal", "floating", "integer", "mixed-integer-float"}
 _ADVICE = ", since spread takes numbers and dates (see pd.to_datetime; classes go in by=)"
 
 
@@ -22,7 +21,7 @@ def _axis(series: pd.Series) -> pd.Series:
     """A column as numbers or times, which sort by their value and not as categories."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         series = series.astype(object)
-    if series.dtype.kind in "fiubmM" or pd.api.types.infer_dtype(series.dropna()) in _TIMES:
+    if series.dtype.kind in "fiubmM" or pd.api.types.infer_dtype(series.dropna()) in TIMES:
         return series
     return pd.Series(floats(series, _ADVICE))
 
@@ -55,9 +54,9 @@ def as_amounts(series: pd.Series) -> Array | None:
     if series.dtype == object:
         probe = series.dropna()
     held = pd.api.types.infer_dtype(probe)
-    if held in _TIMES:
+    if held in TIMES:
         return _days(series, held)
-    return floats(series) if held in _NUMBERS else None
+    return floats(series) if held in NUMBERS else None
 
 
 def read_axes(frame: pd.DataFrame, spread: Labels) -> list[pd.Series]:

@@ -13,7 +13,6 @@ from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.linear import Linear
 from pdsyssamp.estimation import intervals
-from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
 
 _SURE = 1.6449  # the normal quantile of a one-sided 95% limit
@@ -51,9 +50,9 @@ def kept_share(scheme: Scheme) -> float:
     return 1.0
 
 
-def read_pilot(frame: pd.DataFrame, col: Hashable) -> Pilot:
+def read_pilot(frame: pd.DataFrame, sample: Sample, col: Hashable) -> Pilot:
     """Estimate a column's variance over the frame from the rows that have a value."""
-    sample, series = read_sample(frame), column(frame, "col", col)
+    series = column(frame, "col", col)
     if sample.clusters is not None:
         raise SyssampError(
             "This frame is a cluster sample, and sample_size plans one stage of rows. Take sd and "

@@ -21,10 +21,10 @@ from pdsyssamp.designs.pps import Pps
 from pdsyssamp.estimation import intervals
 from pdsyssamp.planning.pilot import kept_share
 from pdsyssamp.sample.sample import Sample
+from pdsyssamp.variance.scores import restoring
 from pdsyssamp.weighting.calibration.model import read_model
 from pdsyssamp.weighting.calibration.solve import residuals
 
-_MOST_LEVERAGE = 0.8  # as in auto
 _SURE = 1.6449  # a one-sided 95% limit; at 90%, under 85% of the plans met their margin
 _FEWEST = 10  # rows of a pilot, or of a plan; fewer say too little of a variance
 _ROWS_A_TOTAL = 5  # a plan for fewer could not be calibrated as the pilot was
@@ -62,7 +62,7 @@ def _scores(frame: pd.DataFrame, sample: Sample, col: Hashable) -> tuple[Array, 
     if model is not None:
         leverage = model.regression.leverage
         left = residuals(model.matrix, model.base_weight, values)
-        left /= 1 - np.minimum(leverage, _MOST_LEVERAGE)
+        left *= restoring(leverage)
         totals = round(leverage.sum())
     if np.abs(left[sample.slot >= 0]).max(initial=0) <= 1e-7 * np.abs(values).max():
         raise SyssampError(
@@ -124,12 +124,12 @@ class Forecast:
         trend = self.shifts @ (z[strata.ends - 1] - z[strata.starts]) ** 2 / 12
         noise = self._noise(sparser)
         left = 1 - self.answered * n / self.size
-        error = np.sqrt((left * (noise + trend * sparser) + self._disorder(noise, n)) * sparser)
+        variance = (left * (noise + trend * sparser) + self._disorder(noise, n)) * sparser
         dof = max(2 * (self.answered * n - max(self.totals, len(strata))) / 3, 1)
-        t = intervals.critical(np.array([dof]), self.level)[0]
+        t = intervals.critical(np.array([dof]), self.level)
         skewness = abs((z**3).sum()) / (z @ z) ** 1.5 * np.sqrt(sparser) * (not self.is_share)
-        stretch = min(intervals.STRETCH * skewness * (2 * t**2 + 1) / 6, t / 2)
-        return float(error * (t + stretch / 2))
+        low, high = intervals.student(np.zeros(1), variance, skewness, t)
+        return float(high[0] - low[0]) / 2
 
     def size_for(self, margin: float) -> int:
         """The least n that meets a margin, by bisection."""

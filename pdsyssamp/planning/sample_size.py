@@ -63,7 +63,7 @@ def _table(col: Hashable, n: int, n_srs: int, margin: float) -> pd.DataFrame:
 
 def _from_pilot(frame: pd.DataFrame, col: Hashable, margin: float, z: float) -> pd.DataFrame:
     """Plan for the frame that a pilot was drawn from, as if it were in random order."""
-    pilot = read_pilot(frame, col)
+    pilot = read_pilot(frame, read_sample(frame), col)
     _check_margin(margin, col, is_share=pilot.is_share)
     n = _random_size(pilot.most, margin, z, pilot.size)
     blanks = ""
@@ -88,7 +88,7 @@ def _as_the_pilot(
     """Plan a draw with the pilot's order and calibration."""
     sample = read_sample(frame)
     require_pilot(sample)
-    pilot = read_pilot(frame, col)
+    pilot = read_pilot(frame, sample, col)
     _check_margin(margin, col, is_share=pilot.is_share)
     ahead = forecast(frame, sample, col, level, is_share=pilot.is_share)
     n = ahead.size_for(margin)

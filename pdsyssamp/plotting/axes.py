@@ -10,6 +10,7 @@ import pandas as pd
 
 from pdsyssamp.analyses.describe_cells import key_texts
 from pdsyssamp.core.columns import first_rows, floats, key_codes
+from pdsyssamp.core.columns.values import NUMBERS
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
 
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 PLAIN, ALERT, GUIDE = "tab:blue", "tab:red", "0.35"
-_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
 def axes(ax: Axes | None, height: float = 4.5) -> Axes:
@@ -97,7 +97,7 @@ def _days(series: pd.Series, axis: Axis) -> Array:
 def coordinates(series: pd.Series, axis: Axis) -> Array:
     """Place numbers, dates or classes along an axis, with NaN for the missing ones."""
     held = pd.api.types.infer_dtype(series.dropna())
-    if series.dtype.kind in "fiu" or held in _NUMBERS:
+    if series.dtype.kind in "fiu" or held in NUMBERS:
         return floats(series)
     if held in ("date", "datetime", "datetime64"):
         return _days(series, axis)

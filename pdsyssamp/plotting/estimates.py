@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FIGURES = ["estimate", "ci_low", "ci_high"]
-_DETAILS = {"proportion": "category", "quantile": "q"}
 _MARKERS = "osD^vP"  # one for each colour, for print and for readers who cannot tell colours apart
 _LEVEL_OF_TERM = re.compile(r"(?:C\(([^,()]+)(?:,[^\[]*)?\))?\[(?:T\.)?([^\]]*)\]")
 _INTERACTION = re.compile(r":(?![^\[(]*[\])])")  # a colon within a level or a call is none
@@ -76,8 +75,9 @@ def _arrange(table: pd.DataFrame, stat: str) -> tuple[_Labels, _Labels, list[str
     Groups take the colours if there are few, so that those which are compared lie side by side.
     """
     groups = [index_level(table, place) for place in range(table.index.nlevels)]
-    items = _take_ours(groups, _DETAILS.get(stat))
-    if stat not in STATISTICS:
+    if stat in STATISTICS:
+        items = _take_ours(groups, STATISTICS[stat].detail)
+    else:
         items = [terms.map(_plain_term) for terms in _take_ours(groups, "term")]
     named = _take_ours(groups, "variable")
     variables = list(dict.fromkeys(text for key in named for text in key_texts(key)))

@@ -83,7 +83,7 @@ def calibrated_rate(sample: Sample) -> Array:
     scheme = sample.scheme
     if scheme.calibration is None:
         return np.ones(len(sample.strata))
-    drawn = scheme.n if scheme.stage is None else scheme.stage.rows
+    drawn = scheme.stratum_rows
     return np.asarray(np.minimum(scheme.calibration.kept / drawn, 1)[sample.pattern.stratum])
 
 

@@ -40,7 +40,7 @@ def _lacks_stratum(sample: Sample) -> bool:
         return bool(sample.pattern.drawn.sum() < sample.drawn)
     if scheme.calibration is not None:
         return bool(scheme.calibration.kept.sum() < sample.drawn)
-    drawn = scheme.n if scheme.stage is None else scheme.stage.rows
+    drawn = scheme.stratum_rows
     return bool(drawn.sum() < scheme.row_count)
 
 

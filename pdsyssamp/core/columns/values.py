@@ -11,7 +11,11 @@ from pdsyssamp.core.columns.lookup import regular, rows_of
 from pdsyssamp.core.errors import SyssampError, first_few, show
 from pdsyssamp.core.segments import Array
 
-_NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+# What pandas' infer_dtype calls columns of numbers, and of dates, times and durations.
+NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
+TIMES = {"date", "datetime", "datetime64", "period", "time", "timedelta", "timedelta64"}
+LARGEST_VALUE = 1e80  # cubes of weighted sums of larger values may overflow
+_NUMERIC = NUMBERS | {"boolean", "empty"}
 _DAYS = "(pd.to_datetime({}, utc=True) - pd.Timestamp(0, tz='UTC')) / pd.Timedelta(days=1)"
 # By inferred type: a unit, and the code that gives it. pd.to_numeric would turn NaT into -9e18.
 _TIME_AS_NUMBERS = {
@@ -21,6 +25,11 @@ _TIME_AS_NUMBERS = {
     "period": ("days since 1970", _DAYS.format("pd.Series({}.tolist(), df.index).dt.start_time")),
     "time": ("seconds", "pd.to_timedelta({}.map(str, na_action='ignore')).dt.total_seconds()"),
 }
+
+
+def plain_text(value: object) -> str:
+    """A value's text without regard to case or spaces."""
+    return " ".join(str(value).casefold().split())
 
 
 def comma_hint(series: pd.Series) -> str:

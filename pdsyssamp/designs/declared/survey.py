@@ -94,7 +94,7 @@ class Survey(Scheme):
         if self.N is None:
             return 0.0
         # Weights near 1 turn a small error in their scale into a large one in what they leave out.
-        left_out = (self.N / self._length - 1) @ (self.n if self.stage is None else self.stage.rows)
+        left_out = (self.N / self._length - 1) @ self.stratum_rows
         is_short = len(weight) == self.row_count and weight.sum() - len(weight) < left_out / 2
         if not (self.has_relative_weights or is_short or self._is_about_one(weight.mean())):
             return None

@@ -16,7 +16,6 @@ from pdsyssamp.designs.calibration import AMOUNT, CLASSES
 from pdsyssamp.designs.fields import REAL, WHOLE, WORD
 from pdsyssamp.designs.pattern import Pattern, count_variance
 from pdsyssamp.stored.columns import SLOT
-from pdsyssamp.stored.text import Field
 
 _USED = re.compile(rf"({AMOUNT}|{CLASSES})\(([\w%.~-]*)\)")
 
@@ -55,12 +54,6 @@ class Pps(Scheme):
     @property
     def within_reach(self) -> Array:
         return np.asarray(self.N * (self.n + self.expected > 0))  # none where all sizes are 0
-
-    def fields(self) -> dict[str, Field | str]:
-        found = super().fields()
-        if self.using is None:
-            found.pop("using", None)
-        return found
 
     @property
     def guided_by(self) -> list[tuple[str, str]]:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import first_rows, key_codes
+from pdsyssamp.core.columns.values import plain_text
 from pdsyssamp.core.errors import first_few, show
 from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, Segments, group_order, pick
@@ -50,7 +51,7 @@ def read_categories(variable: Variable) -> tuple[list[Hashable], Array]:
 
 def _remark_on_spelling(variable: Variable, categories: list[Hashable]) -> None:
     texts = pd.Series([each for each in categories if isinstance(each, str)], dtype=object)
-    plain = texts.map(lambda text: " ".join(text.casefold().split()))
+    plain = texts.map(plain_text)
     alike = plain.duplicated(keep=False) | (plain == "")
     if alike.any():
         name = show(variable.column.name)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import is_sequence, real
 from pdsyssamp.core.columns import column, find, finite, group_codes, labels, last_rows, plain_keys
+from pdsyssamp.core.columns.values import NUMBERS
 from pdsyssamp.core.errors import SyssampError, first_few, not_pandas, show, warn
 from pdsyssamp.core.segments import Array
 from pdsyssamp.frame.strata import ByKey
@@ -39,8 +40,7 @@ def levels_of(keys: list[pd.Series]) -> tuple[Array, list[Hashable]]:
 
 def _is_numeric(series: pd.Series) -> bool:
     if series.dtype == object:
-        held = pd.api.types.infer_dtype(series)
-        return held in ("integer", "floating", "mixed-integer-float", "decimal")
+        return pd.api.types.infer_dtype(series) in NUMBERS
     return series.dtype.kind in "iuf" or str(series.dtype).startswith("decimal")
 
 
