@@ -186,9 +186,9 @@ def guided(
     refuse_sample(frame)
     refuse_empty(len(frame))
     columns = {name: _read_column(column(frame, "using", name)) for name in labels("using", using)}
-    telling = {name: read for name, read in columns.items() if _tells_rows_apart(read)}
-    amounts = [x.filled for x in telling.values() if isinstance(x, _Amount) and x.varies]
-    levels = [codes for x in telling.values() if (codes := _levels_of(x)) is not None]
+    varying = {name: read for name, read in columns.items() if _tells_rows_apart(read)}
+    amounts = [x.filled for x in varying.values() if isinstance(x, _Amount) and x.varies]
+    levels = [codes for x in varying.values() if (codes := _levels_of(x)) is not None]
     sizes = sizes_of(amounts, len(frame))
     listing = Listing(frame, *stratify(frame, by))
     counts = sample_sizes(listing.strata, n, Allocation.of(allocation, listing))
@@ -207,7 +207,7 @@ def guided(
         (AMOUNT if isinstance(x, _Amount) else CLASSES, as_text(y)) for y, x in columns.items()
     ]
     scheme = replace(scheme, guided=True, using=write_using(kinds))
-    known = [_known(name, read, rows.position) for name, read in telling.items()]
+    known = [_known(name, read, rows.position) for name, read in varying.items()]
     if len(scheme) > 1:  # unequal weights do not add up to the strata's sizes by themselves
         keys = tuple(labels("by", by))
         known.append(Classes(keys, rows.strata.ids, scheme.N, is_optional=True))

@@ -27,7 +27,7 @@ class Block(NamedTuple):
     n_missing: Array
 
 
-class _Figures(NamedTuple):
+class _Part(NamedTuple):
     """A block's part of the table."""
 
     variable: Hashable
@@ -45,7 +45,7 @@ def _unclaimed(name: str, taken: list[Hashable]) -> str:
     return name
 
 
-def _index(domains: Domains, blocks: list[_Figures], detail: str | None) -> pd.Index:
+def _index(domains: Domains, blocks: list[_Part], detail: str | None) -> pd.Index:
     names = tuple(block.variable for block in blocks for _ in block.details)
     if len(names) == 1 and type(names[0]) is str:
         inner = [headers(names).rename("variable")]
@@ -100,7 +100,7 @@ def result_frame(
     return frame_of(list(columns.values()), headers(tuple(columns)), index)
 
 
-def _figures(block: Block, of_nothing: float) -> _Figures:
+def _part_of(block: Block, of_nothing: float) -> _Part:
     """Keep what the table shows of a block, and let go of its scores."""
     own = block.estimates
     filled = slice(None) if block.n.all() else block.n > 0
@@ -114,7 +114,7 @@ def _figures(block: Block, of_nothing: float) -> _Figures:
         if marks.any():
             doubts[doubt] = np.zeros(numbers.shape[1:], dtype=bool)
             doubts[doubt][:, filled] = marks
-    return _Figures(block.variable, block.details, numbers, doubts, block.n, block.n_missing)
+    return _Part(block.variable, block.details, numbers, doubts, block.n, block.n_missing)
 
 
 def result_table(
@@ -125,7 +125,7 @@ def result_table(
     A block holds a score for each row. Given an iterator, only one is in memory at a time.
     """
     statistic = STATISTICS[stat]
-    parts = [_figures(block, statistic.of_nothing) for block in blocks]
+    parts = [_part_of(block, statistic.of_nothing) for block in blocks]
     runs = Segments([len(part.details) for part in parts])
     index = _index(domains, parts, statistic.detail)
     counts = [part.n for part in parts], [part.n_missing for part in parts]  # stacked only later

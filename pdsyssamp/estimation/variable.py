@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import column, find, floats, rows_of
+from pdsyssamp.core.columns import column, floats, rows_of
 from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, pick
@@ -141,11 +141,11 @@ def usable_rows(
     blank: Array,
     *,
     adds_up: bool,
-    columns: Sequence[pd.Series] | None = None,
+    columns: Sequence[pd.Series],
 ) -> tuple[Estimator, Array, Array]:
     """Settle the weights, given the frame's blank rows, and count answers and blanks by domain.
 
-    The values of ``columns``, by default the one of that name, show whether the blanks matter.
+    The values of ``columns`` show whether the blanks matter.
     """
     request = survey.request
     has_blanks = blank.any()
@@ -157,8 +157,6 @@ def usable_rows(
         rows, counts = survey.domains.select(survey.sample, usable, request.fpc)
         estimator = Estimator(rows, survey.formula, request.level, survey.regression)
     if adds_up or has_blanks or survey.sample.absent or survey.sample.wave is not None:
-        if columns is None:
-            columns = [each for each in [find(survey.frame, name)] if each is not None]
         Gaps(survey, name, columns, blank, blanks, estimator, adds_up).check()
     return estimator, counts, blanks
 

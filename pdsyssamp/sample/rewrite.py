@@ -26,13 +26,13 @@ def without_stored(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_zero_weights(values: Mapping[str, Array], places: Array, count: int) -> dict[str, Array]:
-    """Spread values over ``count`` rows. The others get weight 0, no numbers, and any design."""
-    spread = {}
+    """Put values among ``count`` rows. The others get weight 0, no numbers, and any design."""
+    padded = {}
     for name, column in values.items():
         filler = 0 if name in (WEIGHT, BASE_WEIGHT, DESIGN) else -1
-        spread[name] = np.full(count, filler, dtype=column.dtype)
-        spread[name][places] = column
-    return spread
+        padded[name] = np.full(count, filler, dtype=column.dtype)
+        padded[name][places] = column
+    return padded
 
 
 def rewritten(
