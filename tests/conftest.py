@@ -10,6 +10,14 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
+def in_this_process():
+    import dask
+
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+@pytest.fixture
 def homes():
     """600 made-up homes on a 20 by 30 lattice, with a trend, strata and a few very large ones."""
     rng, place = np.random.RandomState(1), np.arange(600)

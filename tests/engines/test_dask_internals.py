@@ -17,11 +17,7 @@ from pdsyssamp.engines.dask.narrowing import Pieces
 from tests.engines.test_narrowing import assert_draws_as_pandas
 from tests.helpers import assert_same, refused
 
-
-@pytest.fixture(autouse=True)
-def in_this_process():
-    with dask.config.set(scheduler="synchronous"):
-        yield
+pytestmark = pytest.mark.usefixtures("in_this_process")
 
 
 @pytest.fixture
@@ -68,12 +64,8 @@ def test_without_reset_index_a_series_must_have_the_same_rows(files, monkeypatch
 
 def test_no_other_module_uses_private_names():
     package = Path(pdsyssamp.__file__).parent
-    private = re.compile(r"dask_expr|\.expr\b|\._meta\b|\._name\b|UNKNOWN_CATEGORIES")
-    users = [
-        file.name
-        for file in [package / "dask.py", *package.glob("engines/dask/*.py")]
-        if private.search(file.read_text("utf-8"))
-    ]
+    private = re.compile(r"dask_expr|\.expr\b|[.\"]_meta\b|\._name\b|UNKNOWN_CATEGORIES")
+    users = [file.name for file in package.rglob("*.py") if private.search(file.read_text("utf-8"))]
     assert users == ["internals.py"]
 
 

@@ -25,11 +25,7 @@ DRAWS = [
     ("pps", {"size": "area", "n": 20, "by": "district"}),
 ]
 
-
-@pytest.fixture(autouse=True)
-def in_this_process():
-    with dask.config.set(scheduler="synchronous"):
-        yield
+pytestmark = pytest.mark.usefixtures("in_this_process")
 
 
 @pytest.fixture

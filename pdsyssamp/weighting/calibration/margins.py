@@ -132,7 +132,11 @@ def _terms(
 
 def from_frame(frame: Any, on: object, sample: pd.DataFrame) -> tuple[list[Margin], int]:
     """Sum up a pandas or Dask frame, and count its rows."""
-    meta = getattr(frame, "_meta", None) if hasattr(type(frame), "to_delayed") else frame
+    meta = frame
+    if hasattr(type(frame), "to_delayed") and hasattr(type(frame), "columns"):
+        from dask.dataframe.utils import make_meta  # type: ignore[attr-defined]
+
+        meta = make_meta(frame)
     if not isinstance(meta, pd.DataFrame):
         raise SyssampError(
             f"frame must be a pandas or Dask DataFrame, {not_pandas(frame)} Known totals go in "
