@@ -11,15 +11,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from pdsyssamp.accessor import SyssampAccessor
-from pdsyssamp.core.errors import PeriodWarning, SyssampError, SyssampWarning
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.findings.classes import (
+    DesignWarning,
+    MissingDataWarning,
+    PeriodWarning,
+    SmallSampleWarning,
+    SyssampWarning,
+)
+from pdsyssamp.findings.explain import explain
 
 __version__ = "0.3.0"
 __all__ = [
     "Design",
+    "DesignWarning",
+    "MissingDataWarning",
     "PeriodWarning",
+    "SmallSampleWarning",
     "SyssampAccessor",
     "SyssampError",
     "SyssampWarning",
+    "explain",
     "sample_chunks",
     "schemas",
     "theory",

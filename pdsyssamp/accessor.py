@@ -950,8 +950,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         -------
         DataFrame
             Text, labels included, indexed by ``variable`` and ``category``. The first row is the
-            unweighted n, and a variable with blanks has a row that counts them. A cell in doubt is
-            starred. A column ``note`` then says why, and a warning says what to do.
+            unweighted n, and a variable with blanks has a row that counts them. An estimate in
+            doubt ends in ``*`` and a p-value in ``?``. A column ``note`` then has the codes of the
+            warnings, which `explain` looks up.
 
         Examples
         --------

@@ -1,5 +1,6 @@
 """Frames, draws and comparisons that several test files use."""
 
+import re
 import warnings
 from functools import cache
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 from pdsyssamp import SyssampError, SyssampWarning
+from pdsyssamp.findings.catalogue import CATALOGUE
 
 # The lecture's 40 marks in rising order, and the counts from its library shelves.
 MARKS = [21, 38, 42, 50, 50, 51, 52, 53, 54, 55, 60, 60, 60, 60, 65, 66, 66, 67, 67, 68]
@@ -46,9 +48,9 @@ DRAWS = {
 }
 JITTERED = {name for name, (_, options) in DRAWS.items() if options.get("jitter")}
 # The declared samples keep their released form, in which nobody has confirmed the order.
-unconfirmed = pytest.mark.filterwarnings("ignore:.*took them to be in the order of selection")
+unconfirmed = pytest.mark.filterwarnings("ignore:unconfirmed-order")
 # These draws have strata that are shorter than the step, on purpose.
-short_strata = pytest.mark.filterwarnings("ignore:The step passed over")
+short_strata = pytest.mark.filterwarnings("ignore:uncovered-rows")
 
 
 def each_of(argument, names):
@@ -136,27 +138,41 @@ def plain_element_variance(name, z, anchor=None):
     }[name]
 
 
-def warns(match):
-    return pytest.warns(SyssampWarning, match=match)
+def warns(code, *figures):
+    """Expect a warning with this code. Its text must have the numbers, labels or calls given."""
+    assert code in CATALOGUE
+    has_figures = "".join(f"(?=.*{re.escape(figure)})" for figure in figures)
+    return pytest.warns(CATALOGUE[code].category, match=f"^{code}: {has_figures}")
 
 
-def said(work):
-    """What a call returns, and the text of each of its warnings."""
+def heard(work):
+    """What a call returns, and its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = work()
     foreign = [str(each) for each in caught if not issubclass(each.category, SyssampWarning)]
     assert not foreign, foreign
-    return result, [str(each.message) for each in caught]
+    return result, [each.message for each in caught]
+
+
+def said(work):
+    """What a call returns, and the code of each of its warnings."""
+    result, caught = heard(work)
+    return result, [each.code for each in caught]
 
 
 def outcomes(samples, truth, **options):
     """The shares of samples whose interval covers, and whose interval misses without a warning."""
     found = [said(lambda s=s: s.syssamp.estimate(**options).iloc[0]) for s in samples]
-    covers = np.array([row["ci_low"] - 1e-9 <= truth <= row["ci_high"] + 1e-9 for row, _ in found])
-    silent = np.array([not messages for _, messages in found])
-    return covers.mean(), (~covers & silent).mean()
+    hits = np.array([row["ci_low"] - 1e-9 <= truth <= row["ci_high"] + 1e-9 for row, _ in found])
+    silent = np.array([not codes for _, codes in found])
+    return hits.mean(), (~hits & silent).mean()
 
 
 def ends(table):
     return table[["ci_low", "ci_high"]].iloc[0].tolist()
+
+
+def covers(table, truth):
+    """Whether every interval of a result holds its true value."""
+    return bool(((table["ci_low"] <= truth) & (truth <= table["ci_high"])).all())

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from pdsyssamp import SyssampError, sample_chunks
+from pdsyssamp import SyssampError, explain, sample_chunks
 from tests.helpers import positions, ramp, refused, said, warns
 
 DURATIONS = pd.Series(pd.to_timedelta([10, None, 20, 60], "s"))
@@ -117,17 +117,15 @@ def test_strata_must_be_columns(by):
 
 def test_strata_that_the_step_passes_over():
     frame = pd.DataFrame({"g": ["big"] * 1000 + ["tiny"] * 2, "y": [0.0, 1] * 500 + [500] * 2})
-    with warns("passed over 1 stratum, with 2 rows.*Pass n="):
+    with warns("uncovered-rows", "1 stratum", "2 rows", "n="):
         short = frame.syssamp.linear(101, by="g", start=50)
     homes = short.merge(pd.DataFrame({"home": [0, 1]}), how="cross").syssamp.subsample()
-    with warns("passed over 1 stratum, with 2 rows"):
+    with warns("uncovered-rows", "1 stratum", "2 rows", "n="):
         longer = short.syssamp.extend(frame, {"big": 9, "tiny": 0}, by="g", random_state=0)
     for rows in (short, homes, longer, short.syssamp.calibrate(totals={"y": 480})):
-        assert any(
-            "passed over strata that hold 2 rows" in message
-            for message in said(lambda rows=rows: rows.syssamp.estimate("y", stat="count"))[1]
-        )
-    with warns("passed over 1 stratum, with 2 rows"):
+        codes = said(lambda rows=rows: rows.syssamp.estimate("y", stat="count"))[1]
+        assert "uncovered-rows" in codes
+    with warns("uncovered-rows", "1 stratum", "2 rows", "n="):
         sample_chunks([frame[:600], frame[600:]], k=101, by="g", start=50)
     sample = frame.syssamp.linear(n=200, by="g", start=0)
     assert sample.syssamp.estimate("y")["estimate"].item() == pytest.approx(frame["y"].mean())
@@ -139,7 +137,7 @@ def test_strata_whose_eligible_rows_the_step_passes_over():
     options = {"n": 10, "by": "g", "start": 0}
     frame.assign(ok=frame["y"] < 100).syssamp.linear(eligible="ok", **options)  # none is missed
     frame["ok"] = (frame["y"] < 100) | (frame["y"] % 10 == 5)
-    with warns("1 stratum, with 10 eligible rows.*refill=True"):
+    with warns("uncovered-rows", "1 stratum", "10 rows", "refill=True"):
         frame.syssamp.linear(eligible="ok", **options)
     assert frame.syssamp.linear(eligible="ok", refill=True, **options)["g"].sum() == 10
 
@@ -147,9 +145,9 @@ def test_strata_whose_eligible_rows_the_step_passes_over():
 def test_spellings_of_a_category_beside_truth_values():
     typed = pd.Series([True, False, "True ", " ", "false", "FALSE"] * 5, dtype=object)
     sample = pd.DataFrame({"y": typed}).syssamp.linear(1)
-    with warns("differ only by case") as caught:
+    with warns("mixed-labels"):
         sample.syssamp.estimate("y", stat="proportion")
-    mended = eval("typed" + str(caught[0].message).split(" use ")[-1].rstrip("."))
+    mended = eval("typed" + re.search("`column(.*?)`", explain("mixed-labels")).group(1))
     shares = sample.assign(y=mended).syssamp.estimate("y", stat="proportion", missing="domain")
     assert shares["estimate"].droplevel(0).to_dict() == pytest.approx({"false": 0.6, "true": 0.4})
 
@@ -169,9 +167,9 @@ def test_a_count_from_clusters_that_happen_to_be_of_one_size():
     homes = ramp(803).assign(village=np.arange(803) // 8)
     villages = homes[["village"]].drop_duplicates()
     sample = villages.syssamp.linear(n=20, start=0).merge(homes).syssamp.subsample()
-    with warns("clusters are all of one size.*calibrate"):
+    with warns("no-width", "clusters"):
         assert sample.syssamp.estimate("y", stat="count")["estimate"].item() == pytest.approx(808)
-    with warns("clusters are all of one size.*every total"):
+    with warns("no-width", "clusters"):
         sample.assign(one=True).syssamp.estimate("one", stat="total")
     known = sample.assign(one=1, yes=True).syssamp.calibrate(totals={"one": 803})
     assert known.syssamp.estimate("yes", stat="total")["estimate"].item() == pytest.approx(803)
@@ -188,7 +186,7 @@ def test_a_blank_key_in_a_calibrated_sample():
     sample = frame.syssamp.guided(300, "y", random_state=1)
     sample["g"] = sample["g"].where(np.random.RandomState(1).rand(300) > 0.3)
     options = {"stat": "total", "by": "g", "missing": "reweight"}
-    with warns("by has no value.*answered='key.notna"):
+    with warns("blank-key", "answered="):
         sample.syssamp.estimate("y", **options)
     found = sample.syssamp.calibrate(answered="g.notna()").syssamp.estimate("y", **options)
     assert found["estimate"].sum() == pytest.approx(frame["y"].sum())

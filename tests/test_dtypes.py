@@ -80,6 +80,7 @@ def keys_of(table):
     return [tuple(None if pd.isna(part) else part for part in key) for key in table.index]
 
 
+@pytest.mark.costly
 def test_every_design_draws_the_same_rows(pair):
     plain, other = pair
     for design in DRAWS:

@@ -264,11 +264,11 @@ def every_method_raises_a_doubt(cell, sample, ask):
         rare=np.where(np.arange(len(full)) == len(full) // 3, 90.0, 5.0),
         stopped=full["y"].mask(full["village"].between(170, 255)),
     )
-    doubts = {"rare": "fewer than 5 rows"}
+    doubts = {"rare": "few-events"}
     # The rows of a survey have no order, and the other two are listed by their size or by x.
     if cell.design not in ("survey", "jitter", "guided") and cell.missing != "domain":
-        doubts["stopped"] = "on end"
-    for col, words in doubts.items():
+        doubts["stopped"] = "blank-run"
+    for col, code in doubts.items():
         options = {"missing": cell.missing}
         calls = [
             partial(doubted.syssamp.estimate, col, **options),
@@ -282,7 +282,7 @@ def every_method_raises_a_doubt(cell, sample, ask):
                 partial(doubted.syssamp.estimate_with, average, cols=col, replicates=4, **options)
             )
         for call in calls:
-            assert any(words in each for each in said(call)[1]), call
+            assert said(call)[1].count(code) == 1, call
 
 
 def units_order_and_files_change_nothing(cell, sample, ask):

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import pytest
 import pdsyssamp
 from pdsyssamp.designs.account import account
 from pdsyssamp.designs.registry import SCHEMES
+from tests.helpers import said
 from tests.test_laws import CELLS, sample_of, some_cells
 
 REFERENCES = " ".join(
@@ -21,29 +21,23 @@ DIGITS = 7
 SOME_CELLS = some_cells(19, 13)  # describe knows nothing of designs
 
 
-def heard(ask):
-    """A call's result, and its warnings."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        return ask(), [str(each.message) for each in caught]
-
-
 def numbers(cells):
     return [[float(x) for x in re.findall(r"-?\d+\.\d+", cell)] for cell in np.ravel(cells)]
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("cell", SOME_CELLS, ids=str)
 def test_describe_gives_what_estimate_gives(cell):
     average = "median" if cell.strata != cell.calibrated else "mean"
     sample = sample_of(cell).syssamp
     options = {"missing": cell.missing, "level": 0.9}
-    table, said = heard(
+    table, codes = said(
         lambda: sample.describe(["y", "kind"], "group", stat=average, digits=DIGITS, **options)
     )
-    doubted = False
+    doubted = set()
     for label, stat, scale in (("y", average, 1), ("kind", "proportion", 100)):
         for by, titles in ((None, ["All"]), ("group", list("abc"))):
-            expected, doubts = heard(
+            expected, doubts = said(
                 lambda: sample.estimate(label, stat=stat, by=by, **options)  # noqa: B023
             )
             shown = table.loc[label, titles]
@@ -51,16 +45,18 @@ def test_describe_gives_what_estimate_gives(cell):
             figures = expected[["estimate", "ci_low", "ci_high"]] * scale
             np.testing.assert_allclose(numbers(cells), figures, rtol=0, atol=10**-DIGITS)
             assert any(text.endswith("*") for text in cells.ravel()) == bool(doubts)
-            doubted |= bool(doubts)
+            doubted |= set(doubts)
             counts = expected.iloc[:: cells.shape[1]]
             rows = counts["n"] + counts["n_missing"]
             assert table.loc[("n", ""), titles].tolist() == rows.astype(str).tolist()
             assert ("n missing" in shown.index) == bool(cell.missing)
             if cell.missing:
                 assert shown.loc["n missing"].tolist() == counts["n_missing"].astype(str).tolist()
-    assert ("note" in table) == bool(said) == doubted
+    assert ("note" in table) == ("starred" in codes) == bool(doubted)
+    assert {code for note in table.get("note", []) for code in note.split(", ") if note} == doubted
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("cell", [cell for cell in CELLS if cell.missing is None], ids=str)
 def test_methods_text_tells_of_what_was_done_and_no_more(cell):
     sample = sample_of(cell)
@@ -101,7 +97,7 @@ def test_order_and_files_change_no_report(cell):
     sample = sample_of(cell)
     moved = pd.read_csv(io.StringIO(sample.sample(frac=1, random_state=0).to_csv(index=False)))
     assert moved.syssamp.methods_text() == sample.syssamp.methods_text()
-    found, expected = (heard(each.syssamp.describe)[0] for each in (moved, sample))
+    found, expected = (said(each.syssamp.describe)[0] for each in (moved, sample))
     pd.testing.assert_frame_equal(found, expected)
 
 

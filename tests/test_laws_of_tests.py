@@ -5,7 +5,6 @@ cell, in such a way that it meets every design and every pair of adjustments.
 """
 
 import io
-import re
 from functools import cache
 from itertools import combinations
 
@@ -119,16 +118,16 @@ def _hardly_varies(rows):
 
 @pytest.mark.parametrize("calibrated", [False, True])
 @pytest.mark.parametrize(
-    ("make", "doubt"),
+    ("make", "code"),
     [
-        (_stopped_early, "on end"),
-        (_sorted_since, "order of selection"),
-        (_lone_strata, "only one sampled row"),
-        (_wild, "weights differ so widely"),
-        (_hardly_varies, "differ from the commonest value"),
+        (_stopped_early, "blank-run"),
+        (_sorted_since, "unconfirmed-order"),
+        (_lone_strata, "lone-row"),
+        (_wild, "uneven-weights"),
+        (_hardly_varies, "few-events"),
     ],
 )
-def test_every_method_raises_the_doubts_of_estimate(make, doubt, calibrated):
+def test_every_method_raises_the_doubts_of_estimate(make, code, calibrated):
     homes = frames()[1]
     sample = make(homes)
     if calibrated:
@@ -142,4 +141,4 @@ def test_every_method_raises_the_doubts_of_estimate(make, doubt, calibrated):
         lambda: census().syssamp.change(sample, "y"),
         lambda: ask.regress("y ~ x"),
     ):
-        assert sum(bool(re.search(doubt, message)) for message in said(question)[1]) == 1
+        assert said(question)[1].count(code) == 1

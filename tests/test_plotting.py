@@ -45,6 +45,7 @@ def test_samples_of_one_row_and_respelt_headers(homes):
     assert points(ax)["by the step"][:, 0].tolist() == list(range(3, 600, 100))
 
 
+@pytest.mark.costly
 @every_design
 def test_selection_shows_each_row(homes, design):
     sample = draw(homes, design)
@@ -114,6 +115,7 @@ def test_selection_gives_each_replicate_a_track_in_the_lane(homes):
     assert max(map(abs, set.union(*heights))) < 0.5
 
 
+@pytest.mark.costly
 @every_design
 def test_selection_on_two_columns(homes, design):
     sample = draw(homes, design).sample(frac=1, random_state=0)

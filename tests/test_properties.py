@@ -70,6 +70,7 @@ def test_a_sample_is_distinct_rows_of_its_frame(drawn):
     pd.testing.assert_frame_equal(sample[frame.columns], frame.iloc[sample["syssamp_position"]])
 
 
+@pytest.mark.exhaustive
 @given(draws().filter(lambda drawn: len(drawn[1])), STATS)
 def test_results_ignore_row_order_and_files(drawn, stat):
     sample = drawn[1]
@@ -80,6 +81,7 @@ def test_results_ignore_row_order_and_files(drawn, stat):
     assert_close(reloaded.syssamp.estimate("y", stat=stat, by="flag"), expected)
 
 
+@pytest.mark.exhaustive
 @given(draws().filter(lambda drawn: drawn[1]["flag"].any()), STATS)
 def test_a_filter_equals_where(drawn, stat):
     sample = drawn[1]
@@ -87,6 +89,7 @@ def test_a_filter_equals_where(drawn, stat):
     assert_close(found, sample.syssamp.estimate("y", stat=stat, where="flag"))
 
 
+@pytest.mark.exhaustive
 @given(
     draws().filter(lambda drawn: len(drawn[1])),
     st.integers(200, 10**6),
@@ -106,6 +109,7 @@ def test_shift_and_scale(drawn, shift, scale):
     )
 
 
+@pytest.mark.exhaustive
 @given(st.integers(1, 24).flatmap(lambda size: st.tuples(st.just(size), st.integers(1, size))))
 def test_weights_match_enumeration(sizes):
     size, n = sizes

@@ -52,6 +52,7 @@ def test_samples_and_results_pass_their_schemas(homes, design):
     pdsyssamp.schemas.result_schema.validate(sample.syssamp.estimate("rent", by="owned"))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("design", ["linear_strata", "mrss", "repeated", "pps"])
 def test_the_schema_and_validate_accept_and_refuse_the_same_frames(homes, design):
     sample = draw(homes, design)

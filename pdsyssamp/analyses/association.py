@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,15 +12,17 @@ import pandas as pd
 from pdsyssamp.analyses.contrast import open_groups
 from pdsyssamp.analyses.estimate import column_blocks, read_request
 from pdsyssamp.core.columns import column, floats, key_codes, labels
-from pdsyssamp.core.errors import SyssampError, plural, show
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.diagnostics.doubts import FEW, Doubt
+from pdsyssamp.estimation.reporting import of_doubts
 from pdsyssamp.estimation.request import Survey
 from pdsyssamp.estimation.statistics import mean, total
 from pdsyssamp.estimation.statistics.proportion import read_categories
 from pdsyssamp.estimation.table import Block
 from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.findings import Finding, Situation
 from pdsyssamp.variance import joint
 from pdsyssamp.variance.joint import FTest
 
@@ -62,14 +64,6 @@ def _refuse_large(groups: int, label: Hashable, levels: int) -> None:
         )
 
 
-def _remark_on_thin(variable: Variable, why: str) -> None:
-    variable.remark(
-        "thin",
-        f"The table of {show(variable.column.name)} is too thin to test, so its p-value may be far "
-        f"off: {why}. Merge small groups or levels, or leave them out with where=.",
-    )
-
-
 def _pooled_dof(variable: Variable) -> float:
     estimator = variable.estimator
     spare = 1.0 if estimator.regression is None else estimator.regression.spare
@@ -82,11 +76,8 @@ def _crosstab(variable: Variable, codes: Array, levels: int) -> FTest:
     groups = len(rows.domains)
     expected = np.outer(np.bincount(codes), rows.domains.counts) / len(codes)
     if expected.min() < 1 or (expected < FEW).mean() > _THIN_CELLS:
-        _remark_on_thin(
-            variable,
-            f"{(expected < FEW).sum():,} of its {expected.size:,} cells would have under {FEW} "
-            f"rows if the groups were alike, and the thinnest {expected.min():.2g}",
-        )
+        figures = {"thin": (expected < FEW).sum(), "cells": expected.size}
+        variable.survey.report.add(Finding.of("thin-table", variable.column.name, **figures))
     within = [mean.scored(rows, 1.0 * (codes == level), is_share=True) for level in range(levels)]
     sizes = total.scored(rows, np.ones(len(codes)))
     whole = sizes.estimate.sum()
@@ -103,8 +94,9 @@ def _means(variable: Variable, dofs: Array) -> FTest:
     rows = variable.rows
     means = mean.scored(rows, variable.y.values)
     covariance = estimator.covariance([means])
-    if (smallest := rows.domains.counts.min()) < FEW:
-        _remark_on_thin(variable, f"a group has only {plural(smallest, 'row')}")
+    if 1 < (smallest := rows.domains.counts.min()) < FEW:  # one row is reported as alone
+        finding = Finding.of("thin-table/group", variable.column.name, rows=smallest)
+        variable.survey.report.add(finding)
     if estimator.formula.corrections.contrast_dof:
         dof = _pooled_dof(variable)
         return joint.of_means(means.estimate, covariance, rows.domain_weight, dofs, dof)
@@ -112,36 +104,28 @@ def _means(variable: Variable, dofs: Array) -> FTest:
     return joint.wald(means.estimate, covariance, dof)
 
 
-def _pass_on_doubts(variable: Variable, blocks: list[Block]) -> None:
+def _doubts_about_groups(variable: Variable, blocks: list[Block]) -> Iterator[Finding]:
     """What is in doubt about any group's estimate is in doubt about the test."""
-    name = show(variable.column.name)
-    for doubt in Doubt:
-        if any(np.any(block.estimates.doubts.get(doubt, False)) for block in blocks):
-            opening = f"The test of {name} rests on a group's estimate that is in doubt"
-            variable.survey.report.remark(doubt, f"{opening}: {doubt.value}", variable.column.name)
+    for block in blocks:
+        for finding in filter(None, of_doubts(variable, block.estimates.doubts)):
+            if finding.sign != Doubt.NO_INTERVAL.value:  # for a test, that is a thin table
+                yield finding.within(Situation.TEST)
     if rows := variable.counts[variable.survey.domains.keyless].sum():
-        variable.remark(
-            "keyless",
-            f"by is missing in {plural(rows, 'row')} where {name} is known, and the test counts "
-            "those as a group of their own. To leave them out, pass where='key.notna()' with the "
-            "key's name. To keep them, name their group with fillna().",
-        )
+        yield Finding.of("blank-key/test", variable.column.name, rows=rows)
 
 
 def _tested(variable: Variable, blocks: list[Block], *, has_levels: bool) -> FTest:
-    name = show(variable.column.name)
+    label = variable.column.name
+    report = variable.survey.report
     values = read_categories(variable)[1] if has_levels else variable.y.values
-    if len(variable.rows.domains) < 2 or (values == values[0]).all():
-        why = "the same value in every row"
-        if len(variable.rows.domains) < 2:
-            why = "values in fewer than two groups"
-        variable.remark("untested", f"{name} has {why}, so there is nothing to test: NaN stands.")
+    if (is_alone := len(variable.rows.domains) < 2) or (values == values[0]).all():
+        report.add(Finding.of("no-test/one-group" if is_alone else "no-test/constant", label))
         return _NO_TEST
-    _pass_on_doubts(variable, blocks)
+    report.add(*_doubts_about_groups(variable, blocks))
     found = blocks[0].estimates.found
     is_unsure = np.isnan(found.variance).reshape(-1, len(variable.rows.domains))[0]
-    if is_unsure.any():
-        _remark_on_thin(variable, "a group has only one row, cluster or replicate")
+    if is_unsure.any() or (not has_levels and variable.rows.domains.counts.min() == 1):
+        report.add(Finding.of("thin-table/lone", label))
     if is_unsure.all() or all(np.all(block.estimates.found.exact) for block in blocks):
         test = _NO_TEST
     elif has_levels:
@@ -150,12 +134,7 @@ def _tested(variable: Variable, blocks: list[Block], *, has_levels: bool) -> FTe
     else:
         test = _means(variable, found.dof)
     if np.isnan(test.statistic):
-        variable.remark(
-            "invariant",
-            f"The differences in {name} show no sampling variance, so there is no test: NaN "
-            "stands. If a census or a calibration fixes them, read them off estimate(). "
-            "Otherwise merge small groups, or draw more rows.",
-        )
+        report.add(Finding.of("no-test", label))
     return test
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import option, probability
 from pdsyssamp.core.columns import column, finite, rows_of
-from pdsyssamp.core.errors import SyssampError, plural, show, warn
+from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation.stringer import LIKELIHOODS, upper_share
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import WEIGHT
@@ -112,12 +113,7 @@ def audit(
     difference[np.abs(difference) <= _noise(book_column, audited_column) * recorded] = 0
     known, taints = difference[certain], (difference / recorded)[~certain]
     if (negative := ~certain & (found < 0)).any():
-        warn(
-            f"audited={show(audited)} is negative in "
-            f"{rows_of(audited_column, _in_frame(sample, audited_column, negative))}. The bound "
-            "assumes that no line is overstated by more than its book amount. The excess that was "
-            "found is projected and added, but the bound may now hold less often than level says."
-        )
+        warn(Finding.of("negative-audit", audited, rows=negative.sum()))
     unseen = _unseen_bound(sample, taints, level, likelihood)
     table = {
         "misstatement": [known.sum() + step * taints.sum()],

@@ -9,11 +9,11 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.calibration_answers import Start, starting_point
+from pdsyssamp.analyses.calibration_answers import Start, starting_point, without_explained_doubts
 from pdsyssamp.analyses.calibration_choice import Choice, as_before, choose
 from pdsyssamp.analyses.calibration_columns import Columns
 from pdsyssamp.core.arguments import is_sequence, option, real
-from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
+from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Scheme, Trait
 from pdsyssamp.designs.calibration import (
@@ -28,6 +28,7 @@ from pdsyssamp.designs.calibration import (
     write_terms,
 )
 from pdsyssamp.diagnostics import calibration as doubts
+from pdsyssamp.findings import Finding, Report
 from pdsyssamp.sample.calibrated import design_size
 from pdsyssamp.sample.read import as_sample, read_stored
 from pdsyssamp.sample.rewrite import rewritten
@@ -42,10 +43,6 @@ from pdsyssamp.weighting.calibration.model import Marker, as_text, has_edited_we
 from pdsyssamp.weighting.calibration.solve import SMALLEST, Problem, Solution
 
 _AGREE = 1e-6
-_IF_LEFT_OUT = (
-    "If those who answered differ from the others in that, the estimates are biased. Collect more "
-    "answers, or pass frame and on to choose the totals yourself."
-)
 
 
 def _read_bounds(bounds: Any) -> tuple[float, float]:
@@ -157,14 +154,15 @@ def _match(
     length: int | None,
     method: str,
     bounds: tuple[float, float],
+    report: Report,
 ) -> Choice:
-    """Match the user's totals, and warn of those that are at odds with the sample."""
+    """Match the user's totals, and report those that are at odds with the sample."""
     scheme, rows, base = start.scheme, start.rows, start.rows.weight
     row_total = _row_total(scheme, margins, length)
     drawn = as_sample(replace(scheme, calibration=None), rows)
     size = design_size(drawn, drawn.weight)
-    if row_total is not None:  # this comes first, as it may explain a refusal
-        doubts.warn_of_other_size(scheme, size, row_total, is_frame=length is not None)
+    if row_total is not None:
+        report.add(doubts.other_size(scheme, size, row_total, is_frame=length is not None))
     columns = Columns(sample, rows, margins)
     matrix, scaling = as_matrix(columns.values, counts_rows=row_total is not None)
     problem = Problem(matrix, columns.totals(scaling, row_total), method, bounds)
@@ -175,16 +173,17 @@ def _match(
     _require_positive(found.ratios, method)
 
     if row_total is None:
-        doubts.warn_of_other_size(scheme, size, float(f"{base @ found.ratios:.6g}"), is_frame=False)
-    doubts.warn_of_wide_ratios(rows, found.ratios)
+        implied = float(f"{base @ found.ratios:.6g}")
+        report.add(doubts.other_size(scheme, size, implied, is_frame=False))
+    report.add(doubts.wide_ratios(rows, found.ratios))
     if (
         row_total
         and Trait.POSITIONS in scheme.traits
         and scheme.stage is None
         and rows.strata.total == scheme.row_count
     ):
-        columns.check_means(base, row_total)
-    columns.check_support()
+        report.add(*columns.far_means(base, row_total))
+    report.add(*columns.lone_levels())
 
     marker = Marker(rows)
     terms = [] if row_total is None else [Term(ROWS, (), 0)]
@@ -194,14 +193,10 @@ def _match(
     return Choice(terms, found.ratios)
 
 
-def _warn_of_replaced(chosen: Sequence[Term], terms: list[Term]) -> None:
+def _replaced(chosen: Sequence[Term], terms: list[Term]) -> Finding | None:
     kept = {label for term in terms for label in term.labels}
-    if lost := dict.fromkeys(name for term in chosen for name in term.labels if name not in kept):
-        warn(
-            f"This replaces the totals that guided() chose, so the sample no longer matches "
-            f"{first_few(list(lost))}, and its intervals may be much wider. Calibrate on those "
-            "columns too, or pass answered= alone."
-        )
+    lost = dict.fromkeys(name for term in chosen for name in term.labels if name not in kept)
+    return Finding.of("unmatched-columns/replaced", *lost) if lost else None
 
 
 def calibrate(
@@ -217,17 +212,21 @@ def calibrate(
     method, limits = option("method", method, METHODS), _read_bounds(bounds)
     scheme, rows = read_stored(sample)
     start = starting_point(sample, scheme, rows, answered)
+    report = Report(scheme.situation)
     is_guided = scheme.calibration is not None and scheme.calibration.is_chosen
     if is_guided and answered is not None and frame is None and on is None and totals is None:
         known, size, lacks_level = as_before(sample, start.rows)
         if lacks_level and LEVEL not in start.doubts:
             start = start._replace(doubts=(*start.doubts, LEVEL))
-        terms, ratios = choose(known, start.rows, size, _IF_LEFT_OUT, method, limits)
+        terms, ratios, left_out = choose(known, start.rows, size, method, limits)
+        if left_out:
+            report.add(Finding.of("unmatched-columns/answered", *left_out, rows=len(ratios)))
     else:
         try:
             margins, length = _read_margins(sample, frame, on, totals)
-            terms, ratios = _match(sample, start, margins, length, method, limits)
+            terms, ratios, _ = _match(sample, start, margins, length, method, limits, report)
         except SyssampError as error:
+            report.warn()  # totals of another size may explain the refusal
             if not is_guided:
                 raise
             raise SyssampError(
@@ -236,12 +235,13 @@ def calibrate(
                 "merged, in both the sample and the frame."
             ) from None
         if is_guided and scheme.calibration is not None:
-            _warn_of_replaced(scheme.calibration.terms, terms)
+            report.add(_replaced(scheme.calibration.terms, terms))
     if has_edited_weights(sample, scheme, rows):
-        doubts.warn_of_edited_weights()
+        report.add(Finding.of("stale-calibration/discarded"))
     if answered is None:
         new = replace(start.rows, weight=start.rows.weight * ratios)
-        doubts.warn_of_absent_rows(start.scheme, new, start.rows.weight, start.doubts)
-    else:
-        doubts.warn_of_nonresponse(start.doubts)
+        report.add(doubts.absent_rows(start.scheme, new, start.rows.weight))
+    start = without_explained_doubts(sample, start, terms)
+    report.add(*doubts.nonresponse(start.doubts))
+    report.warn()
     return with_calibration(sample, start, terms, ratios, method, limits)

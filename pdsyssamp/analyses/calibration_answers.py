@@ -12,11 +12,13 @@ from pdsyssamp.core.columns import condition, find, rows_of
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Scheme
-from pdsyssamp.designs.calibration import CERTAIN, DOUBTS, RUN, STRATA
-from pdsyssamp.diagnostics.missing import lacks_certain, longest_run
-from pdsyssamp.sample.read import as_sample
+from pdsyssamp.designs.calibration import CERTAIN, DOUBTS, RUN, STRATA, Term
+from pdsyssamp.diagnostics.certain import lacks_certain, lacks_outlying
+from pdsyssamp.diagnostics.missing import longest_run
+from pdsyssamp.sample.read import as_sample, read_sample
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import Rows
+from pdsyssamp.weighting.calibration.model import guides_of, has_guides, read_model
 from pdsyssamp.weighting.nonresponse import scaled_up
 
 
@@ -116,3 +118,24 @@ def starting_point(frame: pd.DataFrame, scheme: Scheme, rows: Rows, answered: ob
     weight[respondents.ilocs] = respondents.weight
     scheme, rows = _only(scheme, replace(rows, weight=weight[rows.ilocs]), mask[rows.ilocs])
     return Start(scheme, rows, doubts, is_reweighted=True)
+
+
+def without_explained_doubts(frame: pd.DataFrame, start: Start, terms: list[Term]) -> Start:
+    """Drop the new doubts that a guided sample's columns account for, if ``terms`` match those."""
+    if not ({CERTAIN, RUN} & set(start.doubts) and has_guides(start.scheme, terms)):
+        return start
+    try:
+        sample = read_sample(frame)
+        model, _ = read_model(frame, sample)
+    except SyssampError:  # its columns were edited for the new calibration
+        return start
+    if model is None or (guides := guides_of(sample, model)) is None:
+        return start
+    answered = np.isin(sample.ilocs, start.rows.ilocs)
+    is_explained = {
+        CERTAIN: not lacks_outlying(sample, answered, guides),
+        RUN: not longest_run(sample, answered, guides),
+    }
+    earlier = model.calibration.doubts
+    doubts = [doubt for doubt in start.doubts if doubt in earlier or not is_explained.get(doubt)]
+    return start._replace(doubts=tuple(doubts))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.errors import SyssampError, plural, show, warn
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.calibration import AMOUNT, CLASSES, FILLED, ROWS, Term
 from pdsyssamp.diagnostics.missing import lacks_a_level
@@ -63,6 +63,7 @@ class _Entry(NamedTuple):
 class Choice(NamedTuple):
     terms: list[Term]
     ratios: Array
+    left_out: tuple[Hashable, ...] = ()  # the columns that the sample could not support
 
 
 def _term(kind: str, labels: tuple[Hashable, ...], apart: int | None = None) -> Term:
@@ -116,26 +117,14 @@ def _solve(
     return (ratios if found.is_matched and is_moderate else None), used
 
 
-def _warn_of_the_rest(left_out: list[tuple[Hashable, ...]], rows: int, advice: str) -> None:
-    names = ", ".join(show(labels[0] if len(labels) == 1 else list(labels)) for labels in left_out)
-    warn(
-        f"A sample of {plural(rows, 'row')} cannot support every column, so it is not calibrated "
-        f"on {names}. {advice}"
-    )
-
-
 def choose(
     known: Sequence[Amounts | Classes],
     rows: Rows,
     size: float,
-    advice: str,
     method: str = "raking",
     bounds: tuple[float, float] = (-np.inf, np.inf),
 ) -> Choice:
-    """Match the number of rows, and then each column in turn if that can be done.
-
-    ``advice`` ends the warning that names the columns that were left out.
-    """
+    """Match the number of rows, and then each column in turn if that can be done."""
     base, marker = rows.weight, Marker(rows)
     most = min(len(base) // _ROWS_A_TOTAL, _MOST_TOTALS)
     ratios, used = np.full(len(base), size / base.sum()), 0
@@ -145,7 +134,8 @@ def choose(
             f"bounds={show(bounds)}. Widen the bounds."
         )
     entries: list[_Entry] = []
-    terms, left_out = [Term(ROWS, (), 0)], []
+    terms = [Term(ROWS, (), 0)]
+    left_out: list[Hashable] = []
     needed = [not (isinstance(each, Classes) and each.is_optional) for each in known]
     for place, each in enumerate(known):
         if isinstance(each, Amounts):
@@ -156,15 +146,13 @@ def choose(
         if entry is not None:
             found, count = _solve([*entries, entry], base, size, method, bounds)
         if entry is None or found is None or count > most:
-            left_out += [each.labels] * needed[place]
+            left_out += each.labels * needed[place]
             continue
         ratios, used = found, count
         entries.append(entry)
         marked = each.values if isinstance(each, Amounts) else entry.columns[0]
         terms.append(entry.term._replace(mark=marker.mark(marked)))
-    if left_out and len(base) < size:
-        _warn_of_the_rest(left_out, len(base), advice)
-    return Choice(terms, ratios)
+    return Choice(terms, ratios, tuple(left_out) if len(base) < size else ())
 
 
 class Earlier(NamedTuple):

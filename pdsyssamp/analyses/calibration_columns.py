@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import column, finite
-from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
+from pdsyssamp.core.errors import SyssampError, first_few, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.diagnostics import calibration as doubts
+from pdsyssamp.findings import Finding
 from pdsyssamp.stored.columns import Rows, stored_labels
 from pdsyssamp.weighting.calibration.margins import (
     NUMBER_ADVICE,
@@ -57,8 +59,8 @@ class Columns:
         self.values: list[Array | Factor] = []
         self.sums: list[float] = []
         self.counts: list[Array] = []
-        self.sum_names: list[str] = []
-        self.level_names: list[tuple[str, Hashable]] = []
+        self.summed: list[Margin] = []
+        self.levels: list[tuple[Margin, Hashable]] = []
         for margin in margins:
             if stored_labels(margin.labels):
                 raise SyssampError(f"{margin.name} is rewritten here. Calibrate on a copy of it.")
@@ -67,12 +69,12 @@ class Columns:
                 codes, levels = levels_of(keys)
                 self.values.append(Factor(codes, len(levels)))
                 self.counts.append(_matched_levels(margin, margin.total, levels))
-                self.level_names += [(margin.name, level) for level in levels]
+                self.levels += [(margin, level) for level in levels]
             else:
                 self.values.append(finite(keys[0], NUMBER_ADVICE))
                 self.sums.append(margin.total)
-                self.sum_names.append(margin.name)
-        if (width := len(self.sums) + len(self.level_names)) > _MOST_COLUMNS:
+                self.summed.append(margin)
+        if (width := len(self.sums) + len(self.levels)) > _MOST_COLUMNS:
             raise SyssampError(
                 f"That is {width:,} totals, and the limit is {_MOST_COLUMNS:,}. Merge levels."
             )
@@ -88,19 +90,19 @@ class Columns:
 
     def furthest(self, misfit: Array) -> int:
         """The place, among the sums and then the counts, of the total that is furthest off."""
-        return int(np.abs(misfit[-len(self.sums) - len(self.level_names) :]).argmax())
+        return int(np.abs(misfit[-len(self.sums) - len(self.levels) :]).argmax())
 
     def name(self, place: int) -> str:
         if place < len(self.sums):
-            return f"the total of {self.sum_names[place]}"
-        name, level = self.level_names[place - len(self.sums)]
-        return f"the count of {name} at the level {show(level)}"
+            return f"the total of {self.summed[place].name}"
+        margin, level = self.levels[place - len(self.sums)]
+        return f"the count of {margin.name} at the level {show(level)}"
 
     def refuse_conflict(self, problem: Problem, base: Array, scaling: Scaling) -> None:
         """Refuse totals of which one follows from the others, and is given as something else."""
         if (combination := problem.conflict(base)) is None:
             return
-        owners = [*self.sum_names, *(name for name, _ in self.level_names)]
+        owners = [margin.name for margin in (*self.summed, *(each for each, _ in self.levels))]
         first = len(combination) - len(owners)  # 1 if the rows are counted
         *others, last = np.flatnonzero(combination[first:]).tolist()
         given = np.concatenate([self.sums, *self.counts])[last]
@@ -117,18 +119,18 @@ class Columns:
             f"the sample that column {cause} {round(implied, 6) + 0:,.7g}. {way_out}."
         )
 
-    def check_means(self, base: Array, row_total: float) -> None:
+    def far_means(self, base: Array, row_total: float) -> Iterator[Finding | None]:
+        """Compare each numeric column's mean with the one that its total implies."""
         numbers = [each for each in self.values if not isinstance(each, Factor)]
-        for name, values, total in zip(self.sum_names, numbers, self.sums, strict=True):
-            if doubts.warn_of_far_mean(name, values, base, total / row_total):
-                break
+        for margin, values, total in zip(self.summed, numbers, self.sums, strict=True):
+            yield doubts.far_mean(margin.labels[0], values, base, total / row_total)
 
-    def check_support(self) -> None:
+    def lone_levels(self) -> Iterator[Finding]:
+        """Find the levels that have one sampled row."""
         sizes = [np.bincount(each.codes) for each in self.values if isinstance(each, Factor)]
-        if sizes and len(alone := np.flatnonzero(np.concatenate(sizes) == 1)):
-            name, level = self.level_names[alone[0]]
-            warn(
-                f"{plural(len(alone), 'level')} with one sampled row, first {show(level)} of "
-                f"{name}: that row stands for its whole level, and its error cannot be seen, so "
-                "intervals may be too short. Merge small levels."
-            )
+        alone = defaultdict(list)
+        for place in np.flatnonzero(np.concatenate([[], *sizes]) == 1):
+            margin, level = self.levels[place]
+            alone[margin.labels].append(level)
+        for labels, levels in alone.items():
+            yield Finding.of("lone-row/level", *labels, count=len(levels), levels=levels)

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.contrast import group_keys
 from pdsyssamp.analyses.estimate import (
     lazy_blocks,
     open_survey,
@@ -21,36 +19,23 @@ from pdsyssamp.analyses.estimate import (
 from pdsyssamp.core.arguments import is_sequence
 from pdsyssamp.core.columns import first_rows, group_codes, labels
 from pdsyssamp.core.columns.values import plain_text
-from pdsyssamp.core.errors import SyssampError, first_few, not_pandas, plural, show
+from pdsyssamp.core.errors import SyssampError, not_pandas
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.designs.base import Trait
-from pdsyssamp.diagnostics.doubts import Doubt, Report
 from pdsyssamp.estimation.differences import difference, one_by_one, take
 from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.intervals import Estimates
+from pdsyssamp.estimation.reporting import in_groups, of_differences, of_doubts
 from pdsyssamp.estimation.request import Survey
 from pdsyssamp.estimation.size import refuse_long_table, refuse_many_estimates
 from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.estimation.table import Block, result_table
+from pdsyssamp.findings import Finding, Situation, warn
 from pdsyssamp.stored.columns import DESIGN
 from pdsyssamp.stored.read import find_columns
 
 _ABOUT_BEFORE = "In the sample passed as before: "
-
-
-class _ReportOfBoth(Report):
-    """The doubts about two samples, still with one warning of each kind."""
-
-    def __init__(self, now: Report, before: Report) -> None:
-        super().__init__()
-        for report, opening in ((now, ""), (before, _ABOUT_BEFORE)):
-            for kind, (message, columns) in report.by_kind.items():
-                ending = " That goes for the sample passed as before too." * (
-                    kind in before.by_kind
-                )
-                for label in columns:
-                    self.remark(kind, opening + message + ending * (report is now), label)
 
 
 @contextmanager
@@ -88,16 +73,11 @@ def _may_be_one_draw(now: Survey, before: Survey) -> bool:
     return bool(one & other) or bool(np.isin(fewer, more).all())
 
 
-def _remark_on_overlap(now: Survey, before: Survey) -> None:
+def _overlap(now: Survey, before: Survey) -> Finding | None:
     has_census = any(each.sample.pattern.census.all() for each in (now, before))
-    if not has_census and _may_be_one_draw(now, before):  # a census is independent of anything
-        now.report.remark(
-            "panel",
-            "The two samples have the same design or the same places, so they may be one draw, or "
-            "a panel of the same rows, and change() takes them to be independent. For two parts "
-            "of one draw, use contrast(). For a panel, put both answers on one row and estimate "
-            "their difference. If they were drawn from different rows, the result stands.",
-        )
+    if has_census or not _may_be_one_draw(now, before):  # a census is independent of anything
+        return None
+    return Finding.of("same-sample")
 
 
 def _all_groups(now: Domains, before: Domains) -> tuple[Domains, Array, Array]:
@@ -117,15 +97,20 @@ class _Side:
 
     def __init__(self, survey: Survey, label: Hashable, places: Array, groups: int) -> None:
         self.variable, blocks = lazy_blocks(survey, label)
-        self.by_detail = {
-            block.details[0]: replace(block.estimates, adjusted=None)  # frees the rows' scores
-            for block in one_by_one(blocks)
-        }
+        self.by_detail: dict[Hashable, Estimates] = {}
+        for block in blocks:
+            self._report(block.estimates)
+            for each in one_by_one([block]):
+                # This frees the rows' scores.
+                self.by_detail[each.details[0]] = replace(each.estimates, adjusted=None)
         self.n = np.bincount(places, self.variable.counts, groups)
         self.n_missing = np.bincount(places, self.variable.blanks, groups)
         filled = places[self.variable.counts > 0]
         self._own = np.zeros(groups, dtype=np.int64)
         self._own[filled] = np.arange(len(filled))
+
+    def _report(self, estimates: Estimates) -> None:
+        self.variable.survey.report.add(*of_doubts(self.variable, estimates.doubts))
 
     def estimates(self, detail: Hashable, groups: Array) -> Estimates:
         """A category that only the other sample has is a share of 0, with that share's limits."""
@@ -135,6 +120,7 @@ class _Side:
             is_share = np.ones(len(rows.domains), dtype=bool)
             found = mean.means(self.variable.estimator, np.zeros(rows.domains.total), is_share)
             found = with_design_doubts(found, self.variable)
+            self._report(found)
         # A quantile's own srs_variance is that of a share, and not in the column's units.
         plain = np.where(
             found.deff > 0, divide(found.found.variance, found.deff), found.srs_variance
@@ -149,37 +135,13 @@ def _details(now: _Side, before: _Side) -> list[Hashable]:
     gone = [x for x in other if x not in now.by_detail]
     plain = [set(map(plain_text, each)) for each in (new, gone)]
     if plain[0] & plain[1] or (new and gone and len(new) == len(one)):
-        now.variable.remark(
-            "recoded",
-            f"{show(now.variable.column.name)} has {first_few(new, 3)} in this sample only, and "
-            f"{first_few(gone, 3)} only in the one before, so each counts as a share of 0 in the "
-            "other. If they mean the same, give them the same labels in both.",
-        )
+        finding = Finding.of("mixed-labels/change", now.variable.column.name, new=new, gone=gone)
+        now.variable.survey.report.add(finding)
     details: list[Any] = (one + gone) or [np.nan]
     if gone and not isinstance(now.variable.column.dtype, pd.CategoricalDtype):
         with suppress(TypeError):
             return sorted(details)
     return details
-
-
-def _table(
-    domains: Domains, blocks: list[Block], stat: str, method: str, report: Report
-) -> pd.DataFrame:
-    """The table of ``estimate``, where an ``n`` of 0 marks a group that one sample lacks."""
-    lacking = np.any([block.n == 0 for block in blocks], axis=0)
-    if lacking.any():
-        named = ""
-        if domains.keys:
-            named = f" for {plural(lacking.sum(), 'group')}"
-            named += f" ({first_few(compress(group_keys(domains), lacking), 3)})"
-        report.remark(  # this takes the place of the usual words about a row without values
-            Doubt.NO_VALUE,
-            f"There is no change to estimate{named}, as one of the samples has no value there. NaN "
-            "stands there. Check that both samples use the same labels, or merge small groups.",
-        )
-    table = result_table(domains, blocks, stat, method, report)
-    table["estimate"] = table["estimate"].where(table["n"] > 0)
-    return table
 
 
 def change(
@@ -215,7 +177,8 @@ def change(
     later = open_survey(frame, request, variance, by, where, groups)
     with _about_before():
         earlier = open_survey(before, request, variance, by, where, groups)
-    _remark_on_overlap(later, earlier)
+    report = later.report
+    report.add(_overlap(later, earlier))
     domains, own_places, other_places = _all_groups(later.domains, earlier.domains)
     blocks: list[Block] = []
     p_values = []
@@ -229,6 +192,7 @@ def change(
         with _about_before():
             then = _Side(earlier, label, other_places, len(domains))
         in_both = (now.n > 0) & (then.n > 0)
+        report.add(in_groups(domains, ~in_both, Finding.of("no-estimate/change", label)))
         n = now.n + then.n
         details = _details(now, then)  # those of both samples may be more than either's
         refuse_many_estimates(later, len(blocks) + len(details), len(domains))
@@ -236,13 +200,16 @@ def change(
             sides = now.estimates(detail, in_both), then.estimates(detail, in_both)
             gaps, p_value = difference(*sides, request.level)
             blocks.append(Block(label, [detail], gaps, n * in_both, now.n_missing + then.n_missing))
+            report.add(*of_differences(later, domains, blocks[-1]))
             p_values.append(np.full(len(domains), np.nan))
             p_values[-1][in_both] = p_value
             counts.append(n)
-    report = _ReportOfBoth(later.report, earlier.report)
     method = later.formula.name if later.formula.name == earlier.formula.name else variance
-    table = _table(domains, blocks, stat, method, report)
+    table = result_table(domains, blocks, stat, method)
+    table["estimate"] = table["estimate"].where(
+        table["n"] > 0
+    )  # 0 where one sample lacks the group
     table["n"] = np.column_stack(counts).ravel().astype(np.int64)
     table["p_value"] = np.column_stack(p_values).ravel()
-    report.warn()
+    warn(*report.findings, *(each.within(Situation.EARLIER) for each in earlier.report.findings))
     return table

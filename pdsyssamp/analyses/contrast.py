@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.estimate import lazy_blocks, open_survey, read_request
+from pdsyssamp.analyses.estimate import lazy_blocks, open_survey, read_request, reported
 from pdsyssamp.core.arguments import option
 from pdsyssamp.core.columns import labels
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, show
@@ -19,6 +19,7 @@ from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.estimation.differences import difference, one_by_one, take
 from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.intervals import Estimates, Estimator
+from pdsyssamp.estimation.reporting import of_differences
 from pdsyssamp.estimation.request import Request, Survey
 from pdsyssamp.estimation.size import refuse_long_table
 from pdsyssamp.estimation.statistics import mean
@@ -123,6 +124,7 @@ def contrast(
     domains = survey.domains
     place = _find_reference(domains, reference)
     others = np.arange(len(domains)) != place
+    compared = Domains([key[others] for key in domains.keys], None)
     blocks = []
     p_values = []
     columns = labels("col", col)
@@ -136,13 +138,13 @@ def contrast(
             )
         counts = variable.counts[others], variable.blanks[others]
         among_filled = filled[:place].sum()
-        for block in _with_scores(variable, of_groups):
+        for block in _with_scores(variable, reported(variable, of_groups)):
             gaps, p_value = _less_reference(variable.estimator, block.estimates, among_filled)
             blocks.append(Block(label, block.details, gaps, *counts))
+            survey.report.add(*of_differences(survey, compared, blocks[-1]))
             p_values.append(np.full(len(domains) - 1, np.nan))
             p_values[-1][filled[others]] = p_value
-    compared = Domains([key[others] for key in domains.keys], None)
-    table = result_table(compared, blocks, stat, survey.formula.name, survey.report)
+    table = result_table(compared, blocks, stat, survey.formula.name)
     table["p_value"] = np.column_stack(p_values).ravel()
     survey.report.warn()
     return table

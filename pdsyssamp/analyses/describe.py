@@ -1,13 +1,12 @@
 """``describe``: the estimates of many columns, overall and by group, as one table of text.
 
 Each column is estimated as ``estimate`` does it, once for the whole sample and once by group. The
-stars come from listening to the doubts that those estimates record, whatever their kind.
+marks and notes come from the findings about those estimates.
 """
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,142 +14,89 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.analyses.association import column_association
-from pdsyssamp.analyses.describe_cells import cell_texts, count_texts, key_texts, p_text
-from pdsyssamp.analyses.describe_columns import choose_columns
+from pdsyssamp.analyses.describe_cells import cell_texts, count_texts, p_text
+from pdsyssamp.analyses.describe_columns import choose_columns, describes_the_design
 from pdsyssamp.analyses.estimate import column_blocks, open_survey, read_request
 from pdsyssamp.core.arguments import flag, option, whole
+from pdsyssamp.core.columns import column
 from pdsyssamp.core.errors import SyssampError
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import Condition, Labels
-from pdsyssamp.diagnostics.doubts import Doubt, Doubts, Report
 from pdsyssamp.estimation.domains import read_domains
+from pdsyssamp.estimation.reporting import of_doubts, of_empty_groups
 from pdsyssamp.estimation.request import Survey
 from pdsyssamp.estimation.table import result_table
+from pdsyssamp.findings import Finding, warn
+from pdsyssamp.findings.wording import key_texts
 
 _MOST_DIGITS = 15  # a float has no more
-# A full stop within a quoted label, as in 'Q1. Age', ends no sentence.
-_FIRST_SENTENCE = re.compile(r"(?:(?<!\w)'.*?'(?!\w)|[^.]|\.(?=\S))*")
-_OF_MEANS = "the test compares means, not medians"
+_STAR = "*"
+_QUERY = "?"  # a star beside a p-value would read as significant
+_OF_MEANS = "p compares means"
+_FROM_AGREEMENT = ("few-events", "no-width", "no-test")  # the codes that equal values lead to
 
 
-class _Listener(Report):
-    """Keeps the doubts about one part of the table, and passes remarks on to the call's report."""
+class _Marked(NamedTuple):
+    """A finding, and the cells that it puts in doubt, with shape (categories, columns)."""
 
-    def __init__(self, report: Report) -> None:
-        super().__init__()
-        self._report = report
-        self.remarks: list[str] = []
-        self.rows: Doubts = {}
-
-    @staticmethod
-    def after(report: Report) -> _Listener:
-        """A listener that has also heard what the report holds so far."""
-        listener = _Listener(report)
-        listener.remarks += [message for message, *_ in report.by_kind.values()]
-        return listener
-
-    def remark(self, kind: object, message: str | None, column: Hashable = None) -> None:
-        self._report.remark(kind, message, column)
-        if message is not None:
-            self.remarks.append(message)
-
-    def doubt_rows(self, index: pd.Index, doubts: Doubts) -> None:
-        self.rows = doubts
-
-    def fork(self) -> _Listener:
-        """A listener for a smaller part, of which all remarks so far hold too."""
-        listener = _Listener(self._report)
-        listener.remarks += self.remarks
-        return listener
-
-
-class _Part(NamedTuple):
-    """The whole sample, or its groups: some columns of the table."""
-
-    survey: Survey
-    heard: _Listener
+    finding: Finding
+    cells: Array
 
 
 class _Cells(NamedTuple):
-    """One variable in one part. A mask has the shape (categories, domains)."""
+    """One variable in some columns of the table: those of the whole sample, or of its groups."""
 
     categories: list[Hashable]
     figures: Array  # the estimates and their limits, with shape (3, categories, domains)
     blanks: Array
-    doubts: Doubts
-    remarks: list[str]  # these hold for every cell
+    marked: list[_Marked]
 
 
 class _Summary(NamedTuple):
-    """One variable across the table. Texts and masks have the shape (categories, columns)."""
+    """One variable across the table."""
 
     label: Hashable
-    measure: str
     categories: list[str]
-    texts: Array
+    texts: Array  # with shape (categories, columns)
     blanks: Array
-    doubts: Doubts
-    reasons: dict[str, Array]  # for the stars
+    marked: list[_Marked]
+    caveat: str | None  # for the note of its first row
 
 
-def _estimated(part: _Part, label: Hashable, measure: str) -> _Cells:
+def _apart(survey: Survey) -> Survey:
+    """The survey with a report of its own, which starts from what has been found so far."""
+    return replace(survey, report=replace(survey.report, findings=[*survey.report.findings]))
+
+
+def _marking(
+    findings: Iterable[Finding | None], shape: tuple[int, int], rows: slice = slice(None)
+) -> Iterator[_Marked]:
+    """Mark the cells of findings that are about some rows."""
+    for finding in filter(None, findings):
+        cells = np.zeros(shape, dtype=bool)
+        cells[rows] = True if finding.cells is None else finding.cells.marked
+        yield _Marked(finding, cells)
+
+
+def _estimated(survey: Survey, label: Hashable, measure: str) -> _Cells:
     stat = "mean" if measure == "share" else measure
-    heard = part.heard.fork()
-    survey = replace(part.survey, request=replace(part.survey.request, stat=stat), report=heard)
-    blocks = column_blocks(survey, label)[1]
-    table = result_table(survey.domains, blocks, stat, survey.formula.name, heard)
+    survey = _apart(replace(survey, request=replace(survey.request, stat=stat)))
+    variable, blocks = column_blocks(survey, label)
+    table = result_table(survey.domains, blocks, stat, survey.formula.name)
     details = [detail for block in blocks for detail in block.details]
-    shape = len(survey.domains), len(details)
+    shape = len(details), len(survey.domains)
+    marked = [*_marking([*survey.report.findings, *of_empty_groups(variable)], shape)]
+    runs = Segments([len(block.details) for block in blocks])
+    for block, rows in zip(blocks, map(slice, runs.starts, runs.ends), strict=True):
+        marked += _marking(of_doubts(variable, block.estimates.doubts), shape, rows)
     if measure != "proportion":
         details = [measure]
     return _Cells(
         ["" if pd.isna(each) is True else each for each in details],  # a blank column has no level
-        table[["estimate", "ci_low", "ci_high"]].to_numpy().reshape(*shape, 3).T,
+        table[["estimate", "ci_low", "ci_high"]].to_numpy().reshape(*shape[::-1], 3).T,
         blocks[0].n_missing,
-        {doubt: marks.reshape(shape).T for doubt, marks in heard.rows.items()},
-        heard.remarks,
+        marked,
     )
-
-
-def _row_doubts(found: list[_Cells]) -> Doubts:
-    """The doubts about single cells, across the table. A cell has only the first that applies."""
-    told = np.zeros(np.concatenate([each.figures[0] for each in found], axis=1).shape, dtype=bool)
-    doubts = {}
-    for doubt in Doubt:
-        marks = [each.doubts.get(doubt, np.zeros(each.figures.shape[1:], bool)) for each in found]
-        doubts[doubt] = np.hstack(marks) & ~told
-        told |= doubts[doubt]
-    return doubts
-
-
-def _reason(message: str) -> str:
-    """A message without its advice, which is for the warning."""
-    match = _FIRST_SENTENCE.match(message)
-    return message if match is None else match.group()
-
-
-def _reasons(found: list[_Cells], doubts: Doubts) -> dict[str, Array]:
-    """Why cells are starred, with the mask of those cells for each reason."""
-    reasons = {_reason(doubt.value): marks for doubt, marks in doubts.items()}
-    for reason in dict.fromkeys(_reason(text) for each in found for text in each.remarks):
-        reasons[reason] = np.hstack(
-            [
-                np.full(each.figures.shape[1:], reason in map(_reason, each.remarks))
-                for each in found
-            ]
-        )
-    return reasons
-
-
-def _note(reasons: dict[str, Array], titles: list[str]) -> str:
-    """Give each reason for a row's stars, and its columns unless all starred ones share it."""
-    starred = np.any(list(reasons.values()), axis=0)
-    sentences = []
-    for reason, marks in reasons.items():
-        if marks.any():
-            named = ", ".join(np.array(titles)[marks])
-            sentences.append(f"{reason}." if (marks == starred).all() else f"{named}: {reason}.")
-    return " ".join(sentences)
 
 
 def _titles(survey: Survey) -> list[str]:
@@ -165,7 +111,7 @@ def _titles(survey: Survey) -> list[str]:
 
 
 def _summary(
-    parts: list[_Part], label: Hashable, measure: str, interval: str, digits: int | None
+    parts: list[Survey], label: Hashable, measure: str, interval: str, digits: int | None
 ) -> _Summary:
     found = [_estimated(part, label, measure) for part in parts]
     texts = cell_texts(
@@ -174,35 +120,51 @@ def _summary(
         interval=interval,
         digits=digits,
     )
+    runs = Segments([len(part.domains) for part in parts])
+    marked = [
+        _Marked(finding, np.pad(cells, ((0, 0), (start, runs.total - end))))
+        for each, start, end in zip(found, runs.starts, runs.ends, strict=True)
+        for finding, cells in each.marked
+    ]
     blanks = np.concatenate([each.blanks for each in found])
-    doubts = _row_doubts(found)
     categories = key_texts(found[0].categories)
-    return _Summary(label, measure, categories, texts, blanks, doubts, _reasons(found, doubts))
+    return _Summary(label, categories, texts, blanks, marked, None)
 
 
-def _record_doubts(report: Report, summaries: list[_Summary], titles: list[str]) -> None:
-    """Record the doubts about all cells at once, so that a warning counts them all."""
-    cells = [(x.label, row, title) for x in summaries for row in x.categories for title in titles]
-    report.doubt_rows(
-        pd.Index(cells, tupleize_cols=False),
-        {doubt: np.concatenate([x.doubts[doubt].ravel() for x in summaries]) for doubt in Doubt},
-    )
-
-
-def _with_test(summary: _Summary, groups: _Part) -> _Summary:
-    """Add a column that has the p-value, and its stars, in the variable's first row."""
-    heard = groups.heard.fork()
-    p_value = column_association(replace(groups.survey, report=heard), summary.label).p_value
-    own = [*map(_reason, heard.remarks)] + [_OF_MEANS] * (summary.measure == "median")
+def _with_test(summary: _Summary, groups: Survey, measure: str) -> _Summary:
+    """Add a column that has the p-value in the variable's first row."""
+    groups = _apart(groups)
+    p_value = column_association(groups, summary.label).p_value
     is_first = np.arange(len(summary.texts)) == 0
-    none = np.zeros(summary.texts.shape, dtype=bool)
-    return summary._replace(
-        texts=np.column_stack([summary.texts, np.where(is_first, p_text(p_value), "")]),
-        reasons={
-            reason: np.column_stack([summary.reasons.get(reason, none), is_first & (reason in own)])
-            for reason in (*summary.reasons, *own)
-        },
-    )
+    texts = np.column_stack([summary.texts, np.where(is_first, p_text(p_value), "")])
+    of_test = np.zeros(texts.shape, dtype=bool)
+    of_test[0, -1] = True
+    marked = [
+        _Marked(finding, np.pad(cells, ((0, 0), (0, 1)))) for finding, cells in summary.marked
+    ]
+    marked += [_Marked(finding, of_test) for finding in groups.report.findings]
+    caveat = _OF_MEANS if measure == "median" else None
+    return summary._replace(texts=texts, marked=marked, caveat=caveat)
+
+
+def _without_false_alarms(summary: _Summary, survey: Survey) -> _Summary:
+    """Take the marks off a column whose values agree because it describes the design."""
+    others = [each for each in summary.marked if each.finding.code not in _FROM_AGREEMENT]
+    if len(others) == len(summary.marked):
+        return summary
+    is_fixed = describes_the_design(column(survey.frame, "cols", summary.label), survey.sample)
+    return summary._replace(marked=others) if is_fixed else summary
+
+
+def _findings(summaries: list[_Summary]) -> Iterator[Finding]:
+    """The findings about the whole sample, and one that stands for all the marks."""
+    found = [finding for summary in summaries for finding, _ in summary.marked]
+    yield from (finding for finding in found if not finding.columns)
+    if found:
+        doubted = [summary for summary in summaries if summary.marked]
+        cells = sum(np.any([each.cells for each in x.marked], axis=0).sum() for x in doubted)
+        labels = [summary.label for summary in doubted]
+        yield Finding.of("starred", *labels, cells=cells, first=found[0].code)
 
 
 def _count_row(variable: str, category: str, counts: Array, titles: list[str]) -> list[str]:
@@ -211,11 +173,13 @@ def _count_row(variable: str, category: str, counts: Array, titles: list[str]) -
 
 def _rows(summary: _Summary, titles: list[str]) -> Iterator[list[str]]:
     """Each row's variable and category, its cells, and its note."""
+    marks = np.where(np.arange(len(titles)) < len(summary.blanks), _STAR, _QUERY).astype(object)
     for place, category in enumerate(summary.categories):
-        reasons = {reason: marks[place] for reason, marks in summary.reasons.items()}
-        cells = summary.texts[place].copy()
-        cells[np.any(list(reasons.values()), axis=0)] += "*"
-        yield [str(summary.label), category, *cells, _note(reasons, titles)]
+        own = [each for each in summary.marked if each.cells[place].any()]
+        cells = summary.texts[place] + marks * np.any([each.cells[place] for each in own], axis=0)
+        notes = [*dict.fromkeys(each.finding.code for each in own)]
+        notes += [summary.caveat] if summary.caveat and not place else []
+        yield [str(summary.label), category, *cells, ", ".join(notes)]
     if summary.blanks.any():
         yield _count_row(str(summary.label), "n missing", summary.blanks, titles)
 
@@ -246,29 +210,29 @@ def describe(
     level: float,
     missing: str | None,
 ) -> pd.DataFrame:
-    """Lay out every column's estimates, and warn once for each kind of doubt."""
+    """Lay out every column's estimates, and mark those that are in doubt."""
     option("interval", interval, ("limits", "margin"))
     if digits is not None and (digits := whole("digits", digits, least=0)) > _MOST_DIGITS:
         raise SyssampError(f"digits must be at most {_MOST_DIGITS}, got {digits}.")
     if flag("test", test) and by is None:
         raise SyssampError("test=True compares groups, and by is None. Name their column as by=.")
     survey = open_survey(frame, read_request(level=level, missing=missing), variance, None, where)
-    report = survey.report
-    parts = [_Part(survey, _Listener.after(report))]
+    parts = [survey]
     if by is not None:
-        heard = parts[0].heard.fork()
-        survey = replace(survey, domains=read_domains(frame, survey.sample, by, where, heard))
-        parts.append(_Part(survey, heard))
+        survey = _apart(survey)
+        domains = read_domains(frame, survey.sample, by, where, survey.report)
+        survey = replace(survey, domains=domains)
+        parts.append(survey)
     *groups, overall, p_title, note_title = _titles(survey)
     titles = [overall, *groups]
     chosen = choose_columns(survey, cols, stat)
     summaries = [_summary(parts, *each, interval, digits) for each in chosen.items()]
-    _record_doubts(report, summaries, titles)
     if test:
-        summaries = [_with_test(summary, parts[1]) for summary in summaries]
+        summaries = [_with_test(summary, survey, chosen[summary.label]) for summary in summaries]
         titles.append(p_title)
-    counts = [part.survey.domains.count(np.ones(len(frame), dtype=bool)) for part in parts]
+    summaries = [_without_false_alarms(summary, survey) for summary in summaries]
+    counts = [part.domains.count(np.ones(len(frame), dtype=bool)) for part in parts]
     rows = [_count_row("n", "", np.concatenate(counts), titles)]
     rows += [row for summary in summaries for row in _rows(summary, titles)]
-    report.warn()
+    warn(*_findings(summaries))
     return _table(rows, [*titles, note_title], survey.domains.keys)

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
 from pdsyssamp.core.segments import Array
 
@@ -16,14 +12,6 @@ NOTHING = "\N{EN DASH}"
 _TYPICAL, _NARROWEST = 1.5, 0.501
 _NOISE = 1e-9  # of an estimate: a smaller width is rounding error
 _GROUPED = 10_000  # smaller numbers, such as years, read better without a comma
-
-
-def key_texts(key: Iterable[Any]) -> list[str]:
-    """Write a key's values alike for every dtype, and dates without a time of midnight."""
-    return [
-        "missing" if pd.isna(value) is True else str(value).removesuffix(" 00:00:00")
-        for value in key
-    ]
 
 
 def count_texts(counts: Array) -> list[str]:

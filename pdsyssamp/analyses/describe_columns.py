@@ -10,7 +10,7 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import option
 from pdsyssamp.core.columns import column, floats, key_codes, labels
-from pdsyssamp.core.columns.values import TIMES
+from pdsyssamp.core.columns.values import TIMES, is_boolean
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Labels
@@ -18,17 +18,20 @@ from pdsyssamp.estimation.request import Survey
 from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.sample.sample import Sample
 
-NUMBER, FLAG, LEVELS, TIME = "number", "flag", "levels", "time"
+NUMBER, FLAG, ZEROS, LEVELS, TIME = "number", "flag", "zeros", "levels", "time"
 MOST_LEVELS = 20  # more rows than this for one variable do not fit on a slide
 _AVERAGES = ("mean", "median")
 _ID = re.compile(
     r"(^|[\W_])(?i:id|uuid|guid)($|[\W_])|[a-z](Id|ID)$|^(index|rownames|level_0|Unnamed: \d+)$"
 )
-_COUNTER_ROWS = 10  # fewer values may well be consecutive by chance
+_ENOUGH_ROWS = 10  # fewer values may well be consecutive, or all equal, by chance
 
 
-def kind_of_column(series: pd.Series) -> str:
-    """Tell numbers, flags (booleans, or only 0 and 1), levels and times apart."""
+def kind_of_column(series: pd.Series, shown: Array | bool = True) -> str:
+    """Tell the kinds of column apart. ``shown`` marks the rows of the table.
+
+    A flag holds booleans, or in those rows only 0 and 1. Zeros alone may as well be amounts.
+    """
     if isinstance(series.dtype, pd.CategoricalDtype):
         return LEVELS
     if series.dtype.kind not in "biuf":
@@ -41,13 +44,36 @@ def kind_of_column(series: pd.Series) -> str:
         values = floats(series)
     except SyssampError:
         return LEVELS
+    known = values[shown & ~np.isnan(values)]
+    if known.any():
+        return FLAG if ((known == 0) | (known == 1)).all() else NUMBER
+    return FLAG if is_boolean(series) else ZEROS
+
+
+def describes_the_design(series: pd.Series, sample: Sample) -> bool:
+    """Whether a column is a constant other than 0, such as a year, or gives each row its ``N``.
+
+    Its values rightly agree. Zeros may be amounts that the sample has missed.
+    """
+    series = series.iloc[sample.ilocs]
+    if series.dtype.kind not in "iuf":
+        return (
+            series.count() >= _ENOUGH_ROWS
+            and series.nunique() == 1
+            and series.dropna().iloc[0] != 0
+        )
+    values = floats(series)
     known = values[~np.isnan(values)]
-    return FLAG if len(known) and ((known == 0) | (known == 1)).all() else NUMBER
+    if len(known) >= _ENOUGH_ROWS and known.min() == known.max():
+        return bool(known[0])
+    if (sizes := sample.scheme.N) is None:
+        return False
+    return bool((np.abs(values - sizes[sample.pattern.stratum][sample.strata.ids]) <= 0.5).all())
 
 
 def _counts_rows(values: Array, sample: Sample) -> bool:
     """Whether numbers count the rows of the frame, or those of the sample."""
-    if len(values) < _COUNTER_ROWS:
+    if len(values) < _ENOUGH_ROWS:
         return False
     if np.ptp(values - sample.position) == 0:
         return True
@@ -75,7 +101,7 @@ def _is_worth_showing(series: pd.Series, kind: str, sample: Sample) -> bool:
         return False
     if kind == LEVELS:
         return _has_few_levels(series)
-    if kind == FLAG:
+    if kind in (FLAG, ZEROS):
         return True
     values = sample.arrange(floats(series))
     if not np.isfinite(values).all():
@@ -84,13 +110,13 @@ def _is_worth_showing(series: pd.Series, kind: str, sample: Sample) -> bool:
     return not (is_id or _is_weight(values, sample))
 
 
-def _default_columns(survey: Survey) -> dict[Hashable, str]:
+def _default_columns(survey: Survey, shown: Array) -> dict[Hashable, str]:
     keys = [key.name for key in survey.domains.keys]
     kinds: dict[Hashable, str] = {}
     for label in without_stored(survey.frame).columns:
         if label not in keys:
             series = column(survey.frame, "cols", label)
-            kind = kind_of_column(series)
+            kind = kind_of_column(series, shown)
             if _is_worth_showing(series, kind, survey.sample):
                 kinds[label] = kind
     if not kinds:
@@ -103,7 +129,7 @@ def _default_columns(survey: Survey) -> dict[Hashable, str]:
 
 def _averages(stat: object, kinds: dict[Hashable, str]) -> dict[Hashable, str]:
     """Read ``stat``: whether each column of numbers gives its mean or its median."""
-    numbers = [label for label, kind in kinds.items() if kind in (NUMBER, TIME)]
+    numbers = [label for label, kind in kinds.items() if kind in (NUMBER, ZEROS, TIME)]
     if not isinstance(stat, Mapping):
         return dict.fromkeys(numbers, option("stat", stat, _AVERAGES))
     for label, average in stat.items():
@@ -126,10 +152,14 @@ def choose_columns(survey: Survey, cols: Labels | None, stat: object) -> dict[Ha
 
     A time that is asked for counts as a number, so that it is refused as ``estimate`` refuses it.
     """
+    codes = survey.domains.codes
+    shown = np.ones(len(survey.frame), dtype=bool) if codes is None else codes >= 0
     if cols is None:
-        kinds = _default_columns(survey)
+        kinds = _default_columns(survey, shown)
     else:
         named = labels("cols", cols)
-        kinds = {label: kind_of_column(column(survey.frame, "cols", label)) for label in named}
+        kinds = {
+            label: kind_of_column(column(survey.frame, "cols", label), shown) for label in named
+        }
     shares = {label: "share" if kind == FLAG else "proportion" for label, kind in kinds.items()}
     return shares | _averages(stat, kinds)

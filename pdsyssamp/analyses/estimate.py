@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,18 +15,20 @@ from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.designs.base import Trait
-from pdsyssamp.diagnostics.calibration import NONRESPONSE
-from pdsyssamp.diagnostics.doubts import Doubt, Report
+from pdsyssamp.diagnostics.calibration import nonresponse
+from pdsyssamp.diagnostics.doubts import Doubt
 from pdsyssamp.diagnostics.thin import is_few_and_heavy, may_hide_heavy_rows, order_narrows
 from pdsyssamp.estimation.domains import read_domains
 from pdsyssamp.estimation.intervals import Estimates, either
 from pdsyssamp.estimation.known_size import with_known_size
+from pdsyssamp.estimation.reporting import of_doubts, of_empty_groups
 from pdsyssamp.estimation.request import Request, Survey
 from pdsyssamp.estimation.size import refuse_long_table
 from pdsyssamp.estimation.statistics import STATISTICS
 from pdsyssamp.estimation.statistics.base import Results
 from pdsyssamp.estimation.table import Block, result_table
 from pdsyssamp.estimation.variable import Variable, read_variable
+from pdsyssamp.findings import Finding, Report, Situation
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.variance import formulas
 from pdsyssamp.variance.dof import of_tails
@@ -86,12 +88,13 @@ def open_survey(
     """Read and check the sample, its calibration and the domains. Every analysis starts here."""
     sample = read_sample(frame)
     formula = formulas.choose(variance, groups, sample, request.fpc)
-    report = Report()
+    report = Report(sample.scheme.situation)
     domains = read_domains(frame, sample, by, where, report)
-    model, doubt = read_model(frame, sample)
-    report.remark("calibration", doubt)
-    for word in sample.scheme.calibration.doubts if sample.scheme.calibration else ():
-        report.remark(word, NONRESPONSE[word])
+    model, staleness = read_model(frame, sample)
+    if model is not None:
+        report.situation |= Situation.CALIBRATED
+    calibration = sample.scheme.calibration
+    report.add(staleness, *nonresponse(calibration.doubts if calibration else ()))
     return Survey(
         frame,
         sample,
@@ -99,6 +102,7 @@ def open_survey(
         domains,
         where,
         request,
+        variance,
         formula,
         report,
         model.regression if model else None,
@@ -113,13 +117,7 @@ def check_design(variable: Variable) -> None:
     if survey.formula.needs == Trait.ANCHOR and survey.request.reweights and anchorless:
         raise SyssampError("variance='rs' needs an answer from the random row. Pass 'auto'.")
     if variable.estimator.asked.series.lone.any() and variable.rows.domains.total > 1:
-        unit = "row" if variable.sample.clusters is None else "cluster"
-        variable.remark(
-            "lone",
-            f"A stratum has only one sampled {unit}, so its variance is taken about the overall "
-            f"mean, which tends to overstate it. Draw at least 2 {unit}s a stratum, or merge small "
-            "strata.",
-        )
+        survey.report.add(Finding.of("lone-row"))
 
 
 def _holds_a_pool(estimates: Estimates, variable: Variable, pooled: list[Factor]) -> Array:
@@ -162,15 +160,15 @@ def with_design_doubts(estimates: Estimates, variable: Variable) -> Estimates:
         Doubt.HIDDEN: may_hide_heavy_rows(rows, variable.strata.weight_elsewhere),
         Doubt.FEW_HEAVY: is_few_and_heavy(rows, rows.kish, estimator.exact),
     } | estimates.doubts  # a statistic may know better
-    if Doubt.ZEROS in doubts and variable.sample.pattern.size_step.any():
-        doubts[Doubt.CLEAN] = doubts[Doubt.ZEROS]
     if survey.model is not None and STATISTICS[survey.request.stat].adds_up:
         doubts[Doubt.POOLED] = _holds_a_pool(estimates, variable, survey.model.pooled())
     if fixed.any():  # a calibration leaves no error, and so no doubt
         limits = either(fixed, (estimates.estimate, estimates.estimate), estimates.limits)
         doubts = {doubt: marks & ~fixed for doubt, marks in doubts.items()}
         estimates = replace(estimates, limits=limits)
-    return replace(estimates, doubts=doubts)
+    # No NaN is left without a doubt.
+    is_nan = np.isnan(estimates.limits[0])
+    return replace(estimates, doubts=doubts).doubting(Doubt.NO_INTERVAL, is_nan)
 
 
 def with_order_doubt(estimates: Estimates, order_free: Estimates, variable: Variable) -> Estimates:
@@ -210,9 +208,7 @@ def lazy_blocks(survey: Survey, label: Hashable) -> tuple[Variable, Iterator[Blo
     """A column's estimates, some categories or quantiles at a time if the statistic has those."""
     statistic = STATISTICS[survey.request.stat]
     if statistic.adds_up:
-        survey.report.remark(
-            "totals", survey.sample.scheme.doubt_about_totals(survey.sample.weight)
-        )
+        survey.report.add(survey.sample.scheme.doubt_about_totals(survey.sample.weight))
     variable = read_variable(survey, label, numeric=statistic.numeric, adds_up=statistic.adds_up)
     check_design(variable)
     found = _estimates(variable)
@@ -226,6 +222,15 @@ def lazy_blocks(survey: Survey, label: Hashable) -> tuple[Variable, Iterator[Blo
         Block(label, details, with_design_doubts(each, variable), variable.counts, variable.blanks)
         for details, each in found
     )
+
+
+def reported(variable: Variable, blocks: Iterable[Block]) -> Iterator[Block]:
+    """Pass a column's blocks on, and report the doubts about their estimates."""
+    report = variable.survey.report
+    report.add(*of_empty_groups(variable))
+    for block in blocks:
+        report.add(*of_doubts(variable, block.estimates.doubts))
+        yield block
 
 
 def column_blocks(survey: Survey, label: Hashable) -> tuple[Variable, list[Block]]:
@@ -260,9 +265,7 @@ def estimate(
     survey = open_survey(frame, read_request(**options), variance, by, where, groups)
     columns = labels("col", col)
     refuse_long_table(survey, columns, len(survey.domains))
-    blocks = (block for label in columns for block in lazy_blocks(survey, label)[1])
-    table = result_table(
-        survey.domains, blocks, survey.request.stat, survey.formula.name, survey.report
-    )
+    blocks = (block for label in columns for block in reported(*lazy_blocks(survey, label)))
+    table = result_table(survey.domains, blocks, survey.request.stat, survey.formula.name)
     survey.report.warn()
     return table

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -14,19 +14,21 @@ from pdsyssamp.analyses.estimate import open_survey, read_request, with_design_d
 from pdsyssamp.analyses.replicate_weights import open_replicates, replicate_factors
 from pdsyssamp.core.columns import column, floats, labels
 from pdsyssamp.core.columns.masks import editable
-from pdsyssamp.core.errors import SyssampError, first_few, plural, show
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.limits import refuse_long_result
 from pdsyssamp.core.progress import progress_bar
 from pdsyssamp.core.segments import Array, any_of
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.designs.base import Trait
-from pdsyssamp.diagnostics.doubts import Doubt, Doubts, Report
+from pdsyssamp.diagnostics.doubts import Doubt
 from pdsyssamp.diagnostics.thin import order_narrows
 from pdsyssamp.estimation.intervals import Estimator, critical, student
+from pdsyssamp.estimation.reporting import of_doubts
 from pdsyssamp.estimation.request import Survey
 from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.estimation.table import result_frame
 from pdsyssamp.estimation.variable import Values, Variable, usable_rows
+from pdsyssamp.findings import Finding, sentences
 from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.stored.columns import WEIGHT
 from pdsyssamp.variance.replicates import Replicates, read_matrix
@@ -59,30 +61,16 @@ class _Replicated(NamedTuple):
     variance: Array
     has_failed: Array  # whether some replicate gave no finite value
     is_same: Array  # whether all gave the estimate
-    failures: int  # the replicates in which any value failed
 
 
-def _check(
-    report: Report, index: pd.Index, estimate: Array, found: _Replicated, *, is_exact: bool
-) -> None:
+def _odd_values(
+    index: pd.Index, estimate: Array, found: _Replicated, *, is_exact: bool
+) -> Iterator[Finding]:
+    """Find the function's values that some weights leave undefined, or that none of them moves."""
     if (undefined := ~np.isfinite(estimate) | found.has_failed).any():
-        where = plural(found.failures, "replicate")
-        report.remark(
-            "undefined",
-            f"function gave no finite value for {first_few(index[undefined])} in {where}"
-            f"{'' if np.isfinite(estimate).all() else ' and on the sample itself'}, so NaN stands "
-            "for the interval. Look for missing values in its columns, and for groups with few "
-            "rows.",
-        )
-    same = ~undefined & found.is_same
-    if same.any() and not is_exact:
-        report.remark(
-            "same",
-            f"Every replicate gave the same value for {first_few(index[same])}, so the interval "
-            "has no width. Check that the function uses its second argument, the weights. If it "
-            "does, the rows happen to agree, or the design fixes this figure; for a share, use "
-            "estimate().",
-        )
+        yield Finding.of("no-interval/function", values=index[undefined])
+    if (same := ~undefined & found.is_same).any() and not is_exact:
+        yield Finding.of("no-width/replicates", values=index[same])
 
 
 @dataclass(frozen=True)
@@ -120,36 +108,41 @@ class _Caller:
         return self.needs(names[:half], full, weight) or self.needs(names[half:], full, weight)
 
 
-def _check_unnamed_blanks(survey: Survey, call: _Caller, full: pd.Series, weight: Array) -> None:
+def _unnamed_blanks(
+    survey: Survey, call: _Caller, full: pd.Series, weight: Array
+) -> Finding | None:
     """A blank that the function meets keeps its weight, and most sums take it for 0."""
     is_gappy = without_stored(call.rows).isna().any()
-    if read := call.needs(list(dict.fromkeys(is_gappy.index[is_gappy])), full, weight):
-        message = (
-            f"function reads {show(read[0])}, which has missing values, and their rows keep their "
-            "weights. Name all the columns that it reads in cols=, so that it gets complete rows "
-            "only. If it deals with missing values itself, pass missing='domain'."
-        )
-        if survey.request.missing == "raise":
-            raise SyssampError(f"missing='raise': {message}")
-        survey.report.remark("unnamed", message)
+    if not (read := call.needs(list(dict.fromkeys(is_gappy.index[is_gappy])), full, weight)):
+        return None
+    finding = Finding.of("function-blanks", read[0])
+    if survey.request.missing == "raise":
+        raise SyssampError(f"missing='raise': {sentences(finding)}")
+    return finding
 
 
-def _doubts(variable: Variable, columns: list[pd.Series]) -> Doubts:
-    """What ``estimate`` would doubt about the mean of each numeric column, on these rows."""
-    survey = variable.survey
+def _check_means(variable: Variable, columns: list[pd.Series]) -> bool:
+    """Report what ``estimate`` would doubt about each numeric column's mean, on these rows.
+
+    Returns whether the rows can show any sampling error.
+    """
     numeric = [each for each in columns if each.dtype.kind in "fiub"]
     # Distinct values raise only the doubts that the rows and weights give.
-    stand_in = pd.Series(np.sin(np.arange(len(survey.frame))))
-    doubts: Doubts = {}
+    stand_in = pd.Series(np.sin(np.arange(len(variable.survey.frame))))
+    shows_error = True
     for each in numeric or [stand_in]:
         values = Values.of(each, floats(each), variable.source, variable.rows)
-        own = replace(variable, numbers=(values,))
-        found = with_design_doubts(next(mean.MEAN.estimates(own))[1], own)
-        raised = found.doubts | {Doubt.NO_INTERVAL: np.isnan(found.found.variance)}
-        doubts |= {doubt: marks for doubt, marks in raised.items() if marks.any()}
-    for doubt in (Doubt.NO_WIDTH, Doubt.ZEROS):  # the replicates show whether that carries over
-        doubts.pop(doubt, None)
-    return doubts
+        own = replace(variable, column=each, numbers=(values,))
+        means = with_design_doubts(next(mean.MEAN.estimates(own))[1], own)
+        is_blind = np.isnan(means.found.variance) | means.doubts.get(Doubt.ONLY_CERTAIN, False)
+        shows_error &= not is_blind.any()
+        # The replicates show whether a lack of width carries over to the function.
+        doubts = {**means.doubts, Doubt.NO_INTERVAL: is_blind}
+        for doubt in (Doubt.NO_WIDTH, Doubt.ZEROS):
+            doubts.pop(doubt, None)
+        for finding in filter(None, of_doubts(own, doubts)):
+            variable.survey.report.add(finding if numeric else replace(finding, columns=()))
+    return shows_error
 
 
 def _replicated(
@@ -162,7 +155,6 @@ def _replicated(
     squares = np.zeros(len(full))
     has_failed = np.zeros(len(full), dtype=bool)
     is_same = np.ones(len(full), dtype=bool)
-    failures = 0
     with progress_bar("Replicating", " replicates", varied.count) as bar:
         for number in range(varied.count):
             factors = replicate_factors(survey, varied, number)
@@ -173,9 +165,8 @@ def _replicated(
             squares += (np.where(failed, np.nan, values) - estimate) ** 2
             has_failed |= failed
             is_same &= np.isclose(values, estimate, rtol=1e-10, atol=0)
-            failures += bool(failed.any())
             bar.update()
-    return _Replicated(4 * squares / varied.count, has_failed, is_same, failures)
+    return _Replicated(4 * squares / varied.count, has_failed, is_same)
 
 
 def estimate_with(
@@ -217,32 +208,33 @@ def estimate_with(
     estimate = full.to_numpy()
 
     if missing != "domain":
-        _check_unnamed_blanks(survey, call, full, rows.weight)
+        report.add(_unnamed_blanks(survey, call, full, rows.weight))
     try:
         about_totals = survey.sample.scheme.doubt_about_totals(survey.sample.weight)
-    except SyssampError as error:
-        about_totals = str(error)
+    except SyssampError:
+        about_totals = Finding.of("weight-scale/none")
     may_fall_short = about_totals or len(ilocs) < survey.sample.drawn
     if may_fall_short and not call.gives(full, 2 * rows.weight):  # then it is a sum
-        report.remark("totals", about_totals)
+        report.add(about_totals)
         as_total = replace(survey, request=replace(survey.request, stat="total"))
         usable_rows(as_total, label, blank, adds_up=True, columns=columns)
 
     found = _replicated(survey, estimator, varied, call, full)
     variance = found.variance
     dof = varied.dof(rows, survey.regression.spare if survey.regression else 1)
-    doubts = _doubts(Variable(survey, frame.iloc[:, 0], estimator, counts, blanks), columns)
+    variable = Variable(survey, frame.iloc[:, 0], estimator, counts, blanks)
+    shows_error = _check_means(variable, columns)
     if Trait.ASSUMED_ORDER in rows.sample.scheme.traits:
         unordered = Replicates(rows.sample, matrix, varied.leverage, is_unordered=True)
         order_free = _replicated(survey, estimator, unordered, call, full).variance
         ratio = np.divide(variance, order_free, out=np.ones(len(full)), where=order_free > 0)
-        doubts[Doubt.ORDER] = order_narrows(ratio, np.array(dof / 2), np.inf)
-    if Doubt.NO_INTERVAL in doubts or Doubt.ONLY_CERTAIN in doubts:
+        if order_narrows(ratio, np.array(dof / 2), np.inf).any():
+            report.add(Finding.of("unconfirmed-order", *(each.name for each in columns)))
+    if not shows_error:
         variance = np.full(len(full), np.nan)
     else:
-        _check(report, full.index, estimate, found, is_exact=bool(estimator.exact.all()))
+        report.add(*_odd_values(full.index, estimate, found, is_exact=bool(estimator.exact.all())))
     index = full.index.rename("variable") if full.index.names == [None] else full.index
-    report.doubt_rows(index, doubts)
 
     dofs = np.full(len(full), dof)
     limits = student(estimate, variance, 0.0, critical(dofs, survey.request.level))

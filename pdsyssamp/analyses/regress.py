@@ -26,9 +26,11 @@ from pdsyssamp.diagnostics.doubts import FEW, Doubt
 from pdsyssamp.diagnostics.thin import differing
 from pdsyssamp.estimation.differences import p_values
 from pdsyssamp.estimation.intervals import Estimates, Scored
+from pdsyssamp.estimation.reporting import of_doubts
 from pdsyssamp.estimation.request import Survey
 from pdsyssamp.estimation.table import Block, result_table
 from pdsyssamp.estimation.variable import Variable, read_variable
+from pdsyssamp.findings import Finding
 from pdsyssamp.variance.coefficients import (
     Leverage,
     coefficient_variance,
@@ -56,13 +58,15 @@ def _read(survey: Survey, formula: ModelFormula) -> tuple[Variable, Terms]:
     label = terms.outcome_name
     own = formula.read.get(label)
     if own is None or label not in survey.frame.columns or own.isna().sum() < blank.sum():
-        label = formula.text  # which is what the warnings about blanks then name
+        label = formula.text
         outcome = np.where(blank, np.nan, terms.outcome[0])
         outcome[used] = terms.outcome
         frame = survey.frame.copy(deep=False)
         frame[label] = outcome
         survey = replace(survey, frame=frame)
-    variable = read_variable(survey, label)
+    sources = [pd.Series(values, name=name) for name, values in formula.read.items()]
+    variable = read_variable(survey, label, sources=sources)
+    variable = replace(variable, column=variable.column.rename(terms.outcome_name))
     if survey.model is not None and (keys := survey.domains.labels) is not None:
         is_known = survey.model.covers([*formula.read, *keys])
         variable = replace(variable, estimator=replace(variable.estimator, is_known=is_known))
@@ -95,7 +99,7 @@ def _coefficients(variable: Variable, fitted: Fitted) -> Iterator[Estimates]:
         found = coefficient_variance(adjusted, pull, estimator.formula, named_dof, is_tame=is_tame)
         estimates = replace(estimator.estimates(scored, found), adjusted=adjusted)
         estimates = estimator.checked(scored, estimates)
-        yield estimates.doubting(Doubt.NO_INTERVAL, np.array([pull.is_unseen]))
+        yield estimates.doubting(Doubt.EXACT_FIT, np.array([pull.is_unseen]))
 
 
 def _doubted(variable: Variable, terms: Terms, fitted: Fitted) -> Iterator[Estimates]:
@@ -145,15 +149,13 @@ def regress(
             "as each level makes a column. Merge levels, or drop interactions."
         ) from None
     named = list(zip(terms.names, found, strict=True))
-    if unseen := [name for name, each in named if each.doubts[Doubt.NO_INTERVAL].any()]:
-        survey.report.remark(  # this takes the place of the usual words about a single row
-            Doubt.NO_INTERVAL,
-            f"The model fits a row or cluster exactly, as it does the only one of a level, so the "
-            f"error of {first_few(unseen)} does not show: the interval is NaN, or under a named "
-            "formula too short. Merge rare levels, or drop the terms that name single clusters.",
-        )
+    if unseen := [name for name, each in named if each.doubts[Doubt.EXACT_FIT].any()]:
+        survey.report.add(Finding.of(Doubt.EXACT_FIT.value, terms.outcome_name, terms=unseen))
+    for name, each in named:
+        if name not in unseen:
+            survey.report.add(*of_doubts(variable, each.doubts))
     blocks = [Block(name, [None], each, variable.counts, variable.blanks) for name, each in named]
-    table = result_table(survey.domains, blocks, "mean", survey.formula.name, survey.report)
+    table = result_table(survey.domains, blocks, "mean", survey.formula.name)
     table["stat"] = _RATIOS[family] if exponentiate else "coefficient"
     by_field = zip(*(each.found for each in found), strict=True)
     p_value = p_values(fitted.coefficients, Uncertainty(*map(np.hstack, by_field)))

@@ -11,16 +11,16 @@ import pandas as pd
 from pdsyssamp.analyses.estimate import open_survey
 from pdsyssamp.core.columns import floats, key_codes
 from pdsyssamp.core.columns.values import LARGEST_VALUE
-from pdsyssamp.core.errors import SyssampError, plural, show
+from pdsyssamp.core.errors import SyssampError, plural
 from pdsyssamp.core.limits import free_memory
 from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.designs.base import Trait
-from pdsyssamp.diagnostics.doubts import Doubt
 from pdsyssamp.diagnostics.thin import order_narrows
 from pdsyssamp.estimation.intervals import Estimator, Scored
 from pdsyssamp.estimation.request import Request, Survey
 from pdsyssamp.estimation.statistics import mean
+from pdsyssamp.findings import Finding
 from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import WEIGHT
@@ -62,7 +62,7 @@ def _numeric_columns(frame: pd.DataFrame, sample: Sample) -> Iterator[tuple[Hash
             yield label, mean.scored(rows, np.where(known, values, values[known].mean()))
 
 
-def _doubt_about_order(frame: pd.DataFrame, sample: Sample) -> str | None:
+def _doubt_about_order(frame: pd.DataFrame, sample: Sample) -> Finding | None:
     """Look for a column whose neighbours are far more alike than random rows would be."""
     for label, scored in _numeric_columns(_with_codes(frame), sample):
         rows = scored.scores.rows
@@ -71,11 +71,11 @@ def _doubt_about_order(frame: pd.DataFrame, sample: Sample) -> str | None:
         )
         tails = of_tails(rows.domains, scored.scores.values, np.inf)
         if order_narrows(divide(own.variance, plain.variance, 1), plain.dof, tails).any():
-            return f"For {show(label)}, {Doubt.ORDER.value}"
+            return Finding.of("unconfirmed-order", label)
     return None
 
 
-def _doubt_about_starts(frame: pd.DataFrame, sample: Sample) -> str | None:
+def _doubt_about_starts(frame: pd.DataFrame, sample: Sample) -> Finding | None:
     """Look for a column whose starts differ by far more than random rows would."""
     from scipy.special import chdtri
 
@@ -89,12 +89,7 @@ def _doubt_about_starts(frame: pd.DataFrame, sample: Sample) -> str | None:
         dof = max(starts.dof[0], 1)
         ratio = chdtri(dof, _FALSE_ALARMS / tests) / dof
         if starts.variance[0] > ratio * plain.variance[0]:
-            return (
-                f"This sample's starts differ in {show(label)} by more than chance, as a cycle in "
-                "the frame makes them. Replicate weights follow the order of the rows and cannot "
-                "see that, so their intervals may be far too short. Use estimate(), or draw with "
-                "linear(n=, jitter=True)."
-            )
+            return Finding.of("period/starts", label)
     return None
 
 
@@ -104,15 +99,9 @@ def open_replicates(survey: Survey, sample: Sample, matrix: Array) -> Replicates
         sample, matrix, survey.model.regression.leverage if survey.model else None
     )
     if replicates.has_lone:
-        unit = "row" if sample.clusters is None else "cluster"
-        survey.report.remark(
-            "lone",
-            f"A stratum has only one sampled {unit}. Its weight is varied on its own, which "
-            f"overstates the variance, above all that of a total. Draw at least 2 {unit}s a "
-            "stratum.",
-        )
+        survey.report.add(Finding.of("lone-row"))
     if Trait.REPLICATES in sample.scheme.traits:
-        survey.report.remark("starts", _doubt_about_starts(survey.frame, survey.sample))
+        survey.report.add(_doubt_about_starts(survey.frame, survey.sample))
     return replicates
 
 
@@ -165,7 +154,7 @@ def replicate_weights(frame: pd.DataFrame, count: int) -> pd.DataFrame:
             "at a time."
         )
     if Trait.ASSUMED_ORDER in survey.sample.scheme.traits:
-        survey.report.remark(Doubt.ORDER, _doubt_about_order(frame, survey.sample))
+        survey.report.add(_doubt_about_order(frame, survey.sample))
     survey.report.warn()
     names = labels_beside(frame, [f"repweight_{number}" for number in range(1, len(matrix) + 1)])
     return pd.DataFrame(weights.T, index=frame.index.copy(), columns=names, copy=False)

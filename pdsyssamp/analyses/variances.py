@@ -11,10 +11,11 @@ import pandas as pd
 from pdsyssamp.analyses.estimate import column_blocks, open_survey
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, divide
-from pdsyssamp.diagnostics.doubts import Report
+from pdsyssamp.estimation.reporting import of_doubts
 from pdsyssamp.estimation.request import Request
 from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.estimation.variable import Variable, read_variable
+from pdsyssamp.findings import Report
 from pdsyssamp.variance.formulas import Formula, fitting
 
 
@@ -31,10 +32,7 @@ def variances(frame: pd.DataFrame, col: Hashable) -> pd.DataFrame:
     variable, (block,) = column_blocks(survey, col)
     if not (rows := int(variable.counts[0])):
         raise SyssampError(f"Column {show(col)} has no value in this sample. Check the merge.")
-    survey.report.doubt_rows(pd.Index([col], tupleize_cols=False), block.estimates.doubts)
-    if rows == 1:
-        message = "One sampled row shows no variance, so NaN stands there. Draw more rows."
-        survey.report.remark("one row", message)
+    survey.report.add(*of_doubts(variable, block.estimates.doubts))
     fits = fitting(sample)
     variance, dof = _by_formula(variable, [*fits.values()])
     endless = read_variable(replace(survey, request=Request(fpc=False), report=Report()), col)

@@ -1,10 +1,9 @@
-"""The one error, the one warning, and the pieces their messages share."""
+"""The one error, and the pieces that errors and warnings share."""
 
 from __future__ import annotations
 
 import difflib
 import sys
-import warnings
 from collections.abc import Iterable
 from itertools import islice
 from types import FrameType
@@ -26,18 +25,6 @@ class SyssampError(ValueError):
     __module__ = "pdsyssamp"
 
 
-class SyssampWarning(UserWarning):
-    """Issued where a result stands but needs a caveat."""
-
-    __module__ = "pdsyssamp"
-
-
-class PeriodWarning(SyssampWarning):
-    """Issued where the frame's own columns show that the drawn rows sit at one phase of a cycle."""
-
-    __module__ = "pdsyssamp"
-
-
 def _is_library(frame: FrameType) -> bool:
     """Whether a stack frame is this package's, or that of a pandas method such as ``pipe``."""
     package = f"{frame.f_globals.get('__package__')}."
@@ -50,11 +37,6 @@ def caller() -> tuple[FrameType, int]:
     while frame.f_back and _is_library(frame):
         frame, depth = frame.f_back, depth + 1
     return frame, depth
-
-
-def warn(message: str, category: type[SyssampWarning] = SyssampWarning) -> None:
-    """Warn at the user's own line."""
-    warnings.warn(message, category, stacklevel=caller()[1])
 
 
 def show(value: object) -> str:

@@ -10,12 +10,12 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from pdsyssamp.core.arguments import LARGEST
-from pdsyssamp.core.errors import plural
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.calibration import Calibration
 from pdsyssamp.designs.fields import Numbering, Stored
 from pdsyssamp.designs.pattern import Pattern
 from pdsyssamp.designs.stage import Stage
+from pdsyssamp.findings import Finding, Situation
 from pdsyssamp.frame.steps import Steps
 from pdsyssamp.stored.columns import BASE_WEIGHT, ORDER, POSITION, WEIGHT, Rows
 
@@ -134,6 +134,17 @@ class Scheme(Stored, ABC):
         return False
 
     @property
+    def situation(self) -> Situation:
+        """How the sample was made, as far as the advice of a warning depends on that."""
+        situation = Situation.ANY if Trait.POSITIONS in self.traits else Situation.CLOSED
+        return situation if self.stage is None else situation | Situation.CLUSTERS
+
+    @property
+    def guided_by(self) -> list[tuple[str, str]]:
+        """For each column that guided the draw: ``"amount"`` or ``"classes"``, and its label."""
+        return []
+
+    @property
     def stratum_numbers(self) -> Array:
         return self.numbering.stratum if self.numbering else np.arange(len(self))
 
@@ -199,11 +210,16 @@ class Scheme(Stored, ABC):
         """Where its rows lie, if it was drawn in two dimensions."""
         return None
 
-    def doubt_about_totals(self, weight: Array) -> str | None:
+    def doubt_about_totals(self, weight: Array) -> Finding | None:
         """Why totals and counts from these weights may be off. Raises if they mean nothing."""
         return None
 
-    def passed_over(self) -> str | None:
+    @property
+    def reaching_every_stratum(self) -> str:
+        """The arguments with which a draw passes over no stratum."""
+        return "n=" if self.eligible is None else "n= and refill=True"
+
+    def passed_over(self) -> Finding | None:
         """The doubt about totals if some strata of the frame gave no row."""
         if self.numbering is None or not self.has_every_stratum:
             return None
@@ -211,11 +227,7 @@ class Scheme(Stored, ABC):
         missed = (self.eligible_size or 0) - self.within_reach.sum()
         if missed <= 0:
             return None
-        return (
-            f"The step passed over strata that hold {plural(missed, 'row')} of the frame, so this "
-            "total or count may be off by more than its interval shows. Draw with n=, and with "
-            "refill=True if some rows are ineligible, or merge small strata."
-        )
+        return Finding.of("uncovered-rows/total", rows=missed, remedy=self.reaching_every_stratum)
 
     def plain_fraction(self, weight: Array) -> float | None:
         """The sampling fraction that ``deff`` assumes, or None to take it from the weights."""

@@ -11,6 +11,7 @@ from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Fit, Scheme, Trait, holds
 from pdsyssamp.designs.fields import REAL, WHOLE, WHOLES
 from pdsyssamp.designs.pattern import Pattern
+from pdsyssamp.findings import Finding
 from pdsyssamp.stored.columns import WAVE, Rows
 
 _SHORTEST = 2  # a wave with fewer rows in a stratum shows no variance, and joins its neighbour
@@ -63,7 +64,7 @@ class Extended(Scheme):
     def pattern(self) -> Pattern:
         return Pattern.of(self.n, self.N, self.n / self.N, shifts=self.shifts, scatter=self.scatter)
 
-    def doubt_about_totals(self, weight: Array) -> str | None:
+    def doubt_about_totals(self, weight: Array) -> Finding | None:
         return self.passed_over()
 
     def fit(self, rows: Rows) -> Fit:

@@ -9,14 +9,14 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.errors import SyssampError, plural, show, warn
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import Calibration
 from pdsyssamp.designs.fields import Numbering, Stored
 from pdsyssamp.designs.registry import SCHEMES
 from pdsyssamp.designs.stage import Stage
-from pdsyssamp.stored.columns import DESIGN
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.stored.text import Text, fingerprint, parse, refuse_garbled, refuse_mixed, sealed
 from pdsyssamp.stored.write import Texts
 
@@ -70,37 +70,27 @@ def to_texts(scheme: Scheme) -> list[str]:
     return sealed(encode(scheme).bodies())
 
 
-def _warn_of_missed_strata(scheme: Scheme) -> None:
+def _missed_strata(scheme: Scheme) -> Finding | None:
     sizes = scheme.within_reach
     if sizes is None or not (missed := sizes[(scheme.n == 0) & (sizes > 0)]).size:
-        return
-    unit, way_out = "row", "n="
-    if scheme.eligible is not None:
-        unit, way_out = "eligible row", "n= and refill=True"
-    warn(
-        f"The step passed over {plural(missed.size, 'stratum')}, with {plural(missed.sum(), unit)} "
-        "of the frame. Estimates and their intervals miss whatever sets those rows apart. Pass "
-        f"{way_out} to draw from every stratum, or merge small strata."
-    )
+        return None
+    remedy = scheme.reaching_every_stratum
+    return Finding.of("uncovered-rows", strata=missed.size, rows=missed.sum(), remedy=remedy)
 
 
 def design_column(scheme: Scheme) -> Texts:
     """Write the texts of the strata that drew rows, and warn of a sample that will not serve."""
     drawn = scheme.n > 0
     if not drawn.any():
-        warn("This start drew no rows, so nothing can be estimated. Use a shorter step.")
+        warn(Finding.of("uncovered-rows/empty"))
     elif not drawn.all():
-        _warn_of_missed_strata(scheme)
+        warn(_missed_strata(scheme))
     texts = np.array(to_texts(scheme), dtype=object)[drawn].tolist()
     if (longest := max(map(len, texts), default=0)) > _LONGEST_IN_EXCEL:
-        listed, way_out = "start", scheme.SHORTER_TEXT
+        remedy = scheme.SHORTER_TEXT
         if scheme.calibration and len(scheme.calibration.on) > longest / 2:
-            listed, way_out = "calibration column", "calibrate on fewer columns"
-        warn(
-            f"{DESIGN} lists every {listed} and is {longest:,} characters long. A spreadsheet cell "
-            f"keeps {_LONGEST_IN_EXCEL:,}, so a sample saved from Excel could not be read again. "
-            f"Keep it in Parquet or CSV files that no spreadsheet saves, or {way_out}."
-        )
+            remedy = "calibrate on fewer columns"
+        warn(Finding.of("long-design", length=longest, most=_LONGEST_IN_EXCEL, remedy=remedy))
     return Texts(pd.CategoricalDtype(pd.Index(texts)), np.cumsum(drawn) - 1)
 
 

@@ -1,1 +1,1 @@
-"""Every doubt about the data: periods, thin samples, missing answers and calibration."""
+"""Detectors, which look for periods, thin samples, missing answers and odd calibrations."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments, divide
+from pdsyssamp.diagnostics.doubts import NARROWER
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.scores import DomainRows
 from pdsyssamp.weighting.calibration.matrix import Matrix
@@ -52,6 +53,18 @@ def short_waves(found: Array, among: Array) -> Array:
     return np.asarray(surprise > np.log(among.shape[1] / _UNEVEN_BY_CHANCE))
 
 
+def leaves_waves_undone(sample: Sample, answers: Array, present: Array) -> bool:
+    """Whether a wave has too few answers for a mean to ignore, given ``by_wave`` counts.
+
+    Among waves of one mix, a few blanks at random are like those of any sample. But a wave that is
+    mostly blank is work not yet done, and all blanks count in the finite population correction.
+    """
+    rate = divide(answers.sum(axis=0), present.sum(axis=0), 1.0)
+    size = sample.scheme.frame_size or np.inf
+    overstates = 1 - present.sum() / size < NARROWER * (1 - answers.sum() / size)
+    return bool((short_waves(answers, present) & (overstates | (2 * rate < rate.max()))).any())
+
+
 def waves_differ_in_mix(sample: Sample) -> bool:
     """Whether the waves were spread differently over the strata, so that no wave stands alone."""
     scheme = sample.scheme
@@ -82,6 +95,15 @@ def _class_means(classes: Segments, weight: Array, values: Array) -> Array:
     return np.asarray(divide(classes.sum(weight * values), classes.sum(weight))[classes.ids])
 
 
+def fitted_to(rows: DomainRows, values: Array, matrix: Matrix) -> Array:
+    """For all the sample's rows: what a regression among ``rows`` predicts of their values."""
+    weight, weighted = np.zeros((2, rows.sample.strata.total))
+    weight[rows.places] = rows.weight
+    weighted[rows.places] = rows.weight * values
+    inverse = np.linalg.pinv(matrix.gram(weight), 1e-11, hermitian=True)
+    return matrix.times(inverse @ matrix.totals(weighted))
+
+
 def predicted(
     rows: DomainRows, residuals: Array, matrix: Matrix | None, *, is_reweighted: bool
 ) -> Array:
@@ -94,8 +116,7 @@ def predicted(
     weight[rows.places] = rows.weight
     values[rows.places] = residuals
     if matrix is not None:
-        inverse = np.linalg.pinv(matrix.gram(weight), 1e-11, hermitian=True)
-        fitted = matrix.times(inverse @ matrix.totals(weight * values))
+        fitted = fitted_to(rows, residuals, matrix)
     nested = [pooled_strata(sample)]
     if sample.clusters is not None:
         nested.append(sample.clusters.inner.strata)

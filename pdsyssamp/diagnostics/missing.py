@@ -10,10 +10,14 @@ from pdsyssamp.diagnostics.bias import of_units
 from pdsyssamp.frame.steps import sort_within
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.scores import DomainRows
+from pdsyssamp.weighting.calibration.matrix import Matrix
 
 FALSE_ALARMS = 1e-3
 _SILENT_LEVEL = 0.005  # the chance that random blanks silence any level as large, in one column
 SHORTEST = 0.02  # of its list: a shorter run can do little harm, however unlikely
+# A linear fit follows a rate of answering only roughly. So a stretch is taken to answer at this
+# share of its fitted rate, and no fit can explain a rate under the least.
+_SLACK, _LEAST_RATE = 0.5, 0.1
 
 
 def unlikely_run(answers: Segments, places: Array, lengths: Array) -> int:
@@ -38,33 +42,69 @@ def unlikely_run(answers: Segments, places: Array, lengths: Array) -> int:
     return int(longest[unlikely & (longest >= SHORTEST * n)].max(initial=0))
 
 
-def unlikely_blanks(lists: Segments, answered: Array) -> int:
-    """The same, for lists whose rows are all at hand."""
-    return unlikely_run(lists.keep(answered), lists.within()[answered], lists.counts)
+def _unexplained_run(lists: Segments, answered: Array, guides: Matrix, length: int) -> int:
+    """The longest run that stays unlikely at the rates of answering that the guides predict.
+
+    A guided sample is sorted by its guides, so wherever answering depends on them, blanks lie
+    together. The runs of ``length`` or more are left out of the fit: a stretch that nobody worked
+    on would otherwise explain itself.
+    """
+    runs = Segments.of_runs(lists.ids, answered)
+    blanks = runs.counts * ~answered[runs.starts]
+    is_fitted = 1.0 * (blanks < length)[runs.ids]
+    mean = np.average(answered, weights=is_fitted)
+    inverse = np.linalg.pinv(guides.gram(is_fitted), 1e-11, hermitian=True)
+    rate = mean + guides.times(inverse @ guides.totals(is_fitted * (answered - mean)))
+    log_chance = runs.sum(np.log1p(-np.clip(_SLACK * rate, _LEAST_RATE, _SLACK)))
+    unlikely = log_chance + np.log(np.count_nonzero(blanks)) < np.log(FALSE_ALARMS)
+    own = lists.ids[runs.starts]
+    is_partial = blanks < lists.counts[own]  # a list without any answer is another finding
+    return int(
+        blanks[unlikely & is_partial & (blanks >= SHORTEST * lists.counts[own])].max(initial=0)
+    )
 
 
-def longest_run(sample: Sample, answered: Array) -> int:
+def unlikely_blanks(lists: Segments, answered: Array, guides: Matrix | None = None) -> int:
+    """The same, for lists whose rows are all at hand. ``guides`` has a row for each of those."""
+    run = unlikely_run(lists.keep(answered), lists.within()[answered], lists.counts)
+    return _unexplained_run(lists, answered, guides, run) if run and guides else run
+
+
+def longest_run(sample: Sample, answered: Array, guides: Matrix | None = None) -> int:
     """The longest unlikely run of lost rows, or of lost clusters: their rows are lost together."""
     if Trait.UNORDERED in sample.scheme.traits:
         return 0
     answered = of_units(sample, answered)
     sample = sample.units
-    strata, order, drawn = (
-        sample.strata.keep(answered),
-        sample.order[answered],
-        sample.pattern.drawn,
-    )
+    drawn = sample.pattern.drawn
+    if guides and (sample.strata.counts == drawn).all():
+        rows = sort_within(sample.strata, sample.order, drawn)
+        return unlikely_blanks(sample.strata, answered[rows], guides.take(rows))
+    strata, order = sample.strata.keep(answered), sample.order[answered]
     return unlikely_run(strata, order[sort_within(strata, order, drawn)], drawn)
 
 
-def longest_run_within(asked: DomainRows, answered: Array) -> int:
+def longest_run_within(asked: DomainRows, answered: Array, guides: Matrix | None) -> int:
     """The same along each domain's own rows or clusters in each stratum."""
     strata = asked.sample.strata.ids[asked.places]
     if asked.sample.clusters is None:
-        return unlikely_blanks(Segments.of_runs(asked.domains.ids, strata), answered)
+        lists = Segments.of_runs(asked.domains.ids, strata)
+        return unlikely_blanks(lists, answered, guides and guides.take(asked.rows))
     parts, _, owners, _ = asked.clusters
     lists = Segments.of_runs(owners.ids, strata[parts.starts])
     return unlikely_blanks(lists, parts.sum(answered) > 0)
+
+
+def longest_run_across(rows: DomainRows, answered: Array, guides: Matrix | None) -> int:
+    """The same along each domain's rows across the strata, for ``answered`` over the sample.
+
+    Each wave is a list of its own, as the waves may have answered at different rates.
+    """
+    lists, places = rows.domains, rows.places
+    if (wave := rows.sample.wave) is not None:
+        places = places[np.lexsort((wave[places], lists.ids))]
+        lists = Segments.of_runs(lists.ids, wave[places])
+    return unlikely_blanks(lists, answered[places], guides and guides.take(places))
 
 
 def lacks_a_level(codes: Array, answered: Array) -> bool:
@@ -74,11 +114,3 @@ def lacks_a_level(codes: Array, answered: Array) -> bool:
     # That level's own blanks are left out of the rate, which is raised by one for a small count.
     rate = (np.count_nonzero(~answered) - most + 1) / (len(codes) - most + 1)
     return bool(most > 1 and (rate ** drawn[drawn >= most]).sum() < _SILENT_LEVEL)
-
-
-def lacks_certain(sample: Sample, answered: Array) -> bool:
-    """Whether a row or cluster that was taken for its size has no answer."""
-    answered = of_units(sample, answered)
-    units = sample.units
-    lost = units.strata.sum(answered & (units.slot < 0)) < units.certain
-    return bool((lost & (units.pattern.size_step > 0)).any())

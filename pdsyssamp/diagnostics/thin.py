@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from pdsyssamp.core.segments import Array, divide, is_uniform, pick
-from pdsyssamp.diagnostics.doubts import FEW
+from pdsyssamp.diagnostics.doubts import FEW, NARROWER
 from pdsyssamp.variance.scores import DomainRows, Fit, Scores
 from pdsyssamp.weighting.calibration.matrix import Regression
 
 _UNEQUAL = 0.75  # effective rows over rows, below which a small domain's interval falls short
-_NARROWER = 0.8  # of the order-free variance: below this, an interval is a tenth narrower
 _FALSE_ALARMS = 0.003
 _EXPLAINED = 0.9  # of the squared scores: with more left in the residuals, no fit is exact
 _DOMINANT = 60  # residuals that are worth more equal ones than this do not come from a few rows
@@ -109,4 +108,4 @@ def order_narrows(ratio: Array, dof: Array, tails: Array | float) -> Array:
     from scipy.special import ndtri
 
     beyond = -ndtri(_FALSE_ALARMS / max(ratio.size, 1))
-    return np.asarray((ratio < _NARROWER) & ((1 - ratio) * np.sqrt(np.fmin(dof, tails)) > beyond))
+    return np.asarray((ratio < NARROWER) & ((1 - ratio) * np.sqrt(np.fmin(dof, tails)) > beyond))

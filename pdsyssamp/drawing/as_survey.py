@@ -16,9 +16,9 @@ from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import Labels
 from pdsyssamp.designs.declared import Survey
 from pdsyssamp.designs.declared.sizes import (
+    empty_strata,
     refuse_shared_size,
-    warn_of_census,
-    warn_of_empty_strata,
+    whole_population,
 )
 from pdsyssamp.designs.declared.weights import survey_weights
 from pdsyssamp.designs.stage import Stage
@@ -29,6 +29,7 @@ from pdsyssamp.drawing.declared_clusters import (
     member_columns,
     ranks_within,
 )
+from pdsyssamp.findings import warn
 from pdsyssamp.frame.ordering import refuse_empty
 from pdsyssamp.frame.strata import Strata, is_keyed
 from pdsyssamp.sample.rewrite import with_zero_weights
@@ -137,13 +138,10 @@ def _read_sizes(frame: pd.DataFrame, given: object, units: _Units) -> Array:
 
 
 def _doubt_sizes(given: object, sizes: Array, units: _Units, weights: Array | None) -> None:
-    warn_of_empty_strata(units.strata, given, sizes)
+    warn(empty_strata(units.strata, given, sizes))
     is_confirmed = weights is not None and np.isin(weights, (0, 1)).all()
     if (sizes == units.strata.sizes).all() and not is_confirmed:
-        way_out = "If it is unknown, leave N out. For a census, pass weight=1 too."
-        if units.noun == "cluster":
-            way_out += " If every cluster was subsampled, pass them as strata in place of cluster."
-        warn_of_census(len(units.stratum), units.noun, way_out)
+        warn(whole_population(len(units.stratum), units.noun))
 
 
 def _having_weight(units: _Units, rows: Array) -> tuple[_Units, Array]:

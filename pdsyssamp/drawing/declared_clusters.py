@@ -9,12 +9,13 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import LARGEST
 from pdsyssamp.core.columns import column, first_rows, group_codes, labels, rows_of
-from pdsyssamp.core.errors import SyssampError, plural, show, warn
+from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments, group_order
 from pdsyssamp.core.types import Labels
 from pdsyssamp.designs.declared import Declaration
 from pdsyssamp.designs.declared.weights import cluster_weights, look_relative
 from pdsyssamp.designs.stage import SAME_WEIGHT, Stage
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.ordering import Ordering, refuse_empty
 from pdsyssamp.sample.rewrite import rewritten
 from pdsyssamp.stored.columns import (
@@ -69,21 +70,16 @@ def member_columns(
     return {CLUSTER_SIZE: sizes, CLUSTER_DRAWN: drawn, CLUSTER_ORDER: ranks_within(codes, runs)}
 
 
-def _warn_of_stages(keys: list[pd.Series], strata: list[pd.Series], clusters: int) -> None:
-    """Warn where one of several columns groups the clusters, as an earlier stage would."""
+def _earlier_stage(keys: list[pd.Series], strata: list[pd.Series], clusters: int) -> Finding | None:
+    """Find one of several columns that groups the clusters, as an earlier stage would."""
     if len(keys) < 2:
-        return
+        return None
     fewest = group_codes(strata, sort=False)[1] if strata else 1
     for key in keys[:-1]:
         count = group_codes([key, *strata], sort=False)[1]
         if fewest < count < clusters:
-            return warn(
-                f"cluster={show([each.name for each in keys])} makes each combination a cluster, "
-                f"{plural(clusters, 'cluster')} in all, and does not name stages. If the {count:,} "
-                f"of {show(key.name)} were drawn first, standard errors will be too small: pass "
-                f"cluster={show(key.name)} alone, with N counting those. If the columns only form "
-                "an id together, make them one column with groupby(...).ngroup()."
-            )
+            return Finding.of("nested-clusters", key.name, clusters=clusters, count=count)
+    return None
 
 
 def declare_clusters(
@@ -112,5 +108,5 @@ def declare_clusters(
     values |= member_columns(codes, Segments(np.bincount(codes)), weights, is_sized)
     whole = np.bincount(clusters[DESIGN], ~is_whole) == 0
     second = Stage.of("declared", np.bincount(values[DESIGN]), whole=whole.astype(np.int64))
-    _warn_of_stages(keys, strata, count)
+    warn(_earlier_stage(keys, strata, count))
     return rewritten(frame, np.arange(len(frame)), values, replace(scheme, stage=second))

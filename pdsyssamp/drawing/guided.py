@@ -26,6 +26,7 @@ from pdsyssamp.designs.calibration import AMOUNT, CLASSES
 from pdsyssamp.designs.pps import Pps, PpsDraw
 from pdsyssamp.designs.pps.scheme import write_using
 from pdsyssamp.engines.memory import run
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.allocation import Allocation, sample_sizes
 from pdsyssamp.frame.ordering import Ordering, by_levels, refuse_empty
 from pdsyssamp.frame.source import Listing
@@ -44,11 +45,6 @@ _MOST_RAISED = 10  # times a row's size; a group that needs more is too small to
 _ROWS_A_GROUP = 20  # the sample spares rows for one rare group in so many
 _FEW_LEVELS = 10  # so many never look like an id, however short the frame
 _ID = re.compile(r"(^|[\W_])(?i:id|rownames)$|[a-z](Id|ID)$")
-_IF_LEFT_OUT = (
-    "Its estimates may be less precise, and its intervals too short if a level that it lacks is "
-    "unlike the others. Draw more rows, merge rare levels, or name fewer columns in using, the "
-    "most related first."
-)
 
 
 class _Amount(NamedTuple):
@@ -211,5 +207,7 @@ def guided(
     if len(scheme) > 1:  # unequal weights do not add up to the strata's sizes by themselves
         keys = tuple(labels("by", by))
         known.append(Classes(keys, rows.strata.ids, scheme.N, is_optional=True))
-    terms, ratios = choose(known, rows, len(frame), _IF_LEFT_OUT)
+    terms, ratios, left_out = choose(known, rows, len(frame))
+    if left_out:
+        warn(Finding.of("unmatched-columns", *left_out, rows=len(ratios)))
     return with_calibration(sample, Start(scheme, rows, (), is_reweighted=False), terms, ratios)

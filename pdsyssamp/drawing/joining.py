@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns.lookup import index_level, regular
-from pdsyssamp.core.errors import SyssampError, first_few, show, warn
+from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
 from pdsyssamp.drawing.spelling import as_in_frame, meaning, objects
+from pdsyssamp.findings import Finding, Report
 
 
 def _nullable(values: pd.Series) -> pd.Series:
@@ -54,7 +55,9 @@ def _split_codes(old: Array, original: Array, new: Array) -> list[tuple[str, str
     )
 
 
-def _continued(saved: pd.Series, column: pd.Series, positions: Array, was_text: bool) -> Any:
+def _continued(
+    saved: pd.Series, column: pd.Series, positions: Array, was_text: bool, report: Report
+) -> Any:
     """The sample's values and then the frame's, as an array; None if the frame has them all."""
     drawn = column.take(positions).reset_index(drop=True)
     saved = saved.reset_index(drop=True)
@@ -67,14 +70,11 @@ def _continued(saved: pd.Series, column: pd.Series, positions: Array, was_text: 
     if saved.dtype == drawn.dtype and saved.dtype.kind in "iubmM":
         return pd.concat([saved, new]).array
     saved = regular(saved)
-    old = as_in_frame(saved, regular(original), column, was_text=was_text)
+    old = as_in_frame(saved, regular(original), column, report, was_text=was_text)
     added = objects(regular(new))
     if split := _split_codes(old, objects(original), added):
-        warn(
-            f"In {show(column.name)}, the sample's rows have {first_few(a for a, _ in split)} and "
-            f"the new rows {first_few(b for _, b in split)}, which would count as other groups. "
-            "Make the same change in the frame, and extend again."
-        )
+        ours, theirs = zip(*split, strict=True)
+        report.add(Finding.of("mixed-labels/extend", column.name, old=ours, new=theirs))
     dtypes = [drawn.dtype, saved.dtype, _nullable(drawn).dtype, float]
     if isinstance(drawn.dtype, pd.CategoricalDtype):
         dtypes.insert(2, drawn.dtype.categories.dtype)
@@ -101,9 +101,10 @@ def joined(
     if not (saved.columns.is_unique and frame.columns.is_unique):
         raise SyssampError("Two columns have the same label. Rename or drop one of them.")
     result = frame.take(positions).copy()
+    report = Report()
     for label, values in saved.items():
         if label in frame.columns:
-            if (both := _continued(values, frame[label], positions, was_text)) is not None:
+            if (both := _continued(values, frame[label], positions, was_text, report)) is not None:
                 result[label] = pd.Series(both, index=result.index, dtype=both.dtype)
         elif label is None or label not in levels:
             result[label] = (
@@ -112,9 +113,12 @@ def joined(
     for place, name in enumerate(levels):
         if name is None or (level := _level(saved, name, frame)) is None:
             continue
-        if (both := _continued(level, index_level(frame, place), positions, was_text)) is not None:
+        if (
+            both := _continued(level, index_level(frame, place), positions, was_text, report)
+        ) is not None:
             parts = [index_level(result, other).array for other in range(len(levels))]
             parts[place] = both
             index = pd.MultiIndex.from_arrays(parts, names=levels)
             result.index = index if len(levels) > 1 else pd.Index(both, name=name)
+    report.warn()
     return result

@@ -14,7 +14,8 @@ import pandas as pd
 from pdsyssamp.core.errors import SyssampError, plural
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Scheme
-from pdsyssamp.drawing.unlisted import warn_of_lacking_rows, warn_of_nothing_empty, with_empty
+from pdsyssamp.drawing.unlisted import lacking_rows, with_empty
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.sample.rewrite import rewritten, without_stored
 from pdsyssamp.sample.sample import first_stage
 from pdsyssamp.stored.columns import (
@@ -65,7 +66,7 @@ def keep_members(
     lost = _lost_clusters(scheme, first)
     absent = int(scheme.row_count if lost else drawn.sum()) - len(firsts)
     if unlisted is None and (absent or is_blank.any()):
-        warn_of_lacking_rows(own, firsts[is_blank], firsts, absent)
+        warn(lacking_rows(own, firsts[is_blank], firsts, absent))
 
     sizes = (by_home.counts * ~is_blank)[homes.ilocs]
     listed = clusters.sum(sizes > 0)
@@ -78,7 +79,7 @@ def keep_members(
                 "how='left' and indicator='listing'."
             )
         if absent and is_left_merge and not is_blank.any():
-            warn_of_nothing_empty()
+            warn(Finding.of("unlisted/absent"))
         # After a left merge, which shows what the listing lacks, absent homes were dropped before.
         empty = (clusters.counts if is_left_merge else drawn) - listed
     # A home that is neither listed nor empty counts as one of its cluster's mean size.

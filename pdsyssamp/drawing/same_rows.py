@@ -10,9 +10,10 @@ import pandas as pd
 from pdsyssamp.core.columns import find
 from pdsyssamp.core.columns.lookup import regular
 from pdsyssamp.core.columns.values import plain_text
-from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
+from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.drawing.spelling import as_times, objects
+from pdsyssamp.findings import Finding, warn
 
 _IDENTIFYING = 0.05  # two rows share a value of such a column by at most this chance
 _SAME_ORDER = "Pass the frame that the sample was drawn from, in the same order."
@@ -109,13 +110,6 @@ def check_same_rows(saved: pd.DataFrame, original: pd.DataFrame) -> None:
             "it in the sample."
         )
     if unrelated:
-        warn(
-            f"{first_few(unrelated)}: the frame has other values than the sample, although other "
-            "columns agree. The old rows keep the sample's. If the frame was sorted or renumbered "
-            f"since the draw, the result is wrong. {_SAME_ORDER}"
-        )
+        warn(Finding.of("other-frame", *unrelated))
     elif least == 1:
-        warn(
-            "The sample and the frame share no column that varies, so nothing shows that this is "
-            "the frame that was sampled, in the same order. Keep an id in both."
-        )
+        warn(Finding.of("other-frame/unchecked"))

@@ -20,8 +20,8 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns.lookup import regular
-from pdsyssamp.core.errors import first_few, show, warn
 from pdsyssamp.core.segments import Array
+from pdsyssamp.findings import Finding, Report
 
 _NUMBER = re.compile(r"\s*[-+]?(?:(\d{1,400})|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", re.ASCII)
 _TRUTH = {"true": True, "false": False}
@@ -150,7 +150,7 @@ def _new_code(value: Any, known: Array) -> Any:
     return text.zfill(len(codes[0])) if is_padded and text.isdigit() else text
 
 
-def _corrections(values: Array, column: pd.Series) -> list[Any]:
+def _corrections(values: Array, column: pd.Series, report: Report) -> list[Any]:
     """Give corrected values the spelling that they have anywhere in the frame's column."""
     column = regular(column).dropna()
     if column.dtype.kind in "fiub" and not _is_narrow(column):
@@ -171,16 +171,12 @@ def _corrections(values: Array, column: pd.Series) -> list[Any]:
         unclear += [(value, found)] * (len(found) > 1)
     if unclear:
         value, found = unclear[0]
-        warn(
-            f"In {show(column.name)}, the corrected value {show(value)} could be any of the "
-            f"frame's {first_few(found)}, and is taken as the first. To keep such codes apart, "
-            f"read the file with dtype={{{show(column.name)}: str}}."
-        )
+        report.add(Finding.of("mixed-labels/ambiguous", column.name, value=value, labels=found))
     return [spelt[value] for value in values]
 
 
 def as_in_frame(
-    saved: pd.Series, original: pd.Series, column: pd.Series, *, was_text: bool
+    saved: pd.Series, original: pd.Series, column: pd.Series, report: Report, *, was_text: bool
 ) -> Array:
     """The sample's values as objects, spelt as in the frame's ``column``.
 
@@ -209,7 +205,7 @@ def as_in_frame(
         for a, b in zip(_meanings(saved[is_retyped]), _meanings(original[is_retyped]), strict=True)
     ]
     if (is_corrected := is_retyped & ~is_same).any():
-        ours[is_corrected] = _corrections(ours[is_corrected], column)
+        ours[is_corrected] = _corrections(ours[is_corrected], column, report)
     ours[is_same] = theirs[is_same]
     if was_text and isinstance(example, str):
         is_blank_word = np.array([isinstance(b, str) and b in _READ_AS_BLANK for b in theirs])

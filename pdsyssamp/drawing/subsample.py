@@ -21,15 +21,14 @@ from pdsyssamp.drawing.members import keep_members
 from pdsyssamp.drawing.unlisted import (
     CHOICES,
     blank_groups,
-    doubt_filled_rows,
-    doubt_stale_indicator,
+    filled_rows,
+    lacking_clusters,
     pop_indicator,
-    warn_of_kept_indicator,
-    warn_of_lacking,
-    warn_of_nothing_empty,
+    stale_indicator,
     with_empty,
 )
 from pdsyssamp.engines.memory import run_listed
+from pdsyssamp.findings import Finding, Report, warn
 from pdsyssamp.frame.ordering import Ordering, refuse_empty
 from pdsyssamp.frame.randomness import generator
 from pdsyssamp.frame.source import Listing
@@ -175,17 +174,18 @@ def subsample(
     )
     scheme, first = read_stored(stored.take(firsts))
     is_strict = unlisted is not None or scheme.stage is not None
+    report = Report()
     if is_strict:
         frame = unmarked
     elif made_up is not None:  # a call that was valid in 0.2.0 keeps its columns
-        warn_of_kept_indicator()
+        report.add(Finding.of("unclear-merge/kept"))
     own, sizes = without_stored(frame), np.bincount(codes)
     if made_up is None:
-        is_listed = ~blank_groups(own, codes, firsts, is_strict=is_strict)
+        is_listed = ~blank_groups(own, codes, firsts, report, is_strict=is_strict)
     else:
         is_listed = np.bincount(codes, ~made_up) > 0
         if scheme.stage is not None and not made_up.any():
-            doubt_stale_indicator(own, codes, firsts)
+            report.add(stale_indicator(own, codes, firsts))
     # After a left merge, which shows what the listing lacks, whatever is absent was dropped before.
     is_left_merge = made_up is not None or not is_listed.all()
     if not is_listed.any():
@@ -194,16 +194,18 @@ def subsample(
             "sides have the same type and spelling."
         )
     if unlisted is not None and not is_left_merge:
-        doubt_filled_rows(own, codes, firsts)
+        report.add(filled_rows(own, codes, firsts))
+    report.warn()
     if scheme.stage is not None:
         ranked = _members(frame, codes, len(firsts), order_by)
         return keep_members(
             frame, scheme, first, codes, ranked, ~is_listed, unlisted, is_left_merge=is_left_merge
         )
-    if unlisted is None and (first.strata.total < scheme.sample_size or not is_listed.all()):
-        warn_of_lacking(own, firsts[~is_listed], scheme, first)
+    absent = scheme.sample_size - first.strata.total
+    if unlisted is None and (absent or not is_listed.all()):
+        warn(lacking_clusters(own, firsts[~is_listed], absent))
     if unlisted == "empty" and is_left_merge and is_listed.all() and len(firsts) < scheme.row_count:
-        warn_of_nothing_empty()
+        warn(Finding.of("unlisted/absent"))
     is_empty = ~is_listed[first.ilocs] & (unlisted == "empty")
     absent_too = unlisted == "empty" and not is_left_merge
 

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import find, group_codes
-from pdsyssamp.core.errors import first_few, plural, warn
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.stage import Stage
-from pdsyssamp.stored.columns import ORDER, SLOT, Rows
+from pdsyssamp.findings import Finding, Report
+from pdsyssamp.stored.columns import SLOT, Rows
 
 CHOICES = ("empty", "missing")
 INDICATOR = "listing"
@@ -55,16 +55,6 @@ def _is_id(values: pd.Series, codes: Array) -> bool:
     return not pairs.duplicated().any()
 
 
-def _warn_of_unclear(count: int, *, are_kept: bool) -> None:
-    warn(
-        f"It is unclear whether {plural(count, 'row')} came from the listing, or from a left merge "
-        "that found nothing: each is alone in its group, and blank in columns of the listing. They "
-        + ("are kept as real rows" if are_kept else "count as unlisted")
-        + f", which may bias every estimate. Merge with indicator={INDICATOR!r}, and pass "
-        "unlisted= to subsample()."
-    )
-
-
 def pop_indicator(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array | None]:
     """Take out the column of ``merge(indicator="listing")``, and mark the rows that it made up."""
     found = find(frame, INDICATOR)
@@ -73,31 +63,15 @@ def pop_indicator(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array | None]:
     return frame.drop(columns=INDICATOR), (found != "both").to_numpy(dtype=bool)
 
 
-def warn_of_kept_indicator() -> None:
-    warn(
-        f"The column {INDICATOR!r} stays in the sample, where a later subsample() would mistake it "
-        "for the indicator of its own merge. Pass unlisted='empty' or 'missing', which removes it."
-    )
-
-
-def warn_of_nothing_empty() -> None:
-    warn(
-        f"unlisted='empty' found nothing empty, as {INDICATOR!r} marks no row 'left_only'. The "
-        "drawn rows that are absent count as nonresponse, which makes totals too high if they are "
-        "empty. If so, merge with how='left', and keep the rows that it makes up. If they are "
-        "nonresponse, pass unlisted='missing'."
-    )
-
-
-def doubt_filled_rows(own: pd.DataFrame, codes: Array, firsts: Array) -> None:
-    """Warn of rows that look made up by a left merge, and then filled in.
+def filled_rows(own: pd.DataFrame, codes: Array, firsts: Array) -> Finding | None:
+    """Find rows that look made up by a left merge, and then filled in.
 
     They are alone in their groups, and agree in all the listing's columns, on values that are
     rarer among the other rows.
     """
     is_alone = (np.bincount(codes) == 1)[codes]
     if (alone := np.count_nonzero(is_alone)) < 2:
-        return
+        return None
     listed = own.iloc[:, _listed_columns(own, codes, firsts)]
     kind = np.zeros(len(own), dtype=np.int64)
     if listed.shape[1]:
@@ -105,35 +79,31 @@ def doubt_filled_rows(own: pd.DataFrame, codes: Array, firsts: Array) -> None:
     alike = np.bincount(kind, is_alone & listed.notna().to_numpy().all(axis=1))
     others = np.bincount(kind, ~is_alone) * bool(listed.shape[1])
     count = int(alike[alike > others].max(initial=0))
-    if count >= np.clip(alone / 2, 2, _ALIKE):
-        warn(
-            f"The listing has a single row for {plural(count, 'drawn row')}, all with the same "
-            "values. If a left merge made them up and their blanks were filled, they count as "
-            f"real, which biases every estimate. Merge with indicator={INDICATOR!r}."
-        )
+    return (
+        Finding.of("unclear-merge", rows=count) if count >= np.clip(alone / 2, 2, _ALIKE) else None
+    )
 
 
-def doubt_stale_indicator(own: pd.DataFrame, codes: Array, firsts: Array) -> None:
-    """Warn if some rows look made up, although the indicator marks none."""
+def stale_indicator(own: pd.DataFrame, codes: Array, firsts: Array) -> Finding | None:
+    """Find rows that look made up, although the indicator marks none."""
     lone = own.iloc[firsts[np.bincount(codes) == 1]].isna().to_numpy()
     if not lone.any():
-        return
+        return None
     varies = _listed_columns(own, codes, firsts)
     count = lone[:, varies].all(axis=1).sum()
     if count and any(_is_id(x, codes) for _, x in own.iloc[:, varies].items()):
-        warn(
-            f"{INDICATOR!r} marks no row 'left_only', so {plural(count, 'row')} that a left merge "
-            "seems to have made up will count as real. If that column is left from an earlier "
-            f"merge, drop it, and merge again with indicator={INDICATOR!r}."
-        )
+        return Finding.of("unclear-merge/stale", rows=count)
+    return None
 
 
-def blank_groups(own: pd.DataFrame, codes: Array, firsts: Array, *, is_strict: bool) -> Array:
+def blank_groups(
+    own: pd.DataFrame, codes: Array, firsts: Array, report: Report, *, is_strict: bool
+) -> Array:
     """The groups for which a left merge found nothing, if it left no indicator.
 
     Such a group has one row, which is blank in all the listing's columns: those that vary within
     some group. Unless ``is_strict``, a looser guess decides, as it settles the rows that a seed
-    draws. Either way, rows that could be of both kinds get a warning.
+    draws. Either way, rows that could be of both kinds are reported.
     """
     is_alone = np.bincount(codes) == 1
     lacking = np.zeros(len(firsts), dtype=bool)
@@ -148,12 +118,13 @@ def blank_groups(own: pd.DataFrame, codes: Array, firsts: Array, *, is_strict: b
     signs = varies & never_else
     if not is_strict:
         if (wholly & ~likely).any():
-            _warn_of_unclear((wholly & ~likely).sum(), are_kept=True)
+            report.add(Finding.of("unclear-merge", rows=(wholly & ~likely).sum()))
     elif wholly.any():
         if not any(_is_id(x, codes) for _, x in own.iloc[:, signs].items()):
-            _warn_of_unclear(wholly.sum(), are_kept=False)
+            report.add(Finding.of("unclear-merge/dropped", rows=wholly.sum()))
     elif (partly := gaps[:, signs].any(axis=1).sum()) >= _NO_CHANCE:
-        _warn_of_unclear(partly, are_kept=True)  # columns may have been added after the merge
+        # Columns may have been added after the merge.
+        report.add(Finding.of("unclear-merge", rows=partly))
     return lacking
 
 
@@ -189,45 +160,25 @@ def with_empty(
     return stage, before
 
 
-def _warn(lacking: str, names: list[str], *, has_absent: bool) -> None:
-    warn(
-        f"The listing lacks {lacking}{': ' * bool(names)}{', '.join(names)}. "
-        + "Merge with how='left' to see them by name. " * has_absent
-        + "List their rows if they have any. Otherwise pass unlisted='empty' to subsample() if "
-        "there is nothing to list. If they could not be listed, pass unlisted='missing', and "
-        "then missing='reweight' to estimate()."
-    )
+def _unlisted(count: int, noun: str, keys: Iterable[pd.Series]) -> Finding:
+    """The finding names them by the first of some columns, if there is any."""
+    key = next(iter(keys), None)
+    if key is None or key.empty:
+        return Finding.of("unlisted/unnamed", count=count, noun=noun)
+    return Finding.of("unlisted", key.name, count=count, noun=noun, names=key.tolist())
 
 
-def warn_of_lacking_rows(own: pd.DataFrame, blank: Array, firsts: Array, absent: int) -> None:
-    """Warn of a second stage's rows without members, named by a column that tells rows apart."""
-    drawn = own.iloc[firsts]
+def lacking_rows(own: pd.DataFrame, blank: Array, firsts: Array, absent: int) -> Finding:
+    """A second stage's rows without members, named by a column that tells rows apart."""
     keys = (
         own.iloc[blank, place]
-        for place, (_, values) in enumerate(drawn.items())
+        for place, (_, values) in enumerate(own.iloc[firsts].items())
         if len(blank) and values.notna().all() and values.astype(str).is_unique
     )
-    names = [f"{key.name} {first_few(key)}" for key in islice(keys, 1)]
-    _warn(
-        f"the members of {plural(absent + len(blank), 'drawn row')}", names, has_absent=absent > 0
-    )
+    return _unlisted(absent + len(blank), "row", keys)
 
 
-def warn_of_lacking(own: pd.DataFrame, blank: Array, scheme: Scheme, first: Rows) -> None:
-    absent = scheme.sample_size - first.strata.total
-    names = []
-    if len(blank):
-        keys = [c for _, c in own.iloc[blank].items() if c.notna().all()][:1]
-        names += [f"{key.name} {first_few(key)}" for key in keys]
-    if absent:
-        drawn = Segments(scheme.n)
-        places = np.setdiff1d(
-            np.arange(drawn.total), first.order + first.strata.expand(drawn.starts)
-        )
-        for place in places[:5]:
-            stratum = f" of stratum {scheme.stratum_numbers[drawn.ids[place]]}" * bool(
-                scheme.numbering
-            )
-            names.append(f"{ORDER} {place - drawn.starts[drawn.ids[place]]}{stratum}")
-        names += ["and more"] * (absent > len(places[:5]))
-    _warn(plural(absent + len(blank), "drawn cluster"), names, has_absent=absent > 0)
+def lacking_clusters(own: pd.DataFrame, blank: Array, absent: int) -> Finding:
+    """The drawn clusters without rows. Only those that a left merge has kept can be named."""
+    keys = (values for _, values in own.iloc[blank].items() if values.notna().all())
+    return _unlisted(absent + len(blank), "cluster", keys)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -31,8 +30,7 @@ def take(estimates: Estimates, places: Array | int) -> Estimates:
         (some(estimates.limits[0]), some(estimates.limits[1])),
         Uncertainty(*map(some, estimates.found)),
         some(estimates.deff),
-        {doubt: some(marks) for doubt, marks in estimates.doubts.items()},
-        some(estimates.srs_variance),
+        srs_variance=some(estimates.srs_variance),
         share=estimates.share and Share(*map(some, estimates.share)),
     )
 
@@ -132,7 +130,7 @@ def difference(
     together: tuple[Array, Array] | None = None,
     dof: Array | None = None,
 ) -> tuple[Estimates, Array]:
-    """``one - other`` and its p-value.
+    """``one - other`` and its p-value. The caller reports the doubts about either estimate.
 
     ``together`` is the difference's variance and skewness, unless the two are independent. A named
     formula passes its own degrees of freedom, and gets Student's limits for shares too.
@@ -144,7 +142,8 @@ def difference(
     variance, skewness = together or (variances.sum(axis=0), 0.0)
     gap = one.estimate - other.estimate
     is_exact = exact[0] & exact[1]
-    variance = np.where(np.isnan(one.limits[0] + other.limits[0]), np.nan, variance * ~is_exact)
+    lacks_limits = np.isnan(one.limits[0] + other.limits[0])
+    variance = np.where(lacks_limits, np.nan, variance * ~is_exact)
     found = Uncertainty(variance, dof, is_exact, skewness)
     t = critical(dof, level)
     limits = None
@@ -162,8 +161,5 @@ def difference(
     is_fixed = is_exact & ~np.isnan(variance)
     p_value = np.where(is_fixed, np.abs(gap) <= 1e-9 * size, p_value)
     deff = divide(variance, one.srs_variance + other.srs_variance, np.nan)
-    result = Estimates(gap, (low, high), found, deff)
-    # What is in doubt about either estimate is in doubt about their difference.
-    for doubt, marks in (*one.doubts.items(), *other.doubts.items()):
-        result = result.doubting(doubt, marks)
-    return replace(result, doubts=result.doubts | {Doubt.NO_WIDTH: is_flat}), p_value
+    doubts = {Doubt.NO_INTERVAL: np.isnan(low) & ~lacks_limits, Doubt.NO_WIDTH: is_flat}
+    return Estimates(gap, (low, high), found, deff, doubts), p_value

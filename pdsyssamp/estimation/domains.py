@@ -14,9 +14,9 @@ from pdsyssamp.core.columns import column, condition, group_codes, last_rows
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments, divide, group_order
 from pdsyssamp.core.types import Condition
-from pdsyssamp.diagnostics.doubts import Report
 from pdsyssamp.estimation.grouping import read_keys
 from pdsyssamp.estimation.matching import Matcher
+from pdsyssamp.findings import Report
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.scores import DomainRows
 
@@ -44,6 +44,12 @@ class Domains:
         if self.codes is None:
             return np.array([np.count_nonzero(mask)])
         return np.bincount(self.codes[mask] + 1, minlength=len(self) + 1)[1:]
+
+    def sum(self, values: Array) -> Array:
+        """Sum values over the user's frame in each domain."""
+        if self.codes is None:
+            return np.array([values.sum()])
+        return np.bincount(self.codes + 1, values, len(self) + 1)[1:]
 
     def select(
         self, sample: Sample, usable: Array | None, fpc: bool = True
@@ -81,11 +87,9 @@ def read_domains(
     frame: pd.DataFrame, sample: Sample, by: object, where: Condition | None, report: Report
 ) -> Domains:
     """Read ``by`` and ``where``. A missing key is a domain; a missing condition is False."""
-    match = Matcher(sample)
+    match = Matcher(sample, report)
     truth = None if where is None else condition(frame, "where", where, match).to_numpy()
     keys = [column(frame, "by", by)] if isinstance(by, str) else read_keys(frame, by, match)
-    if match.doubts:
-        report.remark("labels", match.message)
     read = _labels_read(frame, by, where)
     inside = None
     if sample.source is not None and len(sample.source) < len(frame):  # it has blank rows

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +14,12 @@ from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.designs.base import Trait
-from pdsyssamp.diagnostics import bias
-from pdsyssamp.diagnostics.missing import lacks_certain, longest_run, unlikely_blanks
+from pdsyssamp.diagnostics import bias, certain
+from pdsyssamp.diagnostics.missing import longest_run, longest_run_across
 from pdsyssamp.estimation.intervals import Estimator, Scored
 from pdsyssamp.estimation.membership import membership, undecided
 from pdsyssamp.estimation.request import Survey
+from pdsyssamp.findings import Finding
 from pdsyssamp.stored.columns import WAVE
 from pdsyssamp.variance.scores import DomainRows, Scores
 from pdsyssamp.weighting.calibration.model import as_text
@@ -28,20 +29,16 @@ _LEVELS = 8  # so many of a categorical column's commonest levels have their sha
 _HARMFUL = 0.75  # standard errors: a shift of this size makes a 95% interval cover 88%
 
 
-def remark_on_run(survey: Survey, label: Hashable, length: int) -> None:
-    record = survey.sample.scheme.calibration
+def blank_run(survey: Survey, labels: Sequence[Hashable], length: int) -> Finding | None:
+    """The finding for a run of blanks, unless the rows' order explains it or means nothing."""
+    scheme = survey.sample.scheme
+    record = scheme.calibration
     terms = record.terms if record is not None and record.is_chosen else ()
-    is_sorted_by = any(as_text(label) in term.labels for term in terms)  # as guided does its blanks
-    if length and not is_sorted_by and Trait.UNORDERED not in survey.sample.scheme.traits:
-        units = "rows" if survey.sample.clusters is None else "clusters"
-        survey.report.remark(
-            "run",
-            f"{show(label)} has no value in {length:,} sampled {units} on end, far more than "
-            "chance explains, so the rows that answered cannot stand for them. Get answers "
-            "from that stretch (if only part of a sample can be done, shuffle it first), or "
-            "pass missing='domain' to speak only for rows like those that answered.",
-            label,
-        )
+    # guided() puts the rows together that are blank in one of its columns.
+    is_sorted_by = any(as_text(label) in term.labels for term in terms for label in labels)
+    if not length or is_sorted_by or Trait.UNORDERED in scheme.traits:
+        return None
+    return Finding.of("blank-run", *labels, run=length)
 
 
 def _as_numbers(column: pd.Series, *, as_levels: bool) -> list[Array]:
@@ -67,29 +64,30 @@ class Gaps:
     survey: Survey
     label: Hashable
     columns: Sequence[pd.Series]  # those that the estimate reads
+    gappy: Sequence[Hashable]  # the user's columns that have the blanks
     blank: Array  # over the user's frame
     blanks: Array  # the number of blank rows in each domain
     estimator: Estimator
     adds_up: bool
 
-    def check(self) -> None:
+    def findings(self) -> Iterator[Finding | None]:
         request = self.survey.request
         if request.missing == "raise":
-            self._check_sum(refuse=True)
-        if self.survey.sample.wave is not None and self._doubts_waves():
-            return  # the other doubts would have the same cause, and worse advice
+            self._refuse()
+        if self.survey.sample.wave is not None:
+            yield from self._unfinished_waves()
+            if uneven := self._uneven_waves():
+                yield uneven
+                return  # the other doubts would have the same cause, and worse advice
         if request.missing == "domain":
             return
         if not request.reweights and self.adds_up and request.estimator is None:
-            self._check_sum(refuse=False)
+            yield from self._left_out()
         elif request.missing is None and self.blanks.any():
-            self._check_run()
+            yield self._run()
         if self.blank.any() or self.survey.sample.absent:
-            self._check_certain()
-            self._check_shift()
-
-    def _remark(self, kind: str, message: str) -> None:
-        self.survey.report.remark(kind, message, self.label)
+            yield self._large_blank()
+            yield self._shift()
 
     @cached_property
     def _answered(self) -> Array:
@@ -141,120 +139,159 @@ class Gaps:
         moved = [x - domains.expand(x[domains.starts]) for x in self._numbers]
         return [x - domains.expand(domains.dot(rows.weight, x) / rows.domain_weight) for x in moved]
 
-    def _check_sum(self, *, refuse: bool) -> None:
-        """Refuse, or remark, that a sum leaves out blank and absent rows."""
-        survey = self.survey
+    def _error(self, residuals: Array, mean: Array | None = None) -> Array:
+        """The standard error of each domain's mean, or given that mean, of its total."""
+        rows = self.estimator.rows
+        scores = Scores(rows, rows.weight * residuals, offset=mean)
+        zeros = np.zeros(len(rows.domains))
+        scored = Scored(zeros, scores, rows.domain_weight if mean is None else zeros + 1, zeros)
+        return np.asarray(np.sqrt(self.estimator.estimates(scored).found.variance))
+
+    def _refuse(self) -> None:
         blanks = self.blanks.sum()
-        gaps = [f"{show(self.label)} has no value in {plural(blanks, 'row')}"] * int(blanks > 0)
-        if not refuse and (unknown := undecided(survey.frame, survey.domains, survey.where).sum()):
-            gaps.append(f"where reads a missing value in {plural(unknown, 'row')}")
-        if absent := survey.sample.absent:
+        names = " or ".join(map(show, self.gappy))
+        gaps = [f"{names} has no value in {plural(blanks, 'row')}"] * int(blanks > 0)
+        if absent := self.survey.sample.absent:
             gaps.append(f"the sample lacks {plural(absent, 'drawn row')} (a filter or merge)")
-        cause = (
-            f"{' and '.join(gaps)}. Pass missing='reweight' if those are nonresponse, or "
-            "missing='domain' if they do not belong in the estimate."
-        )
-        if gaps and refuse:
-            raise SyssampError(f"missing='raise': {cause}")
         if gaps:
-            self._remark("gaps", f"This {survey.request.stat} leaves rows out: {cause}")
+            raise SyssampError(
+                f"missing='raise': {' and '.join(gaps)}. Pass missing='reweight' if those are "
+                "nonresponse, or missing='domain' if they do not belong in the estimate."
+            )
 
-    def _check_run(self) -> None:
-        sample = self.survey.sample
-        if sample.clusters is None:
-            rows = self.survey.domains.select(sample, None)[0]
-            run = unlikely_blanks(rows.domains, self._answered[rows.places])
+    def _left_out(self) -> Iterator[Finding]:
+        """Find the blank and absent rows that a sum leaves out."""
+        survey = self.survey
+        is_undecided = undecided(survey.frame, survey.domains, survey.where)
+        # Reweighting alone makes up for no row that has a value, so that case's advice comes first.
+        has_values = (is_undecided & ~self.blank).any()
+        counts = {
+            "rows-left-out/undecided": is_undecided.sum() * has_values,
+            "rows-left-out": self.blanks.sum(),
+            "rows-left-out/where": is_undecided.sum() * (not has_values),
+            "rows-left-out/absent": survey.sample.absent,
+        }
+        for sign, rows in counts.items():
+            if rows:
+                yield Finding.of(sign, *self.gappy, rows=rows, stat=survey.request.stat)
+
+    def _run(self) -> Finding | None:
+        survey = self.survey
+        if survey.sample.clusters is None:
+            rows = survey.domains.select(survey.sample, None)[0]
+            run = longest_run_across(rows, self._answered, survey.guides)
         else:
-            run = longest_run(sample, self._answered)
-        remark_on_run(self.survey, self.label, run)
+            run = longest_run(survey.sample, self._answered)
+        return blank_run(survey, self.gappy, run)
 
-    def _doubts_waves(self) -> bool:
-        """Warn if the estimate uses the waves unevenly, and return whether it does.
+    @cached_property
+    def _answers_by_wave(self) -> Array:
+        return bias.by_wave(self.survey.sample, self._answered)
 
-        The weights hold only for all the waves together.
-        """
+    def _uneven_waves(self) -> Finding | None:
+        """Find that the estimate uses the waves unevenly, as the weights hold only for all."""
         survey = self.survey
         sample = survey.sample
         drawn = sample.scheme.wave_sizes
-        answers = bias.by_wave(sample, self._answered)
+        answers = self._answers_by_wave
         present = bias.by_wave(sample, np.ones_like(self._answered))
         used = bias.by_wave(sample, self._answered & self._inside)
         among = drawn if sample.absent else present  # a calibration has made up for the others
         among = answers if survey.request.reweights else among
-        is_short = bias.short_waves(used, among)
-        is_split = any(key.name == WAVE and key.nunique() > 1 for key in survey.domains.keys)
-        is_unexplained = survey.request.missing is None and bias.short_waves(answers, present).any()
-        matters = self.adds_up or is_unexplained or bias.waves_differ_in_mix(sample)
-        if matters and (is_split or is_short.any()):
+        is_undone = survey.request.missing is None and bias.leaves_waves_undone(
+            sample, answers, present
+        )
+        if not (self.adds_up or is_undone or bias.waves_differ_in_mix(sample)):
+            return None
+        if (is_short := bias.short_waves(used, among)).any():
             wave = int(np.argmax(is_short))
-            units = "rows" if sample.clusters is None else "clusters"
-            cause = (
-                f"{show(self.label)} is estimated from {used[:, wave].sum():,} of the "
-                f"{drawn[:, wave].sum():,} {units} of wave {wave}, far fewer than of the others"
-                if is_short.any()
-                else "by splits the sample into its waves"
-            )
-            self._remark(
-                "waves",
-                f"{cause}. The weights hold only for all waves together, so the result may be far "
-                "off. For blank or dropped rows, pass missing='reweight', which uses whatever "
-                "answers each wave has. Do not select waves with where or by: to leave one out, "
-                "make its values blank, and reweight.",
-            )
-            return True
-        if survey.request.missing != "domain":
-            self._check_unfinished(bias.short_waves(answers, drawn) & answers.any(axis=0))
-        return False
+            is_selected = bias.short_waves(used, answers)[wave]
+            figures = {"used": used[:, wave].sum(), "drawn": drawn[:, wave].sum(), "wave": wave}
+            sign = "uneven-waves/selected" if is_selected else "uneven-waves"
+            return Finding.of(sign, *self.gappy, **figures)
+        if any(key.name == WAVE and key.nunique() > 1 for key in survey.domains.keys):
+            return Finding.of("uneven-waves/split", *self.gappy)
+        return None
 
-    def _check_unfinished(self, is_unfinished: Array) -> None:
-        """Warn if a partly done wave's mean differs from that of the other waves.
+    def _unfinished_waves(self) -> Iterator[Finding]:
+        """Find partly done waves whose mean differs from that of the other waves.
 
         People label a sorted sheet from the top, and then the part that is done is no sample.
         """
-        for wave in np.flatnonzero(is_unfinished).tolist():
+        if self.survey.request.missing == "domain":
+            return
+        answers = self._answers_by_wave
+        is_short = bias.short_waves(answers, self.survey.sample.scheme.wave_sizes)
+        waves = np.flatnonzero(is_short & answers.any(axis=0)).tolist()
+        for wave in waves:
             gaps = [bias.wave_gap(self.estimator.rows, x, wave) for x in self._residuals]
-            if max(gaps, default=0) > bias.critical_z(len(gaps) * is_unfinished.sum()):
-                self._remark(
-                    "unfinished",
-                    f"Wave {wave} is only partly done, and its values of {show(self.label)} differ "
-                    "from those of the other waves by more than chance, as when a sorted sheet is "
-                    "labelled from the top. Finish that wave, or leave all of it blank and pass "
-                    "missing='reweight'.",
-                )
+            if max(gaps, default=0) > bias.critical_z(len(gaps) * len(waves)):
+                yield Finding.of("uneven-waves/unfinished", *self.gappy, wave=wave)
 
-    def _check_certain(self) -> None:
-        """Warn if a certain row or cluster has no answer, as its size moves sums and means."""
+    def _large_blank(self) -> Finding | None:
+        """Find a certain row or cluster without an answer, whose size may move a sum or mean."""
         survey = self.survey
         sample = survey.sample
         if not sample.units.pattern.size_step.any():
-            return
+            return None
         is_missed = ~self._answered & (sample.arrange(self._estimated) | self._unknown)
-        if sample.absent and not survey.request.reweights:  # a filter may have removed it
-            is_lost = bias.of_units(sample, is_missed) & ~bias.of_units(sample, self._answered)
-            if not (is_lost & (sample.units.slot < 0)).any():
-                return
-        elif not lacks_certain(sample, ~is_missed):
-            return
-        reads_amounts = survey.request.stat in ("mean", "ratio") and not all(
-            np.isin(x, (0, 1)).all() for x in self._numbers
-        )
-        if self.adds_up or reads_amounts or sample.clusters is not None:
-            self._remark(
-                "certain",
-                f"{show(self.label)} has no answer from a row or cluster that was drawn for "
-                "certain. No other is like it in size, so the estimate may be far too low. Get "
-                "its answer, or fill in a guess. If it does not belong in the estimate, pass "
-                "missing='domain'.",
+        # If rows are absent and not made up for, a filter has removed them.
+        is_absent = survey.request.reweights or not sample.absent
+        is_absent = is_absent and certain.lacks_certain(sample, np.ones_like(is_missed))
+        is_blank = bias.of_units(sample, is_missed) & (sample.units.slot < 0)
+        is_blank &= ~bias.of_units(sample, self._answered)
+        if not (is_absent or is_blank.any()):
+            return None
+        if sample.clusters is None:
+            reads_amounts = survey.request.stat in ("mean", "ratio") and not all(
+                np.isin(x, (0, 1)).all() for x in self._numbers
             )
+            if not (self.adds_up or reads_amounts) or not (is_absent or self._could_move(is_blank)):
+                return None
+        return Finding.of("large-blank", *self.gappy)
 
-    def _check_shift(self) -> None:
-        """Warn of blanks that matter: respondents differ in something known that predicts y."""
+    def _could_move(self, is_lost: Array) -> bool:
+        """Whether some certain rows could move an estimate. Of unknown size, they could."""
+        survey = self.survey
+        sample = survey.sample
+        matrix = survey.guides or certain.size_matrix(survey.frame, sample)
+        if matrix is None or not self._residuals:
+            return True
+        rows = self.estimator.rows
+        has_rows = survey.domains.count(~self.blank) > 0
+        # Reweighting has closed the estimator's own sample up around the respondents.
+        places = np.zeros(len(self.blank), dtype=np.int64)
+        places[sample.ilocs] = np.arange(len(is_lost))
+        answers = replace(rows, sample=sample, rows=places[rows.sample.ilocs[rows.places]])
+        for values, residuals in zip(self._numbers, self._residuals, strict=True):
+            largest = (
+                certain.largest_residuals(answers, residuals, matrix) * sample.weight * is_lost
+            )
+            by_row = np.zeros((2, len(self.blank)))
+            by_row[:, sample.ilocs] = np.array([largest, is_lost]) * ~self._unknown
+            # A row whose domain is unknown may be in any.
+            moved, lost = (
+                survey.domains.sum(own)[has_rows] + each[self._unknown].sum()
+                for own, each in zip(by_row, (largest, is_lost), strict=True)
+            )
+            if self.adds_up:  # reweighting takes each lost row for one of ordinary weight
+                mean = (values - residuals)[rows.domains.starts]
+                moved += lost * np.abs(mean) * rows.domain_weight / rows.domains.counts
+                error = self._error(residuals, mean)
+            else:
+                error = self._error(residuals) * rows.domain_weight
+            if ((lost > 0) & ~(moved <= _HARMFUL * error)).any():
+                return True
+        return False
+
+    def _shift(self) -> Finding | None:
+        """Find blanks that matter: respondents differ in something known that predicts y."""
         survey = self.survey
         sample = survey.sample
         has_classes = len(pooled_strata(sample)) > 1 or sample.clusters is not None
         is_unused = has_classes and not survey.request.reweights
         if not (survey.model or is_unused) or not self.blank.any() or not self._residuals:
-            return
+            return None
         rows = self.estimator.rows
         usable = np.zeros(len(self.blank), dtype=bool)
         usable[sample.ilocs] = ~self._unknown
@@ -268,24 +305,7 @@ class Gaps:
                 found += bias.shift(DomainRows.whole(sample), ~self._unknown, fitted)
             moved, chance = np.abs(found[0]), np.sqrt(found[1])
             noise = 1e-9 * np.abs(residuals).max()
-            if not (is_beyond := moved > bias.critical_z(tests) * chance + noise).any():
-                continue
-            scores = Scores(rows, rows.weight * residuals)
-            scored = Scored(moved, scores, rows.domain_weight, np.zeros(len(moved)))
-            error = np.sqrt(self.estimator.estimates(scored).found.variance)
-            if (is_beyond & (moved > _HARMFUL * error)).any():
-                self._remark("shift", self._shift_message())
-                return
-
-    def _shift_message(self) -> str:
-        name = self.label if str(self.label).isidentifier() else f"`{self.label}`"
-        known = "their strata" if self.survey.sample.clusters is None else "their clusters"
-        way_out = "pass missing='reweight'"
-        if self.survey.model is not None:
-            known = "what the sample was drawn and calibrated by"
-            way_out = f"call calibrate() again with answered='{name}.notna()'"
-        return (
-            f"The rows that have no value for {show(self.label)} differ from the others in "
-            f"{known}, by enough to bias the estimate. If they are "
-            f"nonrespondents, {way_out}. If they were not asked, pass missing='domain'."
-        )
+            is_beyond = moved > bias.critical_z(tests) * chance + noise
+            if is_beyond.any() and (is_beyond & (moved > _HARMFUL * self._error(residuals))).any():
+                return Finding.of("biased-blanks", *self.gappy)
+        return None

@@ -2,29 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns.masks import by_label
 from pdsyssamp.designs.base import Trait
+from pdsyssamp.findings import Finding, Report
 from pdsyssamp.sample.sample import Sample
-
-_BY_POSITION = (
-    "is as long as the frame that was sampled, but the sample's index has been reset, as by a "
-    "merge. It was matched by syssamp_position, which is right if it is in that frame's order."
-)
-_BY_LABEL = (
-    "may come from another table than this sample, whose index may have been reset, as by a "
-    "merge. It was matched by index label, which then picks other rows."
-)
-
-
-_MAPPED = (
-    "reads the index labels, and the sample's index has been reset, as by a merge, so they are no "
-    "longer those of the frame."
-)
 
 
 def _was_renumbered_since(index: pd.Index, longer: pd.Index, sample: Sample) -> bool:
@@ -45,10 +31,10 @@ def _is_numbered(index: pd.Index) -> bool:
 
 @dataclass(frozen=True)
 class Matcher:
-    """Matches each Series of one call, and remembers those whose origin is in doubt."""
+    """Matches each Series of one call, and reports those whose origin is in doubt."""
 
     sample: Sample
-    doubts: dict[str, str] = field(default_factory=dict)
+    report: Report
 
     def __call__(self, frame: pd.DataFrame, name: str, series: pd.Series) -> pd.Series:
         """Give a value for each row: by label, unless the labels have lost their meaning."""
@@ -78,14 +64,14 @@ class Matcher:
             # A Series made from the renumbered sample has no label this high.
             is_foreign = looks_reset and series.index.max() >= max(drawn, sample.position.max())
             if is_foreign or _was_renumbered_since(frame.index, series.index, sample):
-                self.doubts[f"Series in {name}"] = _BY_LABEL
+                self.report.add(Finding.of("unaligned-series", argument=name))
             return labelled
         if placed.iloc[rows].equals(labelled.iloc[rows]):
             return labelled
         if looks_reset and not is_census:
-            self.doubts[f"Series in {name}"] = _BY_POSITION
+            self.report.add(Finding.of("unaligned-series/position", argument=name))
             return placed
-        self.doubts[f"Series in {name}"] = _BY_LABEL
+        self.report.add(Finding.of("unaligned-series", argument=name))
         return labelled
 
     def reads_labels(self, frame: pd.DataFrame, name: str) -> None:
@@ -94,9 +80,4 @@ class Matcher:
         if Trait.POSITIONS in sample.scheme.traits and _is_numbered(index) and index.name is None:
             labels = sample.arrange(index.to_numpy())
             if labels.max() < sample.scheme.row_count and (labels != sample.position).any():
-                self.doubts[f"function or mapping in {name}"] = _MAPPED
-
-    @property
-    def message(self) -> str:
-        doubts = " ".join(f"The {name} {why}" for name, why in self.doubts.items())
-        return f"{doubts} To be sure, use the sample's own columns, by name or in a query."
+                self.report.add(Finding.of("unaligned-series/mapping", argument=name))

@@ -12,22 +12,8 @@ import pandas as pd
 from pdsyssamp.core.columns import condition
 from pdsyssamp.core.segments import Array, any_of
 from pdsyssamp.estimation.domains import Domains
+from pdsyssamp.findings import Finding
 
-_EXCLUDES_BLANKS = (
-    "excludes every row without a value, so those rows count as not asked, and no weight is "
-    "raised for them. If some are nonrespondents whose condition is unknown, pass a query on the "
-    "answers themselves, or a column that is missing for them."
-)
-_UNCLEAR_MASK = f"where is a ready-made mask that {_EXCLUDES_BLANKS}"
-_UNCLEAR_FLAG = f"where {_EXCLUDES_BLANKS}"
-_UNCLEAR_KEY = (
-    "by puts every row without a value into one of two groups, so only that group is reweighted. "
-    "If some are nonrespondents whose group is unknown, make the key missing for them."
-)
-_ONLY_BLANKS = (
-    "where excludes just the rows without a value, but missing='reweight' takes them for "
-    "nonrespondents and makes up for them. If they were not asked, pass missing='domain'."
-)
 _SPEAKS_OF_GAPS = re.compile(r"\b(isna|notna|isnull|notnull|fillna)\b")
 _CHANCE = 1e-3
 
@@ -38,7 +24,7 @@ class Membership(NamedTuple):
     unknown: Array  # blank, and not known to be in or out of a domain
     unasked: Array | None = None  # blank, outside whatever the answer, and like no respondent
     asked: Array | None = None  # set with ``unasked``: other rows that lack at most the answer
-    doubt: str | None = None  # why this reading may not be what the user means
+    finding: Finding | None = None  # why this reading may not be what the user means
 
 
 def _evaluated(frame: pd.DataFrame, where: object) -> Array | None:
@@ -138,8 +124,8 @@ def _of_condition(
     unknown = blank & (np.isnan(truth) | any_of(gaps.values(), len(frame)))
     if not unknown.any():
         is_unclear = _hides_nonrespondents(frame, truth == 0, blank, is_mask=is_mask)
-        doubt = _UNCLEAR_MASK if is_mask else _UNCLEAR_FLAG
-        return Membership(unknown, doubt=doubt if is_unclear else None)
+        finding = Finding.of("unclear-blanks", label)
+        return Membership(unknown, finding=finding if is_unclear else None)
     own = [place for place in gaps if frame.columns[place] == label]
     unasked = _unasked(frame, where, own[0], truth, blank) if own and not is_mask else None
     others = any_of((gaps[place] for place in gaps if place not in own), len(frame))
@@ -147,7 +133,8 @@ def _of_condition(
         reached = ~(blank & others)
         return Membership(unknown & ~(unasked & reached), unasked & reached, ~unasked & reached)
     only_blanks = own and not others.any() and np.array_equal(truth == 1, ~blank)
-    return Membership(unknown, doubt=_ONLY_BLANKS if only_blanks else None)
+    finding = Finding.of("unclear-blanks/only-blanks", label)
+    return Membership(unknown, finding=finding if only_blanks else None)
 
 
 def membership(
@@ -162,8 +149,8 @@ def membership(
     if not domains.keys or codes is None:
         return found
     found.unknown[blank & (codes >= 0) & domains.keyless[codes]] = True
-    if len(domains) == 2 and not found.unknown.any() and found.doubt is None:
+    if len(domains) == 2 and not found.unknown.any() and found.finding is None:
         group = codes == codes[blank].max()
         if codes[blank].max() >= 0 and _hides_nonrespondents(frame, group, blank, is_mask=False):
-            return found._replace(doubt=_UNCLEAR_KEY)
+            return found._replace(finding=Finding.of("unclear-blanks/key", label))
     return found

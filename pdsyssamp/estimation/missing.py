@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pdsyssamp.core.errors import plural, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.diagnostics.missing import longest_run, longest_run_within
-from pdsyssamp.estimation.gaps import remark_on_run
+from pdsyssamp.estimation.gaps import blank_run
 from pdsyssamp.estimation.intervals import Estimator
 from pdsyssamp.estimation.membership import Membership, membership, undecided
 from pdsyssamp.estimation.request import Survey
+from pdsyssamp.findings import Finding
 from pdsyssamp.weighting.nonresponse import (
     DomainClasses,
     StratumClasses,
@@ -70,43 +70,36 @@ def _without_silent_waves(survey: Survey, blank: Array, known: Membership) -> Me
     silent = np.zeros(len(blank), dtype=bool)
     silent[sample.ilocs] = answers[sample.wave] == 0
     asked, unasked = (None if x is None else x & ~silent for x in (known.asked, known.unasked))
-    return Membership(known.unknown | silent, unasked, asked, known.doubt)
+    return Membership(known.unknown | silent, unasked, asked, known.finding)
+
+
+def _blank_keys(survey: Survey, label: Hashable, blank: Array) -> Iterator[Finding]:
+    """Find rows with a value that no real group counts, and that nothing makes up for."""
+    domains = survey.domains
+    if rows := np.count_nonzero(undecided(survey.frame, domains, survey.where) & ~blank):
+        yield Finding.of("blank-key/where", label, rows=rows)
+    if domains.keys and (rows := domains.count(~blank)[domains.keyless].sum()):
+        yield Finding.of("blank-key", label, rows=rows)
 
 
 def reweighted(
-    survey: Survey, label: Hashable, blank: Array, *, adds_up: bool
+    survey: Survey, label: Hashable, blank: Array, gappy: Sequence[Hashable], *, adds_up: bool
 ) -> tuple[Estimator, Array]:
-    """Let the rows that answered stand in for the others. Also counts each domain's answers."""
+    """Let the rows that answered stand in for the others. Also counts each domain's answers.
+
+    ``gappy`` names the columns whose blanks these are.
+    """
     sample = survey.sample
     domains = survey.domains
-    remark = survey.report.remark
-    drop = "drop them first with dropna(subset=...): absent rows are reweighted"
-    if survey.model is not None:
-        drop = "call calibrate() again with answered='key.notna()', for the column that is blank"
-    if adds_up and (
-        rows := np.count_nonzero(undecided(survey.frame, domains, survey.where) & ~blank)
-    ):
-        remark(
-            "undecided",
-            f"where reads a missing value in {plural(rows, 'row')} although {show(label)} is "
-            "known, so they count as outside, and nothing makes up for them. If they are "
-            f"nonrespondents, {drop}.",
-            label,
-        )
-    if adds_up and domains.keys and (rows := domains.count(~blank)[domains.keyless].sum()):
-        remark(
-            "keyless",
-            f"by has no value in {plural(rows, 'row')} although {show(label)} is known, so they "
-            "form a group of their own, and nothing makes up for them in the others. If they are "
-            f"nonrespondents, {drop}. If they are a group, name it with fillna().",
-            label,
-        )
+    report = survey.report
+    if adds_up:
+        report.add(*_blank_keys(survey, label, blank))
     known = membership(survey.frame, domains, survey.where, label, blank)
     known = _without_silent_waves(survey, blank, known)
-    if not _follows_strata(survey):
-        remark("mask", known.doubt, label)
+    if known.finding and not _follows_strata(survey):
+        report.add(replace(known.finding, columns=tuple(gappy)))
     lost = _against_stratum(survey, blank, known.unknown)
-    run = longest_run(sample, ~lost)
+    run = longest_run(sample, ~lost, survey.guides)
     if survey.model is not None and sample.clusters is not None:
         lost = sample.arrange(known.unknown)  # only the classes within domains can be clusters
     counts = domains.count(~blank)
@@ -127,16 +120,10 @@ def reweighted(
     within: tuple[DomainClasses, ...] = ()
     if not answered.all():
         within, stranded = within_domains(asked, answered, anywhere)
-        run = max(run, longest_run_within(asked, answered))
+        run = max(run, longest_run_within(asked, answered, survey.guides))
         if stranded.any():
-            remark(
-                "stranded",
-                f"{show(label)} has no answer in some stratum's part of "
-                f"{plural(stranded.sum(), 'domain')}, so the rest of the domain "
-                "stands in for it. If those rows were not asked, leave them out with where=.",
-                label,
-            )
-    remark_on_run(survey, label, run)
+            report.add(Finding.of("unanswered-part", *gappy, groups=stranded.sum()))
+    report.add(blank_run(survey, gappy, run))
     respondents = within[-1].respondents if within else asked
     return Estimator(
         respondents, survey.formula, survey.request.level, survey.regression, of_strata, within

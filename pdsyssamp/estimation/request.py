@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pdsyssamp.core.types import Condition
-from pdsyssamp.diagnostics.doubts import Report
 from pdsyssamp.estimation.domains import Domains
+from pdsyssamp.findings import Report
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.formulas import Formula
-from pdsyssamp.weighting.calibration.matrix import Regression
-from pdsyssamp.weighting.calibration.model import Model
+from pdsyssamp.weighting.calibration.matrix import Matrix, Regression
+from pdsyssamp.weighting.calibration.model import Model, guides_of
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,12 @@ class Survey:
     domains: Domains
     where: Condition | None
     request: Request
+    variance: str  # as the user named it
     formula: Formula
     report: Report
     regression: Regression | None  # on the model's columns
+
+    @property
+    def guides(self) -> Matrix | None:
+        """The columns that ``guided`` ordered the rows and set their chances by."""
+        return guides_of(self.sample, self.model)

@@ -11,7 +11,6 @@ import pandas as pd
 from pdsyssamp.core.columns import frame_of, headers
 from pdsyssamp.core.columns.frames import ColumnValues
 from pdsyssamp.core.segments import Array, Segments
-from pdsyssamp.diagnostics.doubts import Doubt, Doubts, Report
 from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.intervals import Estimates
 from pdsyssamp.estimation.statistics import STATISTICS
@@ -33,7 +32,6 @@ class _Part(NamedTuple):
     variable: Hashable
     details: Sequence[Hashable]
     numbers: Array  # with shape (6, details, domains), in the order of ``result_frame``
-    doubts: Doubts  # each with shape (details, domains)
     n: Array
     n_missing: Array
 
@@ -109,18 +107,11 @@ def _part_of(block: Block, of_nothing: float) -> _Part:
     columns = own.estimate, *own.limits, own.found.variance, own.found.dof, own.deff
     for target, values in zip(numbers, columns, strict=True):
         target[:, filled] = values
-    doubts: Doubts = {}
-    for doubt, marks in own.doubts.items():
-        if marks.any():
-            doubts[doubt] = np.zeros(numbers.shape[1:], dtype=bool)
-            doubts[doubt][:, filled] = marks
-    return _Part(block.variable, block.details, numbers, doubts, block.n, block.n_missing)
+    return _Part(block.variable, block.details, numbers, block.n, block.n_missing)
 
 
-def result_table(
-    domains: Domains, blocks: Iterable[Block], stat: str, method: str, report: Report
-) -> pd.DataFrame:
-    """Lay out the blocks, domain after domain, and record their doubts.
+def result_table(domains: Domains, blocks: Iterable[Block], stat: str, method: str) -> pd.DataFrame:
+    """Lay out the blocks, domain after domain.
 
     A block holds a score for each row. Given an iterator, only one is in memory at a time.
     """
@@ -130,18 +121,9 @@ def result_table(
     index = _index(domains, parts, statistic.detail)
     counts = [part.n for part in parts], [part.n_missing for part in parts]  # stacked only later
     numbers: Array = np.empty((6, len(domains), runs.total))
-    doubts: Doubts = {}
     for details in map(slice, runs.starts[::-1], runs.ends[::-1]):
         part = parts.pop()  # which frees its memory for the remaining columns
         numbers[:, :, details] = part.numbers.transpose(0, 2, 1)
-        for doubt, marks in part.doubts.items():
-            if doubt not in doubts:
-                doubts[doubt] = np.zeros(numbers.shape[1:], dtype=bool)
-            doubts[doubt][:, details] = marks.T
     numbers = numbers.reshape(len(numbers), -1)
     rows, missing = (np.array(each).T.repeat(runs.counts, axis=1).ravel() for each in counts)
-    doubts = {doubt: marks.ravel() for doubt, marks in doubts.items()}
-    # No NaN is left without a doubt.
-    doubts |= {Doubt.NO_VALUE: rows == 0, Doubt.NO_INTERVAL: np.isnan(numbers[1])}
-    report.doubt_rows(index, doubts)
     return result_frame(index, numbers, rows, missing, stat, method)

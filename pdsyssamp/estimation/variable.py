@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import column, floats, rows_of
-from pdsyssamp.core.columns.values import LARGEST_VALUE
+from pdsyssamp.core.columns.values import LARGEST_VALUE, is_boolean
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, pick
 from pdsyssamp.estimation import missing
@@ -69,7 +69,7 @@ class Values:
         known = self.everywhere[~np.isnan(self.everywhere)]
         if known.any():
             return bool(((known == 0) | (known == 1)).all())
-        return pd.api.types.infer_dtype(self.column.dropna().tolist()) == "boolean"
+        return is_boolean(self.column)
 
     @property
     def is_integer(self) -> bool:
@@ -131,9 +131,6 @@ class Variable:
         blanks = self.blanks[self.counts > 0] * (not self.survey.request.reweights)
         return np.asarray(blanks + self.strata.absent)
 
-    def remark(self, kind: str, message: str | None) -> None:
-        self.survey.report.remark(kind, message, self.column.name)
-
 
 def usable_rows(
     survey: Survey,
@@ -142,27 +139,38 @@ def usable_rows(
     *,
     adds_up: bool,
     columns: Sequence[pd.Series],
+    sources: Sequence[pd.Series] = (),
 ) -> tuple[Estimator, Array, Array]:
     """Settle the weights, given the frame's blank rows, and count answers and blanks by domain.
 
-    The values of ``columns`` show whether the blanks matter.
+    The values of ``columns`` show whether the blanks matter. Findings name those that have blanks,
+    or in their place the user's ``sources`` from which they were worked out.
     """
     request = survey.request
     has_blanks = blank.any()
     blanks = survey.domains.count(blank) if has_blanks else np.zeros(len(survey.domains), np.int64)
+    named = sources or columns
+    gappy = [each.name for each in named if has_blanks and (len(named) == 1 or each.hasnans)]
+    gappy = list(dict.fromkeys(gappy or [each.name for each in named[:1]]))
     if request.reweights:
-        estimator, counts = missing.reweighted(survey, name, blank, adds_up=adds_up)
+        estimator, counts = missing.reweighted(survey, name, blank, gappy, adds_up=adds_up)
     else:
         usable = ~blank if has_blanks else None
         rows, counts = survey.domains.select(survey.sample, usable, request.fpc)
         estimator = Estimator(rows, survey.formula, request.level, survey.regression)
     if adds_up or has_blanks or survey.sample.absent or survey.sample.wave is not None:
-        Gaps(survey, name, columns, blank, blanks, estimator, adds_up).check()
+        gaps = Gaps(survey, name, columns, gappy, blank, blanks, estimator, adds_up)
+        survey.report.add(*gaps.findings())
     return estimator, counts, blanks
 
 
 def read_variable(
-    survey: Survey, label: Hashable, *, numeric: bool = True, adds_up: bool = False
+    survey: Survey,
+    label: Hashable,
+    *,
+    numeric: bool = True,
+    adds_up: bool = False,
+    sources: Sequence[pd.Series] = (),
 ) -> Variable:
     """Read a column, and treat its missing values as asked."""
     columns = [column(survey.frame, "col", label)]
@@ -174,7 +182,7 @@ def read_variable(
     if len(numbers) > 1:
         blank |= np.isnan(numbers[1])
     estimator, counts, blanks = usable_rows(
-        survey, columns[0].name, blank, adds_up=adds_up, columns=columns
+        survey, columns[0].name, blank, adds_up=adds_up, columns=columns, sources=sources
     )
     if survey.model is not None and (keys := survey.domains.labels) is not None:
         read = [[each.name] for each in columns] if numeric or not adds_up else [[]]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import is_sequence, listed
-from pdsyssamp.core.errors import SyssampError, plural, warn
+from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.limits import refuse_long_result
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.core.types import Condition
@@ -16,9 +16,10 @@ from pdsyssamp.designs import linear
 from pdsyssamp.designs.linear.eligible import read_eligible
 from pdsyssamp.estimation.intervals import Estimator
 from pdsyssamp.estimation.statistics.mean import scored as scored_mean
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.batches import as_sample, batch_rows
-from pdsyssamp.planning.values import centred, explain_undefined, read_values, within_frame
+from pdsyssamp.planning.values import centred, read_values, within_frame
 from pdsyssamp.variance import formulas
 
 
@@ -39,8 +40,7 @@ def all_samples(frame: pd.DataFrame, col: Hashable, k: int, ordering: Ordering) 
     }
     for name, formula in formulas.fitting(as_sample(batch)).items():
         columns[name] = Estimator(rows, formula, 0.95).estimates(scored).found.variance
-    table = pd.DataFrame(columns, index=pd.RangeIndex(k, name="start"))
-    return explain_undefined(table, "A sample of one row shows no variance.")
+    return pd.DataFrame(columns, index=pd.RangeIndex(k, name="start"))
 
 
 def _fold(values: Array, k: int) -> Array:
@@ -85,11 +85,6 @@ def _diagnosis(deviations: Array, mean: float, eligible: Array | None, k: int) -
     folded, present = _fold(deviations, k), slots if eligible is None else _fold(eligible, k)
     sums, counts, squares = folded.sum(axis=0), present.sum(axis=0), (folded**2).sum(axis=0)
     size, drawn = counts.sum(), counts > 0
-    if not drawn.all():
-        warn(
-            f"At k={k} no row is eligible for {plural((~drawn).sum(), 'start')}. The bias, "
-            "variance and mse of the mean are over the other starts."
-        )
     means = divide(sums, counts)
     element_variance = squares.sum() / (size - 1)
     variance_srs = _srs_variance(element_variance, size, k)
@@ -121,6 +116,11 @@ def _diagnosis(deviations: Array, mean: float, eligible: Array | None, k: int) -
     return row
 
 
+def _empty_starts(eligible: Array, k: int) -> Finding | None:
+    starts = np.count_nonzero(_fold(eligible, k).sum(axis=0) == 0)
+    return Finding.of("uncovered-rows/plan", k=k, starts=starts) if starts else None
+
+
 def diagnose(
     frame: pd.DataFrame,
     col: Hashable,
@@ -141,7 +141,6 @@ def diagnose(
     deviations[counted] = centred(values[counted], col)
     mean = values[counted].mean()
     rows = [_diagnosis(deviations, mean, mask, each) for each in steps]
-    return explain_undefined(
-        pd.DataFrame(rows, index=pd.Index(steps, name="k")),
-        "Samples of one row have no spread within them, and a refill needs enough eligible rows.",
-    )
+    if mask is not None:
+        warn(*(_empty_starts(mask, each) for each in steps))
+    return pd.DataFrame(rows, index=pd.Index(steps, name="k"))

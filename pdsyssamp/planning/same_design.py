@@ -19,6 +19,7 @@ from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.linear import Linear
 from pdsyssamp.designs.pps import Pps
 from pdsyssamp.estimation import intervals
+from pdsyssamp.findings import sentences
 from pdsyssamp.planning.pilot import kept_share
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.scores import restoring
@@ -57,7 +58,7 @@ def _scores(frame: pd.DataFrame, sample: Sample, col: Hashable) -> tuple[Array, 
     values = np.where(known, y - np.average(y[known], weights=weight[known]), 0)
     model, doubt = read_model(frame, sample)
     if doubt:
-        raise SyssampError(f"same_design=True needs the pilot's own weights. {doubt}")
+        raise SyssampError(f"same_design=True needs the pilot's own weights: {sentences(doubt)}")
     left, totals = values, 1
     if model is not None:
         leverage = model.regression.leverage

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import flag, positive, probability
-from pdsyssamp.core.errors import SyssampError, show, warn
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs import linear
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.batches import outcomes
 from pdsyssamp.planning.pilot import read_pilot
@@ -25,7 +26,6 @@ from pdsyssamp.variance.formulas import FORMULAS
 GROWTH = 1.025  # between the sizes that are tried
 AHEAD, SPARED = 10, 2  # of the next sizes tried, how many may miss the margin
 STARTS = 101
-_OUT_OF_REACH = "even the whole frame would miss the margin: get more answers, or allow a wider one"
 
 
 def exact_variance(deviations: Array, n: int) -> float:
@@ -66,18 +66,10 @@ def _from_pilot(frame: pd.DataFrame, col: Hashable, margin: float, z: float) -> 
     pilot = read_pilot(frame, read_sample(frame), col)
     _check_margin(margin, col, is_share=pilot.is_share)
     n = _random_size(pilot.most, margin, z, pilot.size)
-    blanks = ""
     if pilot.answered < 1 - 1e-9:
         wanted = round(n / pilot.answered)
-        advice = f"draw {wanted:,} to get them" if wanted <= pilot.largest else _OUT_OF_REACH
-        blanks = (
-            f" n counts rows with a value. At the pilot's rate of {pilot.answered:.0%}, {advice}."
-        )
-    warn(
-        f"This frame is a sample, so it serves as a pilot: n is for a frame of {pilot.size:,} rows "
-        f"in random order, and allows for the variance being estimated from {pilot.rows:,}. To "
-        f"gain from the frame's order, run this on the frame, with a related column.{blanks}"
-    )
+        sign = "pilot-blanks" if wanted <= pilot.largest else "pilot-blanks/out-of-reach"
+        warn(Finding.of(sign, col, answered=pilot.answered, wanted=wanted))
     reached = z * math.sqrt(pilot.most * (1 / n - 1 / pilot.size))
     return _table(col, n, _random_size(pilot.variance, margin, z, pilot.size), reached)
 
@@ -93,7 +85,7 @@ def _as_the_pilot(
     ahead = forecast(frame, sample, col, level, is_share=pilot.is_share)
     n = ahead.size_for(margin)
     if (reached := ahead.margin(n)) > margin:
-        warn(f"With values for {ahead.answered:.0%} of the rows, as in the pilot, {_OUT_OF_REACH}.")
+        warn(Finding.of("pilot-blanks/out-of-reach", col, answered=ahead.answered))
     return _table(col, n, _random_size(pilot.variance, margin, z, pilot.size), reached)
 
 

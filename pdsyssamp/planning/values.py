@@ -9,7 +9,7 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import whole
 from pdsyssamp.core.columns import column, finite
-from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
+from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation import intervals
 from pdsyssamp.frame.ordering import Ordering
@@ -57,17 +57,6 @@ def within_frame(name: str, value: object, size: int, least: int = 1) -> int:
             f"{name}={number} is beyond the frame of {plural(size, 'row')}. Pass at most {size}."
         )
     return number
-
-
-def explain_undefined(table: pd.DataFrame, why: str) -> pd.DataFrame:
-    """Warn of any NaN in a plan."""
-    gaps = table.isna()
-    if gaps.to_numpy().any():
-        warn(
-            f"{', '.join(table.columns[gaps.any()])}: undefined, so NaN, at {table.index.name} = "
-            f"{first_few(table.index[gaps.any(axis=1)])}. {why}"
-        )
-    return table
 
 
 def prepared(values: Array, col: Hashable) -> tuple[Array, bool]:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.describe_cells import key_texts
 from pdsyssamp.core.columns import first_rows, floats, key_codes
 from pdsyssamp.core.columns.values import NUMBERS
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
+from pdsyssamp.findings.wording import key_texts
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.describe_cells import key_texts
 from pdsyssamp.core.columns import floats
 from pdsyssamp.core.columns.lookup import index_level
 from pdsyssamp.core.errors import SyssampError, first_few
 from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation.statistics import STATISTICS
+from pdsyssamp.findings.wording import key_texts
 from pdsyssamp.plotting.axes import GUIDE, PLAIN, axes, legend, name_axes, name_ticks
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.describe_columns import FLAG, LEVELS, kind_of_column
+from pdsyssamp.analyses.describe_columns import FLAG, LEVELS, ZEROS, kind_of_column
 from pdsyssamp.analyses.estimate import estimate
 from pdsyssamp.core.columns import column, floats, labels
 from pdsyssamp.core.errors import SyssampError, first_few, show
@@ -233,7 +233,7 @@ class Plots:
                 "table.syssamp.plot.estimates()."
             )
         kinds = {kind_of_column(column(self._frame, "col", label)) for label in labels("col", col)}
-        if LEVELS in kinds and kinds <= {LEVELS, FLAG} and not _have_means(self._frame, col):
+        if LEVELS in kinds and kinds <= {LEVELS, FLAG, ZEROS} and not _have_means(self._frame, col):
             options.setdefault("stat", "proportion")
         table = estimate(self._frame, col, by=by, **options)
         stat = table["stat"].iloc[0]

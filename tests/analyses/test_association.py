@@ -82,9 +82,9 @@ def test_blocks_of_empty_cells_and_strata_that_fix_the_table(homes):
 
 def test_a_thin_table_warns_until_its_levels_are_merged(homes):
     sample = draw(homes, "linear_n")
-    with warns("too thin to test.*40 of its 40 cells"):
+    with warns("thin-table", "40 of its 40"):
         assert sample.syssamp.association("owned", "row")["p_value"].notna().all()
-    with warns("too thin to test.*a group has only 3 rows"):
+    with warns("thin-table", "3 rows"):
         sample.syssamp.association("rent", "row")
     assert said(lambda: sample.syssamp.association(["owned", "rent"], sample["row"] // 10))[1] == []
 
@@ -92,7 +92,7 @@ def test_a_thin_table_warns_until_its_levels_are_merged(homes):
 def test_rows_without_a_group_are_one_with_a_warning(homes):
     sample = homes.syssamp.linear(n=300, random_state=0)
     sample["district"] = sample["district"].mask(sample["id"] % 7 == 0)
-    with warns("by is missing in 43 rows"):
+    with warns("blank-key", "43 rows"):
         kept = sample.syssamp.association("owned", "district")
     filled = sample.fillna({"district": "unknown"}).syssamp.association("owned", "district")
     np.testing.assert_allclose(kept[FIGURES], filled[FIGURES])
@@ -107,17 +107,17 @@ def test_nothing_to_test_is_nan_with_a_warning(homes):
     sample["step"] = sample["owned"] * 5
     calibrated = sample.syssamp.calibrate(homes, [["district", "owned"]])
     villages = homes.syssamp.as_survey(cluster="row")
-    for rows, col, by, message in (
-        (sample, ["one", "five"], "owned", "same value in every row"),
-        (sample, ["own", "none"], "owned", "fewer than two groups"),
-        (sample, "step", "owned", "no sampling variance"),
-        (homes.syssamp.linear(1), ["rent", "district"], "owned", "no sampling variance"),
-        (calibrated, "district", "owned", "no sampling variance"),
-        (villages, ["rent", "owned"], "row", "no sampling variance"),
+    for rows, col, by in (
+        (sample, ["one", "five"], "owned"),
+        (sample, ["own", "none"], "owned"),
+        (sample, "step", "owned"),
+        (homes.syssamp.linear(1), ["rent", "district"], "owned"),
+        (calibrated, "district", "owned"),
+        (villages, ["rent", "owned"], "row"),
     ):
-        table, messages = said(lambda r=rows, c=col, b=by: r.syssamp.association(c, b))
+        table, codes = said(lambda r=rows, c=col, b=by: r.syssamp.association(c, b))
         assert table[FIGURES].isna().all().all()
-        assert sum(message in each for each in messages) == 1
+        assert codes.count("no-test") == 1
 
 
 def test_refusals(homes):

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pdsyssamp import SyssampWarning, theory
-from tests.helpers import refused
+from pdsyssamp import theory
+from tests.helpers import refused, warns
 
 likelihoods = pytest.mark.parametrize("likelihood", ["poisson", "binomial"])
 
@@ -103,6 +103,7 @@ def test_the_projection_is_unbiased_over_all_starts():
     assert np.mean([audit(sample)["misstatement"] for sample in samples]) == pytest.approx(10)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("rate", [0.001, 0.01, 0.06, 0.1])
 def test_the_bound_holds_95_times_in_100(ledger, rate):
     """The hardest case: whole lines wrong, and the tighter likelihood."""
@@ -151,7 +152,7 @@ def test_an_understatement_does_not_lower_the_bound():
 
 
 def test_a_taint_above_one_is_added_with_a_warning():
-    with pytest.warns(SyssampWarning, match="'audited' is negative in 1 row"):
+    with warns("negative-audit", "'audited'", "1 row"):
         found = audit(even(50, [3]))
     assert found["misstatement"] == pytest.approx(3 / 50)
     assert found["upper_bound"] == pytest.approx((stats.gamma.ppf(0.95, 2) + 2) / 50)

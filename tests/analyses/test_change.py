@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from tests.derived import DERIVED
-from tests.helpers import draw, ends, refused, said, warns
+from tests.helpers import draw, ends, heard, refused, said, warns
 
 
 @pytest.fixture
@@ -79,7 +79,7 @@ def test_a_census_leaves_the_other_samples_interval(homes):
 def test_a_group_that_one_sample_lacks_is_nan(pair, stat):
     now, before = pair
     before = before.assign(district=before["district"].replace("east", "west").astype("category"))
-    with warns(r"no change to estimate for 2 groups \('east', 'west'\)"):
+    with warns("no-estimate", "2 groups", "'east', 'west'"):
         found = now.syssamp.change(before, "rent", by="district", stat=stat).droplevel("variable")
     assert found.index.tolist() == ["east", "north", "south", "west"]
     assert found[["estimate", "se", "p_value"]].isna().sum(axis=1).tolist() == [3, 0, 0, 3]
@@ -90,7 +90,7 @@ def test_a_group_that_one_sample_lacks_is_nan(pair, stat):
 def test_a_column_without_values_in_one_sample(pair):
     now, before = pair
     for col, stat in (("rent", "mean"), ("district", "proportion")):
-        with warns("no change to estimate, as one of the samples has no value"):
+        with warns("no-estimate"):
             found = now.syssamp.change(before.assign(**{col: np.nan}), col, stat=stat)
         assert found["estimate"].isna().all()
 
@@ -107,7 +107,7 @@ def test_a_category_that_one_sample_lacks_is_a_share_of_zero(pair):
 def test_categories_that_were_relabelled_warn(pair):
     now, before = pair
     for labels in (before["district"].replace("east", "East "), before["district"].str[0]):
-        with warns("give them the same labels"):
+        with warns("mixed-labels"):
             now.syssamp.change(before.assign(district=labels), "district", stat="proportion")
 
 
@@ -121,7 +121,7 @@ def test_one_draw_or_a_panel_warns(homes):
         (sample.syssamp.extend(homes, 30, random_state=0), sample),
         (survey, survey),
     ):
-        with warns("may be one draw, or a panel"):
+        with warns("same-sample"):
             now.syssamp.change(before, "rent")
     assert said(lambda: draw(homes, "linear_n", 4).syssamp.change(sample, "rent"))[1] == []
     assert said(lambda: homes.syssamp.as_survey().syssamp.change(survey, "rent"))[1] == []
@@ -129,14 +129,13 @@ def test_one_draw_or_a_panel_warns(homes):
 
 def test_a_warning_says_which_sample_it_is_about(pair):
     gappy = [each.assign(rent=each["rent"].mask(each["id"] % 11 == 0)) for each in pair]
-    for now, before, expected in (
-        (gappy[0], pair[1], [False, False]),
-        (pair[0], gappy[1], [True, False]),
-        (*gappy, [False, True]),
-    ):
-        (message,) = said(lambda a=now, b=before: a.syssamp.change(b, "rent", stat="total"))[1]
-        assert "This total leaves rows out" in message
-        assert [message.startswith("In the sample"), message.endswith("before too.")] == expected
+    counts = [f"in {each['rent'].isna().sum()} rows" for each in gappy]
+    for now, before in ((gappy[0], pair[1]), (pair[0], gappy[1]), gappy):
+        (warning,) = heard(lambda a=now, b=before: a.syssamp.change(b, "rent", stat="total"))[1]
+        assert warning.code == "rows-left-out"
+        own, _, earlier = str(warning).partition("earlier sample")
+        assert (counts[0] in own) == (now is gappy[0])
+        assert (counts[1] in earlier) == (before is gappy[1])
 
 
 def test_refusals(homes, pair):

@@ -70,11 +70,11 @@ def test_the_reference_and_the_table(homes):
 
 def test_groups_that_say_too_little(homes):
     sample = draw(homes, "linear_n")
-    with warns("no interval"):
+    with warns("no-interval"):
         found = sample.syssamp.contrast("rent", sample["id"] == sample["id"].max())
     assert found[["se", "ci_low", "p_value"]].isna().all().all()
     gappy = sample.assign(rent=sample["rent"].mask(sample["district"] == "north"))
-    with warns("every value is missing"):
+    with warns("no-estimate"):
         found = gappy.syssamp.contrast("rent", "district", missing="domain")
     assert found["p_value"].isna().tolist() == [True, False]
     with refused("no value in the reference"):
@@ -86,6 +86,7 @@ def test_groups_that_say_too_little(homes):
     assert np.isnan(found["p_value"].item())
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("stat", ["mean", "total"])
 def test_heavy_rows_that_show_no_case_are_allowed_for(stat):
     rng, flagged = np.random.RandomState(0), np.arange(6000) < 200
@@ -124,6 +125,6 @@ def test_a_difference_of_ratios_is_the_total_of_its_scores(homes):
     with refused("needs denominator"):
         sample.syssamp.contrast("rent", "owned", stat="ratio")
     sample["area"] *= sample["district"] != "north"
-    with warns("denominator sums to 0"):
+    with warns("no-estimate", "denominator"):
         found = sample.syssamp.contrast("rent", "district", **options)
     assert found["p_value"].isna().tolist() == [True, False]

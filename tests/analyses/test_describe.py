@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import SyssampWarning
 from pdsyssamp.analyses import describe, estimate
 from pdsyssamp.analyses.describe_cells import cell_texts, p_text
-from tests.helpers import real, refused
+from pdsyssamp.findings import Finding
+from tests.helpers import heard, real, refused, said, warns
 
 
 @pytest.fixture(scope="module")
@@ -172,44 +172,86 @@ def test_it_reads_the_sample_once(people, monkeypatch):
 def test_only_the_cells_in_doubt_are_starred(people):
     sample = people.assign(g=["lone", "blank", "blank", *["rest"] * 197], twin=people["age"])
     sample.loc[sample["g"] == "blank", ["age", "twin"]] = np.nan
-    with pytest.warns(SyssampWarning) as caught:
+    with warns("starred", "4 cells") as caught:
         table = sample.syssamp.describe(["age", "twin"], "g", missing="domain")
-    assert [str(each.message)[:14] for each in caught] == ["2 result rows "] * 2
+    assert [each.message.columns for each in caught] == [("age", "twin")]
     assert {each.filename for each in caught} == {__file__}
     row = table.loc[("age", "mean")]
     assert [name for name, text in row.items() if text.endswith("*")] == ["blank", "lone"]
     assert row["blank"] == "\N{EN DASH}*"
-    assert row["note"] == (
-        "blank: no estimate, as every value is missing. lone: no interval, as one sampled row, "
-        "cluster or replicate shows no variance."
-    )
+    assert row["note"] == "no-estimate, no-interval"
     # The advice is to merge small groups.
     assert "note" not in sample.assign(g="all").syssamp.describe("age", "g", missing="domain")
 
 
-def test_any_recorded_doubt_stars_its_column(people, monkeypatch):
+def test_any_finding_about_a_column_stars_all_its_cells(people, monkeypatch):
     def doubting(survey, label):
         if label != "owns":
-            survey.report.remark("new", f"{label!r} is 0.5 off. Mend it.", label)
+            survey.report.add(Finding.of("coded-column", label))
         return estimate.column_blocks(survey, label)
 
     monkeypatch.setattr(describe, "column_blocks", doubting)
-    sample = people.rename(columns={"age": "Q1. Age"})
-    with pytest.warns(SyssampWarning, match="Mend it. The same holds for 'size'") as caught:
-        table = sample.syssamp.describe(by="region")
-    assert len(caught) == 1
+    table, (warning,) = heard(lambda: people.syssamp.describe(by="region"))
+    assert (warning.code, warning.columns) == ("starred", ("age", "size"))
     starred = table.drop(columns="note").map(lambda text: text.endswith("*"))
     assert starred.sum(axis=1).tolist() == [0, 3, 0, 3, 3, 3]
-    assert table["note"].tolist()[:4] == ["", "'Q1. Age' is 0.5 off.", "", "'size' is 0.5 off."]
+    assert table["note"].tolist()[:4] == ["", "coded-column", "", "coded-column"]
+
+
+def test_a_cell_of_zeros_in_a_guided_sample_is_starred():
+    credit = real("modeldata", "credit_data")
+    sample = credit.syssamp.guided(200, ["Amount", "Job"], random_state=1)
+    table, codes = said(lambda: sample.syssamp.describe("Debt", by="Home"))
+    assert credit.loc[credit["Home"] == "other", "Debt"].mean() > 30
+    assert table.loc[("Debt", "mean"), "other"] == "0.0 (0.0, 0.2)*"
+    assert "only-zeros" in table.loc[("Debt", "mean"), "note"]
+    assert codes == ["starred"]
+
+
+@pytest.mark.parametrize("by", [None, "region"])
+def test_a_constant_and_the_column_of_n_have_no_mark(people, by):
+    rows = people.syssamp.drop_design()
+    rows = rows.assign(N=rows["region"].map({"north": 900, "south": 1300}), year=2013, land="NO")
+    sample = rows.syssamp.as_survey(strata="region", N="N")
+    table = sample.syssamp.describe(["N", "year", "land"], by, test=bool(by))
+    assert "note" not in table
+    assert table.loc[("year", "mean"), "All"] == "2013 (2013, 2013)"
+
+
+def test_values_that_may_agree_by_chance_keep_their_star(people):
+    few = people.head(6).syssamp.drop_design().syssamp.as_survey()
+    for sample, options in (
+        (people.assign(y=0.0), {}),
+        (few.assign(y=5.0), {}),
+        (people.assign(y=people["age"].clip(lower=30)), {"where": "age < 30"}),
+    ):
+        with warns("starred"):
+            assert sample.syssamp.describe("y", **options).iloc[1, 0].endswith("*")
+
+
+def test_only_the_rows_of_the_table_decide_a_columns_kind(people):
+    inside = people["region"] == "north"
+    sample = people.assign(
+        zeros=0,
+        never=False,
+        coded=people["owns"].astype(int).where(inside, 9),
+        later=(~inside).astype(int),
+        w=inside * 10,
+    )
+    columns = ["zeros", "never", "coded", "later"]
+    weighted = sample.syssamp.drop_design().syssamp.as_survey("w")
+    for rows, where in ((sample, inside), (sample[inside], None), (weighted, None)):
+        table, _ = said(lambda r=rows, w=where: r.syssamp.describe(columns, where=w))
+        assert list(table.index.get_level_values(1)) == ["", "mean", "share", "share", "mean"]
 
 
 def test_a_doubt_about_the_sample_stars_every_estimate(people):
     frame = pd.DataFrame({"x": np.arange(2000.0) % 7, "y": np.arange(2000.0) % 11})
     sample = frame.syssamp.linear(10, start=3)
-    with pytest.warns(SyssampWarning):
+    with warns("blank-run"):
         sample = sample.syssamp.calibrate(frame, "x", answered="syssamp_order >= 60")
-    with pytest.warns(SyssampWarning):
-        table = sample.syssamp.describe("y", sample["x"] > 3)
+    table, codes = said(lambda: sample.syssamp.describe("y", sample["x"] > 3))
+    assert codes == ["blank-run", "starred"]
     assert [text.endswith("*") for text in table.iloc[1, :3]] == [True] * 3
 
 
@@ -220,14 +262,17 @@ def test_the_p_values_are_those_of_association(people):
     assert table["p"].tolist() == ["", *map(p_text, tests["p_value"]), "", ""]
 
 
-def test_a_p_value_in_doubt_is_starred(people):
-    table = people.syssamp.describe("age", "region", stat="median", test=True)
-    assert table.iloc[1, 3].endswith("*")
-    assert table.iloc[1, 4] == "the test compares means, not medians."
+def test_a_p_value_in_doubt_does_not_read_as_significant(people):
     rare = people.assign(rare=np.arange(len(people)) % 70 == 0)
-    with pytest.warns(SyssampWarning, match="too thin to test"):
+    with warns("starred"):
         row = rare.syssamp.describe("rare", "region", test=True).iloc[1]
-    assert [name for name, text in row.items() if text.endswith("*")] == ["p"]
+    assert [name for name, text in row.items() if text.endswith(("*", "?"))] == ["p"]
+    assert (row["p"][-1], row["note"]) == ("?", "thin-table")
+
+
+def test_a_table_of_medians_says_what_its_test_compares(people):
+    table = people.syssamp.describe("age", "region", stat="median", test=True)
+    assert table["note"].tolist() == ["", "p compares means"]
 
 
 def test_it_comes_back_from_excel_as_it_was(people, tmp_path):
@@ -280,7 +325,7 @@ def test_blanks_that_shift_an_estimate_star_it():
     frame = pd.DataFrame({"south": np.arange(4000) >= 2000, "x": rng.rand(4000)})
     frame["y"] = (frame["south"] * 10 + frame["x"]).mask(frame["south"] & (rng.rand(4000) < 0.6))
     sample = frame.syssamp.linear(n=200, by="south", random_state=0).syssamp
-    with pytest.warns(SyssampWarning, match="missing='reweight'"):
+    with warns("starred", "biased-blanks"):
         table = sample.describe(["x", "y"])
     assert [text.endswith("*") for text in table["All"]] == [False, False, True, False]
     assert "note" not in sample.describe(["x", "y"], missing="reweight")

@@ -43,10 +43,10 @@ def test_failures_are_reported(sample):
 
     with refused(r"failed on replicate \d+: ZeroDivisionError"):
         sample.syssamp.estimate_with(lambda rows, w: fragile(rows, w, lambda: 1 / 0))
-    with warns(r"no finite value for 'value' in \d+ replicates"):
+    with warns("no-interval", "'value'"):
         found = sample.syssamp.estimate_with(lambda rows, w: fragile(rows, w, lambda: np.nan))
     assert np.isnan(ends := found[["se", "ci_low"]].to_numpy()).all(), ends
-    with warns("uses its second argument"):
+    with warns("no-width"):
         sample.syssamp.estimate_with(lambda rows, w: rows["rent"].mean())
     for result in (None, "a", sample):
         with refused("must return a number"):
@@ -64,7 +64,7 @@ def test_refusals(homes):
 def test_starts_that_differ_by_a_cycle_warn():
     frame = pd.DataFrame({"id": range(6000), "y": np.sin(np.arange(6000) * np.pi / 15)})
     sample = frame.syssamp.repeated(200, 5, random_state=1)
-    with warns("starts differ in 'y'"):
+    with warns("period", "'y'"):
         sample.syssamp.estimate_with(lambda rows, w: rows["y"] @ w)
     assert len(sample.drop(columns="y").syssamp.replicate_weights()) == 200
 
@@ -82,7 +82,7 @@ def gappy():
 
 
 def test_blanks_in_a_column_that_the_function_reads(gappy):
-    with warns("function reads 'y', which has missing values.*cols="):
+    with warns("function-blanks", "'y'", "cols="):
         assert gappy.syssamp.estimate_with(weighted_mean)["estimate"].item() < 46
     found = gappy.syssamp.estimate_with(weighted_mean, cols="y").iloc[0]
     assert found["estimate"] == pytest.approx(gappy["y"].mean())
@@ -93,13 +93,13 @@ def test_a_sum_of_rows_with_blanks_warns_as_a_total_does(gappy):
     def total(rows, weights):
         return weights @ rows["y"]
 
-    with warns("This total leaves rows out"):
+    with warns("rows-left-out"):
         gappy.syssamp.estimate_with(total, cols="y")
     found = gappy.syssamp.estimate_with(total, cols="y", missing="reweight")
     assert found["estimate"].item() == pytest.approx(5000 * gappy["y"].mean())
     with refused("missing='raise'"):
         gappy.syssamp.estimate_with(total, cols="y", missing="raise")
-    with refused("missing='raise': function reads 'y'"):
+    with refused("missing='raise': the function reads 'y'"):
         gappy.syssamp.estimate_with(weighted_mean, missing="raise")
 
 
@@ -107,7 +107,7 @@ def test_a_small_domain_has_few_degrees_of_freedom_or_no_interval(gappy):
     rows = gappy.dropna(subset="y").index
     found = gappy.syssamp.estimate_with(weighted_mean, cols="y", where=gappy.index.isin(rows[::90]))
     assert found["dof"].item() < 4
-    with warns("one sampled row, cluster or replicate shows no variance"):
+    with warns("no-interval"):
         found = gappy.syssamp.estimate_with(weighted_mean, cols="y", where=gappy.index == rows[0])
     assert np.isnan(found["se"].item())
 
@@ -137,12 +137,12 @@ def test_a_function_that_edits_its_rows_changes_no_other_call(gappy):
 def test_an_order_that_nobody_confirmed_warns(gappy, cols):
     rows = gappy[["y"]].dropna()
     rows.syssamp.declare(5000).syssamp.estimate_with(weighted_mean, cols=cols)
-    with warns("order of selection"):
+    with warns("unconfirmed-order"):
         rows.sort_values("y").syssamp.declare(5000).syssamp.estimate_with(weighted_mean, cols=cols)
-    with warns("order of selection"):
+    with warns("unconfirmed-order"):
         rows.sort_values("y").syssamp.declare(5000).syssamp.replicate_weights()
     rows.sort_values("y").syssamp.declare(5000, ordered=True).syssamp.replicate_weights()
     texts = pd.DataFrame({"row": range(300), "kind": list("abc") * 100, "z": 1j})
     texts.syssamp.declare(5000).syssamp.replicate_weights()
-    with warns("For 'kind'"):
+    with warns("unconfirmed-order", "'kind'"):
         texts.sort_values("kind").syssamp.declare(5000).syssamp.replicate_weights()

@@ -52,7 +52,7 @@ def test_a_slope_within_clusters_does_not_pay_for_the_clusters_own_terms(homes):
     frame, listing = streets(homes)
     first = frame.syssamp.linear(n=16, random_state=0)
     sample = first.merge(listing).syssamp.subsample(n=5, random_state=0)
-    with warns("fits a row or cluster exactly"):
+    with warns("no-interval"):
         table = sample.syssamp.regress("rent ~ C(street) + column")
     assert table["se"].notna().tolist() == [False] * 16 + [True]
     for name in ("rent", "column"):
@@ -63,10 +63,10 @@ def test_a_slope_within_clusters_does_not_pay_for_the_clusters_own_terms(homes):
 
 def test_a_level_with_one_row_has_no_interval_until_it_is_merged(sample):
     sample["kind"] = sample["district"].mask(sample["id"] == sample["id"].max(), "west")
-    with warns(r"the error of 'kind\[T.west\]' does not show"):
+    with warns("no-interval", "'kind[T.west]'"):
         table = sample.syssamp.regress("rent ~ kind")
     assert table["p_value"].isna().tolist() == [False, False, False, True]
-    with warns("under a named formula too short"):
+    with warns("no-interval"):
         sample.syssamp.regress("rent ~ kind", variance="srs")
     assert sample.syssamp.regress("rent ~ district")["p_value"].notna().all()
 
@@ -122,7 +122,7 @@ def test_blanks_and_other_rows_have_no_part_in_the_terms(sample):
     assert_same(found, kept.dropna().syssamp.regress(formula))
     assert found["n_missing"].iloc[0] == kept["area"].isna().sum()
     pd.testing.assert_frame_equal(sample, before)
-    with refused("'rent ~ area' has no value in 29 rows"):
+    with refused("'area' has no value in 29 rows"):
         sample.syssamp.regress("rent ~ area", missing="raise")
 
 
@@ -170,7 +170,7 @@ def test_a_fit_that_does_not_converge(sample, monkeypatch):
 
 
 def test_a_perfect_fit_has_no_p_value(sample):
-    with warns("no width"):
+    with warns("no-width"):
         assert sample.syssamp.regress("I(2 * rent) ~ rent")["p_value"].isna().all()
     far = sample.syssamp.regress("I(rent + 1e13) ~ row")[1:]
     assert_same(far, sample.syssamp.regress("rent ~ row")[1:], ["se"], rtol=1e-3)

@@ -4,12 +4,13 @@ import pytest
 
 from pdsyssamp import SyssampWarning
 from pdsyssamp.core import errors
+from pdsyssamp.findings import Finding, warn
 
 
 @pytest.mark.parametrize("package", ["pdsyssamp", "pdsyssamp.new", "pdsyssamp.new.deeper"])
 def test_a_warning_from_any_folder_points_at_the_caller(package):
-    module = {"__package__": package, "warn": errors.warn}
-    exec("def work(): warn('careful')", module)
+    module = {"__package__": package, "warn": warn, "found": Finding("same-sample")}
+    exec("def work(): warn(found)", module)
     with pytest.warns(SyssampWarning) as caught:
         module["work"]()
     assert caught[0].filename == __file__

@@ -110,6 +110,7 @@ OF_A_SAMPLE = {
 }
 
 
+@pytest.mark.costly
 @pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
 @pytest.mark.parametrize("name", OF_A_FRAME | OF_A_SAMPLE)
 def test_editing_a_result_changes_neither_its_source_nor_the_next_result(homes, name):

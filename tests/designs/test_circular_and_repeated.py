@@ -31,6 +31,7 @@ def test_circular_weights_are_true(size, n):
     np.testing.assert_allclose(mean_weights(samples, size), 1)
 
 
+@pytest.mark.exhaustive
 def test_the_fraction_is_used_just_where_the_whole_interval_repeats_rows():
     pairs = [(size, n) for size in range(2, 201) for n in range(1, size + 1)]
     nearest = [int(np.ceil(size / n - 0.5)) for size, n in pairs]

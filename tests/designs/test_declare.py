@@ -11,6 +11,7 @@ from tests.helpers import (
     LINE_FORMULAS,
     assert_same,
     draw,
+    heard,
     ramp,
     real,
     refused,
@@ -127,27 +128,27 @@ def relative():
 
 
 def test_relative_weights_are_scaled_to_the_frame(relative):
-    with warns("scaled to N"):
+    with warns("weight-scale"):
         estimate = relative.syssamp.declare(5000, weight="w").syssamp.estimate
     found = [estimate("y", stat=stat)["estimate"].item() for stat in ("total", "count")]
     assert found == pytest.approx([64_625, 5000])
-    with warns("scaled to N"):
+    with warns("weight-scale"):
         sample = relative.assign(g=relative["w"] < 1).syssamp.declare(
             {True: 100, False: 900}, weight="w", by="g"
         )
     assert sample.groupby("g")["syssamp_weight"].sum().tolist() == pytest.approx([900, 100])
-    with warns("scaled to N"):
+    with warns("weight-scale"):
         assert set(relative.syssamp.declare(600, weight=1)["syssamp_weight"]) == {10}
 
 
 def test_valid_weights_stay_however_far_from_the_frame_size_they_sum(relative):
-    with warns("sum to 120, far from N, 5,000"):
+    with warns("weight-scale", "120", "5,000"):
         sample = relative.assign(w=relative["w"] * 2).syssamp.declare(5000, weight="w")
     assert sample["syssamp_weight"].tolist() == [1, 2, 2, 3] * 15
 
 
 def test_a_column_of_ones(relative):
-    with warns("Every weight is 1"):
+    with warns("whole-population"):
         estimate = relative.assign(w=1).syssamp.declare(weight="w").syssamp.estimate
     assert estimate("y")["se"].item() == 0
     # R's svymean on svydesign(~1, weights = ~w).
@@ -179,8 +180,8 @@ def test_a_confirmed_order_is_stored_and_changes_no_number(homes):
 def share_that_warns(samples, size):
     """Declare samples, a line each, as columns of one frame, and count those whose order warns."""
     declared = pd.DataFrame(samples.T).syssamp.declare(size)
-    _, messages = said(lambda: declared.syssamp.estimate(list(range(len(samples)))))
-    counts = [int(text.split()[0]) for text in messages if "order of selection" in text]
+    _, caught = heard(lambda: declared.syssamp.estimate(list(range(len(samples)))))
+    counts = [len(each.columns) for each in caught if each.code == "unconfirmed-order"]
     return sum(counts) / len(samples)
 
 
@@ -191,6 +192,7 @@ def test_a_file_that_was_sorted_afterwards_warns(key):
     assert share_that_warns(np.array([rows["tmathssk"] for rows in files]), len(star)) >= 0.95
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("n", [5, 30, 200])
 def test_rows_in_random_order_seldom_warn(n):
     scores = real("Ecdat", "Star")["tmathssk"]
@@ -199,7 +201,7 @@ def test_rows_in_random_order_seldom_warn(n):
 
 def test_both_ways_out_of_the_order_warning():
     rows = real("Ecdat", "Star").sample(200, random_state=1).sort_values("treadssk")
-    with warns(r"ordered=True.*as_survey"):
+    with warns("unconfirmed-order", "ordered=True", "as_survey()"):
         doubted = rows.syssamp.declare(5748).syssamp.estimate("tmathssk")
     assert_same(rows.syssamp.declare(5748, ordered=True).syssamp.estimate("tmathssk"), doubted)
     found = rows.syssamp.as_survey(N=5748).syssamp.estimate("tmathssk")
@@ -217,7 +219,7 @@ def test_any_other_order_is_refused(ordered, message):
 def test_a_stratum_that_has_no_rows(cluster):
     declare = partial(ramp(6).assign(g=list("ab") * 3).syssamp.declare, by="g", cluster=cluster)
     for sizes in ({"a": 50, "b": 30, "c": 20}, pd.Series({"c": 20, "a": 50, "b": 30})):
-        with warns(r"1 stratum \('c'\) with no rows here, so 20% of N"):
+        with warns("uncovered-rows", "'c'", "20%"):
             declare(sizes)
     # The advice, with the count of 0 that value_counts gives an unused category.
     assert declare({"a": 50, "b": 30 + 20, "c": 0})["syssamp_weight"].sum() == pytest.approx(100)
@@ -225,13 +227,14 @@ def test_a_stratum_that_has_no_rows(cluster):
 
 def test_weights_that_sum_far_from_the_frame_size():
     rows = pd.DataFrame({"y": 1.0 + np.arange(900) % 2, "adults": np.arange(900) % 3 + 1})
-    with warns("sum to 1,800, far from N, 1,000,000.*scale them to sum to N"):
+    with warns("weight-scale", "1,800", "1,000,000"):
         rows.syssamp.declare(1_000_000, weight="adults")
     rows["adults"] *= 1_000_000 / rows["adults"].sum()
     found = rows.syssamp.declare(1_000_000, weight="adults").syssamp.estimate("y", stat="total")
     assert found["estimate"].item() == pytest.approx(1_500_000)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("n", [10, 50, 200])
 def test_true_unequal_weights_are_not_doubted(n):
     frame = pd.DataFrame({"size": np.random.RandomState(0).lognormal(0, 1, 5000)})
@@ -243,7 +246,7 @@ def test_true_unequal_weights_are_not_doubted(n):
 def test_a_frame_size_that_equals_the_rows():
     rows = ramp(6).assign(g=list("ab") * 3)
     for options in ({"N": 6}, {"N": {"a": 3, "b": 3}, "by": "g"}, {"N": 2, "cluster": "g"}):
-        with warns("N equals the (6 rows|2 clusters) here.*k=1"):
+        with warns("whole-population"):
             rows.syssamp.declare(**options)
         found = rows.syssamp.declare(**options, k=1).syssamp.estimate("y", stat="total")
         assert found[["estimate", "se"]].iloc[0].tolist() == [15, 0]
@@ -252,7 +255,7 @@ def test_a_frame_size_that_equals_the_rows():
 
 def test_cluster_columns_that_look_like_stages():
     rows = households().assign(w=40)
-    with warns(r"30 clusters in all.*4 of 'region'.*cluster='region' alone"):
+    with warns("nested-clusters", "30 clusters", "4 of 'region'", "cluster='region'"):
         slip = rows.syssamp.declare(weight="w", cluster=["region", "village"])
     first = rows.syssamp.declare(weight="w", cluster="region")
     totals = 40 * rows.groupby("region")["income"].sum()

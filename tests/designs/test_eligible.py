@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import SyssampWarning
-from tests.helpers import assert_same, copies, mean_weights, ramp, refused
+from tests.helpers import assert_same, copies, mean_weights, ramp, refused, warns
 
 LIST = ramp(20).assign(ok=[c == "1" for c in "11011110011101111011"])
 
@@ -58,7 +57,7 @@ def test_a_refilled_sample_covers_on_a_trend():
 
 
 def test_a_start_that_hits_no_eligible_row():
-    with pytest.warns(SyssampWarning, match="drew no rows"):
+    with warns("uncovered-rows"):
         sample = LIST.syssamp.linear(10, start=2, eligible="ok")
     with refused("no rows"):
         sample.syssamp.estimate("y")

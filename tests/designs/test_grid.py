@@ -119,6 +119,7 @@ def surface(name):
     return field(*heights.shape).assign(y=heights.ravel())
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("k", [4, 6, 8])
 @pytest.mark.parametrize("name", ["volcano", "faithfuld"])
 def test_auto_covers_on_real_surfaces(name, k):

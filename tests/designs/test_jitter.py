@@ -126,7 +126,7 @@ def test_linear_probabilities_are_exact(monkeypatch, size, options, chance):
     assert_true_to(chances, found, *drawn)
 
 
-@pytest.mark.filterwarnings("ignore:.*size 0")
+@pytest.mark.filterwarnings("ignore:zero-size")
 @pytest.mark.parametrize("piece", [7, source.PIECE])
 @pytest.mark.parametrize(
     ("sizes", "options", "interval"),
@@ -244,7 +244,7 @@ def test_an_edited_position_is_refused(options):
         sample.assign(syssamp_position=place + (place.index == movable)).syssamp.validate()
 
 
-@pytest.mark.filterwarnings("ignore:This start drew no rows")
+@pytest.mark.filterwarnings("ignore:uncovered-rows")
 @short_strata
 def test_intact_rows_are_never_refused():
     rng = np.random.RandomState(0)

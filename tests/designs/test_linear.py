@@ -87,6 +87,7 @@ def test_trim_by_enumeration():
     np.testing.assert_allclose(mean_weights(samples, 11), 1)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     ("method", "options"),
     [

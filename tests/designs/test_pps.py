@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import SyssampWarning
 from pdsyssamp.frame import source
-from tests.helpers import mean_weights, positions, refused, short_strata
+from tests.helpers import mean_weights, positions, refused, short_strata, warns
 
 SIZES = pd.DataFrame({"size": [3, 1000, 1, 4, 60, 1, 5, 9, 2, 6, 5]})
 
@@ -67,7 +66,7 @@ def test_all_rows_certain_is_a_census():
 
 def test_certain_rows_alone_do_not_pass_for_a_census():
     sample = SIZES.syssamp.pps("size", k=500, start=400)
-    with pytest.warns(SyssampWarning, match="Only certain rows"):
+    with warns("no-interval"):
         assert sample.syssamp.estimate("size", stat="total")["estimate"].item() == 1000
 
 
@@ -75,7 +74,7 @@ def test_rows_of_size_zero_are_never_drawn():
     frame = pd.DataFrame({"size": [0, 2, 0, 2, 2, 2, 0], "g": [0, 1, 1, 1, 1, 1, 1]})
     for start in (0, 2, np.nextafter(4, 0)):
         for by in (None, "g"):
-            with pytest.warns(SyssampWarning, match="3 rows of size 0"):
+            with warns("zero-size", "3 rows"):
                 sample = frame.syssamp.pps("size", 2, start=start, by=by)
             assert sample["size"].tolist() == [2, 2]
     with refused("4 rows that can be drawn"):

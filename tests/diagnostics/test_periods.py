@@ -31,8 +31,8 @@ DESIGNS = {
 }
 
 
-def period(match):
-    return pytest.warns(PeriodWarning, match=match)
+def period(figures=""):
+    return pytest.warns(PeriodWarning, match=f"^period: .*(?:{figures})")
 
 
 def with_design_columns(frame, size):
@@ -51,7 +51,7 @@ def test_every_single_start_warns_at_the_users_line(design):
     frame = with_design_columns(pd.DataFrame({"day": DAYS}), np.tile([2, 1, 1, 1, 1, 1, 1], 400))
     remedy = r"linear\(n=, jitter=True\)" if design in ("circular", "mrss") else "jitter=True"
     for seed in range(5):
-        with period(f"column 'day'.*Draw with {remedy}; another seed") as caught:
+        with period(f"'day'.*{remedy}") as caught:
             DESIGNS[design](frame, random_state=seed)
         assert [each.filename for each in caught] == [__file__]
 
@@ -91,11 +91,11 @@ DATES = {
 def test_dates_of_any_type_in_a_column_or_the_index(kind):
     frame = pd.DataFrame({"day": DATES[kind], "shop": 1})
     for held, name in [
-        (frame, "column 'day'"),
+        (frame, "'day'"),
         (frame.set_index("day").rename_axis(None), "the index"),
-        (frame.set_index(["shop", "day"]), "index level 'day'"),
+        (frame.set_index(["shop", "day"]), "'day'"),
     ]:
-        with period(f"In {name}, .* fall on a Wednesday"):
+        with period(f"{name}.*Wednesday"):
             held.syssamp.linear(28, start=2)
         assert len(held.syssamp.linear(25, start=2)) == 112
 
@@ -117,7 +117,7 @@ def test_dates_of_any_type_in_a_column_or_the_index(kind):
     ],
 )
 def test_cycling_labels(values, words):
-    with period(f"nearly all of the drawn rows {words}"):
+    with period(f"100%.*{words}"):
         pd.DataFrame({"label": values}).syssamp.linear(14, start=3)
 
 
@@ -125,9 +125,9 @@ def test_hours_months_and_a_phase_that_slips():
     hours = pd.DataFrame(index=pd.date_range("2020", periods=24_000, freq="h"))
     with period("hour from 05:00"):
         hours.syssamp.linear(48, start=5)
-    with period("same hour as the previous drawn row"):
+    with period("previous.*hour"):
         hours[np.arange(24_000) % 500 > 0].syssamp.linear(24, start=5)
-    with period("fall in March"):
+    with period("March"):
         pd.DataFrame(index=pd.period_range("2000", periods=144, freq="M")).syssamp.linear(
             12, start=2
         )
@@ -139,7 +139,7 @@ def test_a_cycle_in_measurements_alone_even_beneath_a_trend():
     values = np.sin(place * np.pi / 15) + place / 500 + rng.normal(0, 0.5, 6000)
     values[rng.integers(6000, size=200)] = np.nan
     for start in (2, 7, 22):
-        with period("column 'y', the drawn rows average"):
+        with period("'y'.*average"):
             pd.DataFrame({"y": values}).syssamp.linear(30, start=start)
 
 
@@ -167,6 +167,7 @@ def test_real_tables_warn_from_every_start(package, table, k):
             real(package, table).syssamp.linear(k, start=start)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("design", DESIGNS)
 def test_frames_without_a_cycle_stay_quiet(design):
     rng, place, count = np.random.default_rng(1), np.arange(3000), 0
@@ -264,7 +265,7 @@ def test_a_date_is_found_at_the_end_of_a_wide_frame_with_repeated_labels():
 def test_a_year_behind_many_columns_of_a_panel():
     panel = real("AER", "PSID7682")
     for start in range(14):
-        with period("The draw keeps step"):
+        with period():
             panel.syssamp.linear(14, start=start)
 
 
@@ -289,6 +290,7 @@ CYCLES = {
 }
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("kind", CYCLES)
 def test_a_shared_value_is_found_anywhere_among_200_columns(kind):
     rng = np.random.default_rng(0)
@@ -301,7 +303,7 @@ def test_a_shared_value_is_found_anywhere_among_200_columns(kind):
     for place, by in [(0, None), (60, None), (130, "half"), (199, None)]:
         frame = others.copy()
         frame.insert(place, "cycle", CYCLES[kind])
-        with period("column 'cycle'"):
+        with period("'cycle'"):
             frame.syssamp.linear(14, start=3, by=by)
 
 
@@ -352,5 +354,5 @@ def test_minutes_and_a_few_hours(unit, k, part):
 @pytest.mark.parametrize("refill", [False, True])
 def test_a_cycle_in_who_is_eligible(refill):
     people = pd.DataFrame({"head": np.arange(3000) % 3 == 0})
-    with period("100% are eligible, against 33%"):
+    with period("100%.*33%"):
         people.syssamp.linear(30, eligible="head", refill=refill, start=0)

@@ -31,7 +31,7 @@ def test_the_warning_counts_the_rows_that_the_calibration_gets_wrong(ledger, sta
     wrong = sample["book"].rank(ascending=False) <= errors  # the rows that pull the fit most
     sample["y"] = (sample["book"] * np.where(wrong, 0.5, 1)).mask(sample["book"] < 25)
     _, messages = said(lambda: sample.syssamp.estimate("y", stat=stat, missing="reweight"))
-    assert any("in all but fewer than 5" in each for each in messages) == (errors < 5)
+    assert ("few-events" in messages) == (errors < 5)
 
 
 def test_more_rows_end_the_warning_and_an_audit_bounds_the_errors(ledger):
@@ -42,6 +42,7 @@ def test_more_rows_end_the_warning_and_an_audit_bounds_the_errors(ledger):
         assert bound["upper_bound"].item() > overstated
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("digits", [2, 0])
 def test_rounding_does_not_hide_them(ledger, digits):
     taxed = ledger.assign(tax=(ledger["audited"] * 0.05).round(digits))

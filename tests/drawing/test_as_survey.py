@@ -56,6 +56,7 @@ def test_the_rows_come_back_as_they_were(name):
     assert sample.syssamp.design.kind == "survey"
 
 
+@pytest.mark.costly
 @every_survey
 def test_the_order_of_the_rows_changes_nothing(name):
     rows, sample = households(), SURVEYS[name](households())
@@ -68,6 +69,7 @@ def test_the_order_of_the_rows_changes_nothing(name):
             assert_same(means(other, **options), means(sample, **options))
 
 
+@pytest.mark.costly
 @every_survey
 def test_files_merges_and_schemas(name):
     sample = SURVEYS[name](households().assign(id=range(len(households()))))
@@ -126,7 +128,7 @@ def test_calibrating_keeps_the_rows_of_weight_zero():
 
 def test_a_lone_cluster_stands_against_the_overall_mean():
     rows = households().query("region != 'a' or village == 0")
-    with warns("only one sampled cluster.*overall"):
+    with warns("lone-row"):
         found = means(rows.syssamp.as_survey("w", **NESTED))
     mean = np.average(rows["income"], weights=rows["w"])
     scores = (rows["income"] - mean) * rows["w"] / rows["w"].sum()
@@ -174,19 +176,19 @@ def test_totals_need_a_population(stat):
 
 
 @pytest.mark.parametrize(
-    ("scale", "design", "message"),
+    ("scale", "design", "figures"),
     [
-        (1 / 285, {}, "average 0.00351"),
-        (1, {**NESTED, "N": "villages"}, "average 1,"),
-        (2, {"N": 12_000}, "sum to about 570, far from N, 12,000"),
-        (400, {"N": 12_000}, "sum to about 114,000, far from N"),
+        (1 / 285, {}, ["0.00351"]),
+        (1, {**NESTED, "N": "villages"}, [" 1,"]),
+        (2, {"N": 12_000}, ["570", "12,000"]),
+        (400, {"N": 12_000}, ["114,000"]),
     ],
 )
-def test_totals_from_relative_weights_warn_until_they_are_scaled(scale, design, message):
+def test_totals_from_relative_weights_warn_until_they_are_scaled(scale, design, figures):
     rows = households().assign(w=lambda rows: rows["w"] / rows["w"].mean() * scale)
     sample = rows.syssamp.as_survey("w", **design)
     for part in (sample, sample.query("people > 2")):
-        with warns(message):
+        with warns("weight-scale", *figures):
             total(part, missing="domain")
     scaled = rows["w"] * 12_000 / rows["w"].sum()
     advised = rows.assign(w=scaled).syssamp.as_survey("w", **design)
@@ -201,7 +203,7 @@ def test_totals_from_relative_weights_warn_until_they_are_scaled(scale, design, 
 def test_totals_after_calibrating_to_shares_warn():
     shares = {"tenure": {"free": 0.2, "own": 0.5, "rent": 0.3}}
     sample, _ = said(lambda: households().syssamp.as_survey().syssamp.calibrate(totals=shares))
-    with warns("counts in place of shares"):
+    with warns("weight-scale"):
         total(sample)
     counts = means(sample.syssamp.calibrate(totals=TENURES), stat="count", by="tenure")
     assert counts["estimate"].tolist() == pytest.approx([2400, 6100, 3500])
@@ -212,7 +214,7 @@ def test_larger_totals_leave_the_correction_to_n():
     sample = rows.syssamp.as_survey("w", N=4 * len(rows))
     counts = rows["tenure"].value_counts()
     small = sample.syssamp.calibrate(totals={"tenure": dict(4 * counts)})
-    with warns("correction still comes from N"):
+    with warns("totals-mismatch", "as_survey()"):
         large = sample.syssamp.calibrate(totals={"tenure": dict(5 * counts)})
     assert_same(means(large), means(small))
 
@@ -238,7 +240,7 @@ def test_blanks_that_a_sort_brought_together_give_no_warning():
 
 def test_a_stratum_that_n_names_and_the_file_lacks():
     rows = households().query("region != 'a'")
-    with warns(r"N names 1 stratum \('a'\) with no rows here, so 20% of N"):
+    with warns("uncovered-rows", "'a'", "20%"):
         rows.syssamp.as_survey(strata="region", N={"a": 2000, "b": 3000, "c": 1000, "d": 4000})
     sample = rows.syssamp.as_survey(strata="region", N={"b": 5000, "c": 1000, "d": 4000})
     assert sample["syssamp_weight"].sum() == pytest.approx(10_000)
@@ -247,11 +249,11 @@ def test_a_stratum_that_n_names_and_the_file_lacks():
 def test_n_that_equals_the_rows():
     rows = households()
     for weight in (None, "w"):
-        with warns(f"N equals the {len(rows)} rows.*weight=1"):
+        with warns("whole-population", f"{len(rows)} rows"):
             rows.syssamp.as_survey(weight, N=len(rows))
     found = total(rows.syssamp.as_survey(weight=1, N=len(rows)))
     assert found[["estimate", "se"]].iloc[0].tolist() == pytest.approx([rows["income"].sum(), 0])
-    with warns("N equals the 11 clusters.*pass them as strata"):
+    with warns("whole-population", "11 clusters"):
         slip = rows.syssamp.as_survey("w", cluster="village", N=11)
     advised = rows.syssamp.as_survey("w", strata="village")
     assert means(advised)["se"].item() == pytest.approx(means(slip)["se"].item(), rel=0.02)
@@ -361,7 +363,7 @@ def test_weights_that_sum_to_fewer_rows_than_there_are_clusters_are_relative(wei
     survey = rows.syssamp.as_survey("w", cluster="c", N=5000)
     found = survey.syssamp.estimate("y").iloc[0]
     assert found["deff"] == pytest.approx(found["variance"] / (rows["y"].var() / 400))
-    with warns("look like relative"):
+    with warns("weight-scale"):
         survey.syssamp.estimate("y", stat="total")
     found = rows.syssamp.as_survey("w", cluster="c", N=200).syssamp.estimate("y").iloc[0]
     assert found["deff"] == pytest.approx(found["variance"] / (rows["y"].var() / 400))

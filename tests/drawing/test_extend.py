@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import PeriodWarning
 from pdsyssamp.designs import later as later_draws
 from tests.derived import DERIVED
 from tests.helpers import (
@@ -26,6 +25,7 @@ from tests.helpers import (
 )
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("size", "counts", "order_by"), [(7, (2, 3), None), (6, (2, 1, 2), "x")])
 def test_every_row_has_a_mean_weight_of_one(monkeypatch, size, counts, order_by):
     frame = ramp(size).assign(x=lambda d: d["y"] * 3 % 5)
@@ -124,7 +124,7 @@ def test_refusals(homes):
     ):
         with refused(message):
             sample.syssamp.extend(frame, **{"n": 5, **options})
-    with warns("share no column"):
+    with warns("other-frame"):
         first.filter(like="syssamp_").syssamp.extend(homes, 5, jitter=True)
     with refused(r"use extend\(\)"):
         pd.concat([first, draw(homes, "linear_n", seed=4)]).syssamp.validate()
@@ -136,11 +136,12 @@ def test_added_whole_numbers_keep_their_digits():
     assert sample["case"].dropna().tolist() == cases
 
 
+@pytest.mark.exhaustive
 def test_a_wave_at_a_period_warns_and_jitter_mends_it():
     days = real("mosaicData", "Births").head(3640)
     firsts = [days.syssamp.linear(n=100, jitter=True, random_state=seed) for seed in range(60)]
     for seed, first in enumerate(firsts[:10]):
-        with pytest.warns(PeriodWarning, match="jitter=True") as caught:
+        with warns("period", "jitter=True") as caught:
             first.syssamp.extend(days, 130, random_state=seed)
         assert [each.filename for each in caught] == [__file__]
     samples = [
@@ -315,7 +316,7 @@ def test_a_correction_with_two_spellings_warns():
     frame, first = first_of(cycle("01", "02", "1", "2"))
     saved = through("csv", first)
     saved.loc[1, "x"] = 1
-    with warns(r"any of the frame's '01', '1'.*dtype=\{'x': str\}"):
+    with warns("mixed-labels", "'01', '1'", "dtype=str"):
         extended(saved, frame)
     saved = through("csv", first, dtype={"x": str})
     saved.loc[1, "x"] = "1"
@@ -325,7 +326,7 @@ def test_a_correction_with_two_spellings_warns():
 def test_a_code_that_was_respelt_in_the_sample_alone_warns():
     frame, first = first_of(cycle("north", "south"))
     first["x"] = first["x"].str.title()
-    with warns("'North', 'South' and the new rows 'north', 'south'.*same change in the frame"):
+    with warns("mixed-labels", "'North', 'South'", "'north', 'south'"):
         assert extended(first, frame)[0].tolist() == first["x"].tolist()
     old, new, _ = extended(first, frame.assign(x=frame["x"].str.title()))
     assert {*old, *new} == {"North", "South"}

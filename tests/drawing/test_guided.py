@@ -10,7 +10,7 @@ import pytest
 
 from pdsyssamp.diagnostics.missing import lacks_a_level
 from pdsyssamp.sample.read import read_stored
-from tests.helpers import assert_same, ends, outcomes, positions, refused, said, warns
+from tests.helpers import assert_same, ends, heard, outcomes, positions, refused, said, warns
 
 SAVED = Path(__file__).parent.parent / "fixtures" / "v3" / "calibration"
 AWKWARD = ["area", "gappy", "day", "district", "owned", "rare", "once", "same", "twice", "none"]
@@ -96,7 +96,7 @@ def test_the_variance_is_that_of_the_columns_that_were_matched(awkward, name):
 def test_an_inexact_total_is_not_taken_for_certain(awkward):
     sample = awkward.syssamp.guided(18, ["area", "once"], random_state=1)
     assert sample["once"].notna().all()  # the frame's one blank was not drawn
-    with warns("no width"):
+    with warns("no-width"):
         sample.syssamp.estimate("once", stat="total")
 
 
@@ -146,11 +146,11 @@ def test_levels_come_first_in_the_order(homes):
 def test_a_dozen_columns():
     frame = pd.DataFrame(np.random.RandomState(0).normal(size=(2000, 12))).add_prefix("x")
     for n, kept in ((120, 12), (24, 8)):
-        sample, messages = said(lambda n=n: frame.syssamp.guided(n, list(frame), random_state=0))
+        sample, caught = heard(lambda n=n: frame.syssamp.guided(n, list(frame), random_state=0))
         totals = sample["syssamp_weight"] @ sample[frame.columns]
         assert np.isclose(totals, frame.sum()).tolist() == [True] * kept + [False] * (12 - kept)
-        assert len(messages) == (kept < 12)
-    assert "not calibrated on 'x8', 'x9', 'x10', 'x11'." in messages[0]
+        assert [each.code for each in caught] == ["unmatched-columns"] * (kept < 12)
+    assert caught[0].columns == ("x8", "x9", "x10", "x11")
     advised = frame.syssamp.guided(24, list(frame)[:4], random_state=0)
     assert advised["syssamp_weight"] @ advised["x3"] == pytest.approx(frame["x3"].sum())
 
@@ -234,7 +234,7 @@ def test_answered_keeps_the_totals(awkward):
     for name in ("area", "gappy"):
         assert (kept["syssamp_weight"] * kept[name]).sum() == pytest.approx(awkward[name].sum())
     assert weighted(kept, "district") == pytest.approx(awkward["district"].value_counts().to_dict())
-    with warns("replaces the totals"):
+    with warns("unmatched-columns"):
         named = sample.syssamp.calibrate(awkward, ["area", "district"], answered="y.notna()")
     for rows, missing in ((sample, "reweight"), (through_csv(kept), "raise"), (named, "raise")):
         assert outcomes([rows], awkward["rent"].mean(), col="y", missing=missing) == (1, 0)
@@ -247,11 +247,11 @@ def test_answered_keeps_the_totals(awkward):
 def test_answered_names_what_the_respondents_cannot_support(homes):
     sample = homes.syssamp.guided(60, ["area", "owned"], random_state=0)
     sample["y"] = sample["rent"].mask(sample["owned"])
-    kept, messages = said(lambda: sample.syssamp.calibrate(answered="y.notna()"))
-    assert any("not calibrated on 'owned'" in text and "biased" in text for text in messages)
+    kept, caught = heard(lambda: sample.syssamp.calibrate(answered="y.notna()"))
+    assert ("unmatched-columns", ("owned",)) in [(each.code, each.columns) for each in caught]
     assert kept["syssamp_weight"] @ kept["area"] == pytest.approx(homes["area"].sum())
-    advised = said(lambda: sample.syssamp.calibrate(homes, "area", answered="y.notna()"))
-    assert not any("cannot support" in text for text in advised[1])
+    _, caught = heard(lambda: sample.syssamp.calibrate(homes, "area", answered="y.notna()"))
+    assert not any("answers" in str(each) for each in caught if each.code == "unmatched-columns")
 
 
 def test_extend_refuses_it_and_its_advice_works(homes):
@@ -263,6 +263,7 @@ def test_extend_refuses_it_and_its_advice_works(homes):
     assert outcomes([calibrated], homes["rent"].mean(), col="rent") == (1, 0)
 
 
+@pytest.mark.exhaustive
 def test_it_covers_a_skewed_column_with_a_narrower_interval():
     rng = np.random.RandomState(0)
     frame = pd.DataFrame({"x": rng.lognormal(0, 1.3, 3000)})
@@ -329,6 +330,7 @@ def test_a_seed_draws_the_same_rows_for_ever(awkward, seed, options, rows):
     assert sample["syssamp_position"].tolist() == rows
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("using", ["last", ["filled", "status"], ["filled", "kind"]])
 def test_a_rare_group_that_matters_is_in_every_sample(using):
     """One shop in a hundred has closed. The expected value is the frame's mean."""
@@ -356,7 +358,7 @@ def test_blanks_that_guided_sorted_together_are_no_run_and_new_totals_warn():
     sample = frame.syssamp.guided(300, "gappy", random_state=1)
     assert said(lambda: sample.syssamp.estimate("gappy"))[1] == []
     sample = frame.syssamp.guided(300, "x", random_state=1)
-    with warns("no longer matches 'x'"):
+    with warns("unmatched-columns", "'x'"):
         sample.syssamp.calibrate(frame, "side")
     both = sample.syssamp.calibrate(frame, ["x", "side"]).syssamp.estimate(["x", "side"])
     np.testing.assert_allclose(both["estimate"], frame[["x", "side"]].mean())
@@ -379,6 +381,7 @@ def with_rare_levels(rows, **sizes):
     return frame.assign(y=2 * frame["x"] + rng.normal(0, 5, rows) + 200 * frame["g"].isin(sizes))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("stat", ["count", "total"])
 def test_a_level_that_stands_for_one_that_the_sample_lacks(stat):
     frame = with_rare_levels(4000, r1=30, r2=30)
@@ -387,11 +390,11 @@ def test_a_level_that_stands_for_one_that_the_sample_lacks(stat):
     for sample in samples:
         table, messages = said(lambda s=sample: s.syssamp.estimate("y", stat=stat, by="g"))
         is_doubled = len(table) == 3 and sample["g"].isin(["r1", "r2"]).sum() > 1
-        assert any("pooled its level" in message for message in messages) == is_doubled
+        assert ("pooled-levels" in messages) == is_doubled
         doubled += is_doubled
         assert not said(lambda s=sample: s.syssamp.estimate("y", stat=stat, where="x > 9"))[1]
         if is_doubled:
-            with warns("pooled its level"):
+            with warns("pooled-levels"):
                 sample.syssamp.estimate("y", stat="count", where="g != 'b'")
     assert doubled > 1
     advised = frame.syssamp.guided(25, "x", by="g", random_state=0)
@@ -402,9 +405,9 @@ def test_a_level_that_stands_for_one_that_the_sample_lacks(stat):
 def test_a_level_without_any_answer():
     frame = with_rare_levels(8000, rare=80)
     sample = frame.syssamp.guided(250, ["x", "g"], random_state=1)
-    with warns("No row answered in some level.*Get answers"):
+    with warns("unanswered-part"):
         short = sample.syssamp.calibrate(answered="g != 'rare'")
-    with warns("No row answered in some level"):
+    with warns("unanswered-part"):
         assert through_csv(short).syssamp.estimate("y")["ci_high"].item() < frame["y"].mean()
     assert "A category of an auxiliary variable had no respondent." in short.syssamp.methods_text()
     found = sample.syssamp.calibrate(answered="y.notna()").syssamp.estimate("y").iloc[0]

@@ -56,6 +56,7 @@ def test_the_variance_is_that_of_two_stages_of_home_totals():
     assert (found["dof"], found["n"]) == (29, len(sample))
 
 
+@pytest.mark.costly
 @every_first
 def test_members_give_what_their_homes_totals_give(first):
     homes = homes_of(first, k=3.5) if first == "step" else homes_of(first)
@@ -100,7 +101,7 @@ def test_homes_that_the_listing_lacks_are_nonresponse(first):
     answered = homes["home"] % 5 > 0
     people = PEOPLE[PEOPLE["home"] % 5 > 0]
     wanted = with_totals(homes)[answered].syssamp.estimate(**TOTAL, missing="reweight")
-    with warns(f"lacks the members of {(~answered).sum()} drawn rows: home .*unlisted='missing'"):
+    with warns("unlisted", f"{(~answered).sum()} drawn rows", "'home'", "unlisted='missing'"):
         default = members(homes, people)
     for sample in (
         default,
@@ -109,7 +110,7 @@ def test_homes_that_the_listing_lacks_are_nonresponse(first):
     ):
         found = through_file(sample).syssamp.estimate(**TOTAL, missing="reweight")
         assert_same(found, wanted, NUMBERS)
-        with warns("leaves rows out"):
+        with warns("rows-left-out"):
             sample.syssamp.estimate(**TOTAL)
 
 
@@ -180,7 +181,7 @@ def test_intervals_cover_where_the_second_stage_holds_all_the_variance():
 def test_clusters_that_were_drawn_elsewhere_take_members_too():
     rows = homes_of("strata").rename(columns={"syssamp_weight": "w"})[["region", "w", *LISTING]]
     with_zeros = rows.assign(w=rows["w"] * (rows["home"] % 4 > 0))
-    with warns("the population has no others"):
+    with warns("whole-population"):
         certain = with_zeros.syssamp.as_survey("w", cluster="village", N=rows["village"].nunique())
     for homes in (
         certain,
@@ -254,7 +255,7 @@ def test_a_question_that_skips_those_who_live_alone_removes_nobody(how):
     people["relation"] = people["relation"].mask(people["home"] % 3 == 0)
     homes = homes.syssamp.subsample(n=6, random_state=0)
     merged = homes.merge(people, how=how)
-    with warns("unclear whether .* kept as real rows.*indicator='listing'"):
+    with warns("unclear-merge", "indicator='listing'"):
         assert len(merged.syssamp.subsample(unlisted="empty")) == len(merged)
     for roster in (people, people[["home", "relation"]]):
         marked = homes.merge(roster, how=how, indicator="listing").syssamp.subsample()

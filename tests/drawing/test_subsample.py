@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import PeriodWarning
 from pdsyssamp.designs import later
 from tests.derived import DERIVED, streets
 from tests.helpers import assert_same, draw, ends, outcomes, real, refused, warns
@@ -48,7 +47,7 @@ def test_a_period_within_clusters_warns_and_jitter_mends_it():
     days = real("mosaicData", "Births").head(3640).assign(cluster=np.arange(3640) // 364)
     merged = pd.DataFrame({"cluster": range(10)}).syssamp.linear(1).merge(days)
     for options in ({"k": 28}, {"n": 13}):
-        with pytest.warns(PeriodWarning, match="jitter=True") as caught:
+        with warns("period", "jitter=True") as caught:
             merged.syssamp.subsample(**options, random_state=0)
         assert [each.filename for each in caught] == [__file__]
     samples = [merged.syssamp.subsample(28, jitter=True, random_state=s) for s in range(60)]
@@ -78,7 +77,7 @@ def test_jitter_that_has_no_rows_to_choose_from_is_not_stored():
 def test_a_period_shows_in_two_rows_of_many_clusters():
     merged = every_cluster(65, 56).assign(weekday=lambda d: d["row"] % 7)
     for seed in range(10):
-        with pytest.warns(PeriodWarning, match="'weekday'"):
+        with warns("period", "'weekday'"):
             merged.syssamp.subsample(n=2, random_state=seed)
 
 
@@ -115,7 +114,7 @@ def test_a_cluster_that_the_listing_lacks_needs_no_n(homes):
     merged = first.merge(
         listing[listing["street"] != first["street"].iloc[2]].assign(take=3), how="left"
     )
-    with warns("lacks 1 drawn cluster"):
+    with warns("unlisted", "1 drawn cluster"):
         assert len(merged.syssamp.subsample(n="take", random_state=0)) == 3 * (len(first) - 1)
 
 
@@ -198,15 +197,15 @@ def test_a_filter_is_a_domain_and_answers_stand_in_for_their_cluster(homes):
     )
 
 
-@pytest.mark.parametrize(("how", "named"), [("left", "street {}"), ("inner", "syssamp_order 2")])
-def test_a_cluster_that_the_listing_lacks_is_named(homes, how, named):
+@pytest.mark.parametrize(("how", "named"), [("left", "'street' {}"), ("inner", "")])
+def test_a_cluster_that_the_listing_lacks_is_named_after_a_left_merge(homes, how, named):
     frame, listing = streets(homes)
     first = frame.syssamp.linear(n=10, random_state=0)
     lost = first["street"].iloc[2]
-    with warns(f"lacks 1 drawn cluster: {named.format(lost)}"):
+    with warns("unlisted", "1 drawn cluster", named.format(lost)):
         sample = first.merge(listing[listing["street"] != lost], how=how).syssamp.subsample(n=4)
     assert len(sample) == 36
-    with warns("leaves rows out"):
+    with warns("rows-left-out"):
         short = sample.syssamp.estimate("rent", stat="total")["estimate"].item()
     found = sample.syssamp.estimate("rent", stat="total", missing="reweight")
     assert found["estimate"].item() == pytest.approx(short * 10 / 9)
@@ -230,7 +229,7 @@ def test_auto_drops_the_correction_unless_clusters_were_taken_whole(homes):
 
 
 def test_declared_weights_are_never_scaled(homes):
-    with warns("totals and counts are not"):
+    with warns("weight-scale"):
         sample = streets(homes)[1].syssamp.declare(900, weight=0.5, cluster="street")
     assert (sample["syssamp_weight"] == 0.5).all()
 
@@ -260,7 +259,7 @@ def test_columns_added_after_a_left_merge_hide_no_lacking_cluster(homes):
     merged = first.merge(
         listing[listing["street"] != first["street"].iloc[2]], how="left", indicator=True
     )
-    with warns("lacks 1 drawn cluster"):
+    with warns("unlisted", "1 drawn cluster"):
         assert len(merged.assign(year=2020, dear=merged["rent"] > 900).syssamp.subsample(n=4)) == 36
 
 
@@ -270,7 +269,7 @@ def test_a_certain_cluster_without_answers_warns(merged):
         sample.query("land < 9000"),
         sample.assign(rent=sample["rent"].mask(sample["land"] > 9000)),
     ):
-        with warns("drawn for certain"):
+        with warns("large-blank"):
             lost.syssamp.estimate("rent", stat="total", missing="reweight")
 
 

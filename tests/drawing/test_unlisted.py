@@ -91,6 +91,7 @@ def test_empty_villages_and_refusals_together_give_the_total():
     assert missing.syssamp.estimate(**TOTAL, missing="domain")["ci_high"].item() < 12e6
 
 
+@pytest.mark.costly
 @every_first
 @pytest.mark.parametrize("how", ["left", "inner"])
 def test_an_empty_cluster_counts_as_zero(first, how):
@@ -126,6 +127,7 @@ def test_calibration_and_replicates_see_the_zeros(first):
     assert_same(replicated, wanted, ["estimate", "se"], rtol=0.02)
 
 
+@pytest.mark.costly
 @every_first
 def test_only_listed_clusters_stand_in_for_one_that_refused(first):
     sample = with_empty(first)
@@ -171,17 +173,17 @@ def test_a_certain_cluster_that_refuses_warns_and_an_empty_one_does_not():
     sample = with_empty("pps")
     assert "emptycertain" in sample["syssamp_design"].iloc[0]
     sample.syssamp.estimate(**TOTAL, missing="reweight")
-    with warns("drawn for certain"):
+    with warns("large-blank"):
         sample.query("village != 28").syssamp.estimate(**TOTAL, missing="reweight")
 
 
 def test_the_warning_advises_both_choices():
     merged = FIRST["linear"](VILLAGES).merge(LISTING, how="left")
-    with warns("unlisted='empty'.*unlisted='missing'.*missing='reweight'"):
+    with warns("unlisted", "unlisted='empty'", "unlisted='missing'"):
         default = merged.syssamp.subsample(n=5, random_state=0)
     lacking = merged.syssamp.subsample(n=5, unlisted="missing", random_state=0)
     pd.testing.assert_frame_equal(lacking, default)
-    with warns("leaves rows out"):
+    with warns("rows-left-out"):
         plain = lacking.syssamp.estimate(**TOTAL)["estimate"].item()
     raised = lacking.syssamp.estimate(**TOTAL, missing="reweight")["estimate"].item()
     assert raised == pytest.approx(plain * 40 / lacking["village"].nunique())
@@ -224,13 +226,13 @@ def test_a_listing_with_blanks_and_no_id_warns_and_an_id_settles_it():
     listing.loc[4, "y"] = np.nan
     drawn = pd.DataFrame({"village": range(40)}).syssamp.linear(1)
     merged = drawn.merge(listing, how="left")
-    with warns("unclear whether 20 rows.*count as unlisted.*indicator='listing'"):
+    with warns("unclear-merge", "20 rows", "unlisted,", "indicator='listing'"):
         assert len(merged.syssamp.subsample(unlisted="empty")) == 60
-    with warns("unclear whether 20 rows.*kept as real rows"):
+    with warns("unclear-merge", "20 rows", "real,"):
         assert len(merged.syssamp.subsample()) == 80
     merged = drawn.merge(listing.assign(home=range(60)), how="left")
     assert len(merged.syssamp.subsample(unlisted="empty")) == 60
-    with warns("unclear whether 20 rows.*kept as real rows"):
+    with warns("unclear-merge", "20 rows", "real,"):
         merged.assign(number=range(80)).syssamp.subsample(unlisted="empty")
     marked = drawn.merge(listing, how="left", indicator="listing").assign(number=range(80))
     assert len(marked.syssamp.subsample(unlisted="empty")) == 60
@@ -246,7 +248,7 @@ def test_the_indicator_tells_lost_from_empty_although_none_is_empty():
     homes = villages.merge(listing).syssamp.subsample()
     visited = homes[homes["home"] % 3 > 0].merge(people, **marked)
     for merged, truth in ((reached, 60), (visited, 120)):
-        with warns("found nothing empty.*pass unlisted='missing'"):
+        with warns("unlisted", "how='left'"):
             doubted = merged.syssamp.subsample(unlisted="empty")
         for sample in (doubted, merged.syssamp.subsample(unlisted="missing")):
             total = sample.syssamp.estimate("one", stat="count", missing="reweight")
@@ -258,7 +260,7 @@ def test_the_indicator_keeps_listed_rows_that_are_blank_without_unlisted():
     listing.loc[:1, "y"] = np.nan
     drawn = pd.DataFrame({"village": range(20)}).syssamp.linear(1)
     merged = drawn.merge(listing, how="left", indicator="listing")
-    with warns("'listing' stays in the sample.*Pass unlisted"):
+    with warns("unclear-merge", "unlisted="):
         assert len(merged.syssamp.subsample()) == 56
     assert "listing" not in merged.syssamp.subsample(unlisted="missing")
 
@@ -278,7 +280,7 @@ def _count(sample):
 def test_an_inner_merge_hides_empty_clusters_from_the_indicator():
     drawn, listing = _ten_villages()
     listing = listing[~listing["village"].isin([20, 50])]
-    with warns("found nothing empty.*how='left'"):
+    with warns("unlisted", "how='left'"):
         drawn.merge(listing, indicator="listing").syssamp.subsample(n=2, unlisted="empty")
     merged = drawn.merge(listing, how="left", indicator="listing")
     assert _count(merged.syssamp.subsample(n=2, unlisted="empty")) == pytest.approx(8 * 4 * 10)
@@ -286,10 +288,10 @@ def test_an_inner_merge_hides_empty_clusters_from_the_indicator():
 
 def test_an_indicator_that_is_left_from_the_first_merge():
     drawn, listing = _ten_villages()
-    with warns("stays in the sample"):
+    with warns("unclear-merge"):
         homes = drawn.merge(listing, how="left", indicator="listing").syssamp.subsample(n=4)
     people = pd.DataFrame({"home": np.repeat(range(0, 400, 2), 3), "person": range(600)})
-    with warns("20 rows that a left merge seems to have made up.*drop it"):
+    with warns("unclear-merge", "20 rows"):
         homes.merge(people, how="left").syssamp.subsample(unlisted="empty")
     merged = homes.drop(columns="listing").merge(people, how="left", indicator="listing")
     assert _count(merged.syssamp.subsample(unlisted="empty")) == pytest.approx(600)
@@ -323,7 +325,7 @@ def test_made_up_rows_whose_blanks_were_filled():
         return merged.syssamp.subsample(n=4, unlisted="empty")["syssamp_weight"].sum()
 
     listed = 3 * len(first.merge(listing))
-    with warns("has a single row for.*indicator='listing'"):
+    with warns("unclear-merge", "indicator='listing'"):
         assert homes() == pytest.approx(listed + 3 * first["empty"].sum())
     assert homes(indicator="listing") == pytest.approx(listed)
 
@@ -344,10 +346,10 @@ def test_made_up_members_whose_blanks_were_filled():
     homes = FIRST["linear"](villages).merge(listing).syssamp.subsample(n=4, unlisted="empty")
     children = pd.DataFrame({"home": np.repeat(listing["home"].to_numpy()[::2], 2)})
     children["child"] = range(len(children))
-    with warns("has a single row for.*indicator='listing'"):
+    with warns("unclear-merge", "indicator='listing'"):
         homes.merge(children, how="left").fillna({"child": 0}).syssamp.subsample(unlisted="empty")
     one_dropped = homes[1:].merge(children, how="left").fillna({"child": 0})
-    with warns("has a single row for"):
+    with warns("unclear-merge", "indicator='listing'"):
         one_dropped.syssamp.subsample(unlisted="empty")
     people = pd.DataFrame({"home": np.repeat(listing["home"].to_numpy(), 1 + listing.index % 3)})
     people["line"] = people.groupby("home").cumcount()

@@ -13,9 +13,9 @@ import pyarrow.parquet as pq
 import pytest
 from pandas.testing import assert_frame_equal
 
-from pdsyssamp import PeriodWarning, SyssampWarning, sample_chunks
+from pdsyssamp import sample_chunks
 from pdsyssamp.engines.arrow import parquet, sources
-from tests.helpers import refused, short_strata
+from tests.helpers import refused, short_strata, warns
 
 
 class Exported:
@@ -80,6 +80,7 @@ def assert_draws_as(frame, source, **options):
     assert_frame_equal(sample_chunks(source, **options, random_state=5), expected, check_exact=True)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("kind", SOURCES)
 def test_equals_pandas(homes, path, kind):
     for options in [
@@ -250,7 +251,7 @@ def test_a_nested_key_is_refused():
 
 def test_a_sample_without_rows_has_the_dtypes_too():
     table = pa.table({**AWKWARD, "g": np.arange(200) // 20})
-    with pytest.warns(SyssampWarning, match="drew no rows"):
+    with warns("uncovered-rows"):
         found = sample_chunks(table.to_batches(64), 50, by="g", start=45)
     assert_frame_equal(found[table.column_names], table.to_pandas().iloc[:0])
 
@@ -367,12 +368,13 @@ def test_a_period_warns_and_jitter_mends_it(kind):
         "date": pa.array(day.astype("datetime64[D]")),
     }[kind]
     table = pa.table({"x": column, "list": [[1]] * 7000})
-    with pytest.warns(PeriodWarning, match="column 'x'.*jitter=True"):
+    with warns("period", "'x'", "jitter=True"):
         sample_chunks(table, 7, start=0)
     drawn = sample_chunks(table, 7, jitter=True, random_state=0).index
     assert np.mean(drawn % 7 == 0) == pytest.approx(1 / 7, abs=0.035)
 
 
+@pytest.mark.exhaustive
 def test_no_batch_stays_in_memory():
     held = []
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import SyssampWarning, sample_chunks
-from tests.helpers import ramp, refused, short_strata
+from pdsyssamp import sample_chunks
+from tests.helpers import ramp, refused, short_strata, warns
 
 CUTS = [0, 0, 2, 3, 3, 140, 141, 500, 600, 600]
 
@@ -61,7 +61,7 @@ def test_a_mapping_by_stratum_is_read_once_and_not_for_each_chunk(homes):
 
 
 def test_drawing_no_rows_warns(homes):
-    with pytest.warns(SyssampWarning, match="drew no rows"):
+    with warns("uncovered-rows"):
         assert sample_chunks(pieces(homes), 50, by="row", start=45).empty
 
 
@@ -82,6 +82,7 @@ def test_a_column_that_is_categorical_in_some_chunks_only_keeps_its_values():
     assert sample_chunks(chunks, 2)["g"].tolist() == list("aabb")
 
 
+@pytest.mark.exhaustive
 def test_only_one_chunk_is_held_at_a_time():
     earlier = []
 

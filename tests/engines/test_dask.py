@@ -11,9 +11,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pdsyssamp.dask  # noqa: F401
-from pdsyssamp import SyssampWarning
 from pdsyssamp.schemas import sample_schema
-from tests.helpers import DRAWS, assert_same, refused, short_strata
+from tests.helpers import DRAWS, assert_same, refused, short_strata, warns
 
 CUTS = [0, 0, 2, 140, 141, 141, 500, 600, 600]
 CASES = {
@@ -55,6 +54,7 @@ def uneven(frame):
     return dd.from_delayed([dask.delayed(part) for part in parts], meta=frame.iloc[:0])
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("case", CASES)
 @short_strata
 def test_equals_pandas(homes, case):
@@ -67,6 +67,7 @@ def test_equals_pandas(homes, case):
     pd.testing.assert_frame_equal(lazy.compute(), expected, rtol=1e-12)
 
 
+@pytest.mark.exhaustive
 def test_after_read_parquet_with_a_filter(homes, tmp_path):
     dd.from_pandas(homes, npartitions=12).to_parquet(tmp_path)
     frame = dd.read_parquet(tmp_path, filters=[("id", ">", 1080)])
@@ -97,7 +98,7 @@ def test_only_counts_and_totals_come_to_the_client(client, monkeypatch):
     assert 0 < len(pickle.dumps(received)) < 10_000
 
 
-@pytest.mark.filterwarnings("ignore:.*size 0")
+@pytest.mark.filterwarnings("ignore:zero-size")
 def test_pps_at_extreme_starts_with_sizeless_partitions(homes):
     frame = homes.assign(size=np.where(homes.index.isin(range(2, 500)), 0.1, 0))
     interval = frame.syssamp.pps("size", 7).syssamp.design.interval
@@ -141,6 +142,7 @@ def merged(tmp_path):
     )
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_a_lazy_mask_is_computed_with_the_rows(merged, shuffled):
     sample = merged(lambda a: dd.from_pandas(a, 3), broadcast=False) if shuffled else merged()
@@ -205,7 +207,7 @@ def test_a_mask_that_was_computed_apart(merged):
         sample.syssamp.estimate(
             "a", where=pd.Series(np.arange(100) < 15)[::-1].rename(lambda i: i + 1)
         )
-    with pytest.warns(SyssampWarning, match="matched by order"):
+    with warns("unaligned-series"):
         found = sample.syssamp.estimate("a", where=sample.compute()["a"] < 60)
     assert found["estimate"].item() == 28
     with refused("Dask Array"):
@@ -229,11 +231,13 @@ def test_objects_stay_what_dask_gives(convert):
         pd.testing.assert_frame_equal(lazy.compute()[frame.columns], frame.compute()[::4])
 
 
+@pytest.mark.exhaustive
 def test_the_schema_takes_empty_partitions(homes):
     lazy = uneven(homes).syssamp.linear(5, by="district", random_state=0)
     pd.testing.assert_frame_equal(sample_schema.validate(lazy).compute(), lazy.compute())
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("method", ["linear", "pps"])
 @short_strata
 def test_with_many_strata_a_partition_keeps_only_its_own_texts(method, tmp_path):

@@ -40,7 +40,8 @@ def assert_as_pandas(frame, method, options, cuts=CUTS):
     pd.testing.assert_frame_equal(lazy.compute(), expected, rtol=1e-12)
 
 
-@pytest.mark.filterwarnings("ignore:.*size 0")
+@pytest.mark.costly
+@pytest.mark.filterwarnings("ignore:zero-size")
 @pytest.mark.parametrize("by", [None, "district", "late"])
 @pytest.mark.parametrize(
     ("method", "options"),
@@ -60,12 +61,14 @@ def test_jitter(homes, method, options, by):
     assert_as_pandas(homes, method, {**options, "by": by, "jitter": True})
 
 
+@pytest.mark.exhaustive
 def test_jitter_with_intervals_that_span_many_partitions(homes):
     for n in (2, 11, 37):
         options = {"size": "rent", "n": n, "jitter": True}
         assert_as_pandas(homes.head(40), "pps", options, range(41))
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("by", [None, "district", "late"])
 @pytest.mark.parametrize(
     "options",
@@ -81,6 +84,7 @@ def test_eligible(homes, options, by):
     assert_as_pandas(homes, "linear", {**options, "by": by, "eligible": "occupied"})
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     "rule",
     [
@@ -97,6 +101,7 @@ def test_queries_and_functions(homes, rule):
     assert_as_pandas(homes, "linear", {"n": 31, "eligible": rule, "refill": True})
 
 
+@pytest.mark.exhaustive
 def test_local_variables_reach_another_process(homes):
     wanted, rule = ["north", "east"], "district in @wanted and rent > @LEAST_RENT"  # noqa: F841
     expected = homes.syssamp.linear(7, eligible=rule, random_state=1)

@@ -32,6 +32,7 @@ def hide(monkeypatch, *names, home="dask"):
         monkeypatch.setitem(internals.HOMES, name, home)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", internals.HOMES)
 def test_a_draw_needs_none_of_them(files, monkeypatch, name):
     hide(monkeypatch, name)
@@ -69,6 +70,7 @@ def test_no_other_module_uses_private_names():
     assert users == ["internals.py"]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     "options",
     [

@@ -41,6 +41,7 @@ def assert_draws_as_pandas(frame):
         pd.testing.assert_frame_equal(lazy.compute(), expected, rtol=1e-12)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("kind", FRAMES)
 def test_equals_pandas(files, kind):
     assert_draws_as_pandas(FRAMES[kind](files))

@@ -26,25 +26,25 @@ def audit():
 @pytest.mark.parametrize("dtype", [float, int, "Int64", object])
 @pytest.mark.parametrize("variance", ["auto", "srs"])
 def test_zeros_that_may_be_amounts_warn(audit, dtype, variance):
-    with warns("every sampled value is 0"):
+    with warns("only-zeros"):
         audit.astype({"error": dtype}).syssamp.estimate("error", variance, stat="total")
 
 
 def test_a_clean_audit(audit):
-    with warns("every sampled value is 0"):
+    with warns("only-zeros"):
         found = audit.syssamp.estimate("error", stat="ratio", denominator="book")
     assert ends(found) == pytest.approx(wilson(0, 60, 2 * 59 / 3))
-    with warns("every sampled value is 0"):
+    with warns("only-zeros"):
         audit.syssamp.estimate("error")
     flags = audit.astype({"error": "boolean"})  # what the warning advises for a flag
     assert flags.syssamp.estimate("error", stat="total")["ci_high"].item() > 0
     assert audit.syssamp.estimate("book", stat="total")["se"].item() < 1e-6
     audited = audit.assign(audited=audit["book"])
-    with warns("no width"):
+    with warns("no-width"):
         audited.syssamp.estimate("audited", stat="total")
     audited.loc[audited.index[:2], "audited"] -= 50
     for options in ({"stat": "total"}, {"stat": "ratio", "denominator": "book"}):
-        with warns("fewer than 5 rows"):
+        with warns("few-events"):
             audited.syssamp.estimate("audited", **options)
 
 
@@ -54,10 +54,10 @@ def test_the_total_of_a_flag_that_always_holds(estimator):
     found = sample.syssamp.estimate("ok", stat="total", estimator=estimator)
     assert ends(found) == pytest.approx(1000 * np.array(wilson(100, 100, 66)))
     assert round(found["ci_low"].item()) == 962
-    with warns("no width"):
+    with warns("no-width"):
         plain = sample.syssamp.estimate("ok", "srs", stat="total", estimator=estimator)
     assert ends(plain) == [1000, 1000]
-    with warns("every sampled row of its strata belongs to it"):
+    with warns("no-width"):
         sample.syssamp.estimate("y", stat="count", where="ok")
 
 
@@ -81,7 +81,7 @@ def test_a_group_of_zeros_is_the_same_by_any_route(stat, variance):
         lambda: sample[sample["g"]].syssamp.estimate("y", variance, **options),
     ]
     for route in routes:
-        with warns("every sampled value is 0"):
+        with warns("only-zeros"):
             found = route()
         high = wilson(0, 50, found["dof"].item())[1] * (500 if stat == "total" else 1)
         assert ends(found) == pytest.approx([0, high])
@@ -102,7 +102,7 @@ def test_a_domain_seen_through_certain_rows_alone(stat):
     frame = ramp(2000).assign(size=1.0, g=lambda d: d["y"] < 6)
     frame.loc[0, "size"] = 500
     sample = frame.syssamp.pps("size", 50, start=20)
-    with warns("Only certain rows"):
+    with warns("no-interval"):
         found = sample.syssamp.estimate("y", stat=stat, where="g")
     assert np.isnan(ends(found)).all()
 
@@ -117,12 +117,12 @@ def test_a_stratum_taken_whole_is_exact_only_if_all_of_it_answered(census_stratu
     estimate = census_stratum.syssamp.estimate
     assert ends(estimate("y", by="g").loc["small"]) == [19.5, 19.5]
     assert ends(estimate("y", by=["g", "odd"]).loc["small"]) == [19, 19]
-    with warns("Only certain rows"):
+    with warns("no-interval"):
         estimate("y", where="y < 10")
     answered = (census_stratum["g"] == "large") | (census_stratum["y"] % 4 == 0)
     blanked = census_stratum.assign(y=census_stratum["y"].where(answered))
     for sample in (blanked, blanked.dropna()):
-        with warns("taken whole, but some have no value"):
+        with warns("rows-left-out"):
             sample.syssamp.estimate("y", by="g")
         assert sample.syssamp.estimate("y", by="g", missing="domain")["se"].iloc[1] == 0
         found = sample.syssamp.estimate("y", "srs", by="g", missing="reweight").iloc[1]
@@ -169,6 +169,7 @@ def labelled():
     return frame, [frame.syssamp.linear(n=100, by="flagged", random_state=s) for s in range(80)]
 
 
+@pytest.mark.exhaustive
 def test_rare_cases_among_heavy_rows(labelled):
     frame, samples = labelled
     bad, recall = frame["bad"].sum(), frame["caught"].sum() / frame["bad"].sum()
@@ -206,9 +207,10 @@ def test_rare_amounts_warn(base, stat):
         y[:others] = np.arange(others) + 500
         sample = pd.DataFrame({"y": y}).syssamp.declare(50_000, ordered=True)
         messages = said(lambda s=sample: s.syssamp.estimate("y", stat=stat))[1]
-        assert ["fewer than 5 rows" in each for each in messages] == [True] * (others < 5)
+        assert messages == ["few-events"] * (others < 5)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("stat", ["mean", "median", "total", "count"])
 def test_very_skewed_sizes_do_not_mislead(stat):
     rng = np.random.RandomState(0)
@@ -236,6 +238,7 @@ def test_one_call_gives_one_warning_of_a_kind():
         assert len(said(lambda call=call: sample.syssamp.estimate(**call))[1]) == 1
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("stat", ["mean", "total", "count"])
 def test_a_small_domain_of_unequal_rows_seldom_misleads(stat):
     rng = np.random.RandomState(0)
@@ -248,7 +251,7 @@ def test_a_small_domain_of_unequal_rows_seldom_misleads(stat):
 
 def test_zeros_in_a_sample_by_size_point_to_audit():
     ledger = pd.DataFrame({"book": 100.0 + np.arange(2000) % 50 * 20, "error": 0.0})
-    with warns(r"audit\(book, audited\)"):
+    with warns("only-zeros", "audit()"):
         ledger.syssamp.pps("book", 60, random_state=1).syssamp.estimate("error", stat="total")
 
 

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pdsyssamp import SyssampWarning
-from tests.helpers import assert_same, draw, every_design, ramp, refused, said, short_strata
+from tests.helpers import assert_same, draw, every_design, ramp, refused, said, short_strata, warns
 
 
 def test_every_form_of_where(homes):
@@ -48,12 +47,13 @@ def test_a_one_row_stratum_adds_variance_and_warns():
     sample = frame.syssamp.declare({"a": 30, "b": 10}, by="g")
     expected = 0.9 * 3 * 10**2 + 0.9 * (10 * (10 - 4)) ** 2
     for stat, scale in (("mean", 40), ("total", 1)):
-        with pytest.warns(SyssampWarning, match="only one sampled row"):
+        with warns("lone-row"):
             found = sample.syssamp.estimate("y", "srs", stat=stat)
         assert found["variance"].item() == pytest.approx(expected / scale**2)
 
 
-@pytest.mark.filterwarnings("ignore:A stratum has only one")
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore:lone-row")
 @short_strata
 def test_strata_shorter_than_k_still_cover():
     frame = ramp(300).assign(g=lambda d: d["y"] // 3, y=np.random.RandomState(0).normal(10, 1, 300))
@@ -72,7 +72,7 @@ def test_one_row_gives_nan_and_a_warning_never_zero(stat):
         (ramp(50).syssamp.linear(n=1), None),
         (ramp(50).syssamp.linear(10, start=5), "y == 15"),
     ):
-        with pytest.warns(SyssampWarning, match="no interval"):
+        with warns("no-interval"):
             found = sample.syssamp.estimate("y", stat=stat, where=where).iloc[0]
         assert found["dof"] == 0
         assert found[["ci_low", "ci_high"]].isna().all()
@@ -98,22 +98,22 @@ def test_a_census_has_no_variance(stat):
 def test_a_domain_counts_the_replicates_it_has_rows_in(method):
     estimate = ramp(500).syssamp.repeated(50, starts=[0, 10, 20, 30, 40]).syssamp.estimate
     assert estimate("y", method, where="y % 50 < 25")["dof"].item() == 2
-    with pytest.warns(SyssampWarning, match="no interval"):
+    with warns("no-interval"):
         assert np.isnan(estimate("y", method, where="y % 50 == 0")["se"].item())
 
 
 def test_undefined_estimates_are_explained():
     sample = pd.DataFrame({"y": [1, 2, None, None], "g": list("aabb"), "x": 0}).syssamp.declare(40)
-    with pytest.warns(SyssampWarning, match="every value is missing"):
+    with warns("no-estimate"):
         found = sample.syssamp.estimate("y", by="g")
     assert found[["n", "n_missing"]].to_numpy().tolist() == [[2, 0], [0, 2]]
     assert found["estimate"].isna().tolist() == [False, True]
     for stat in ("mean", "median", "proportion"):
-        with pytest.warns(SyssampWarning, match="every value is missing"):
+        with warns("no-estimate"):
             assert (
                 sample.syssamp.estimate("y", stat=stat, where="g == 'b'")["estimate"].isna().all()
             )
-    with pytest.warns(SyssampWarning, match="denominator sums to 0"):
+    with warns("no-estimate", "denominator"):
         assert np.isnan(
             sample.syssamp.estimate("y", stat="ratio", denominator="x")["estimate"].item()
         )
@@ -123,7 +123,7 @@ def test_the_default_for_missing_values(homes):
     sample = draw(homes, "linear_n").assign(y=lambda d: d["rent"].where(d["occupied"]))
     assert_same(sample.syssamp.estimate("y"), sample.syssamp.estimate("rent", where="occupied"))
     for stat in ("total", "count"):
-        with pytest.warns(SyssampWarning, match="leaves rows out"):
+        with warns("rows-left-out"):
             found = sample.syssamp.estimate("y", stat=stat)
         assert_same(found, sample.syssamp.estimate("rent", stat=stat, where="occupied"))
     with refused("no value in"):
@@ -158,9 +158,10 @@ def test_reweighting_is_the_same_for_absent_rows_and_missing_values(homes, desig
     blanked = sample.assign(rent=sample["rent"].mask(gone))
     expected, same_messages = said(lambda: blanked.syssamp.estimate("rent", **options))
     assert_same(found, expected)
-    assert messages == same_messages
-    messages = [each for each in messages if "order of selection" not in each]
-    assert ["for certain" in each for each in messages] == [True] * design.startswith("pps")
+    # Only a row that is still there shows by its size that it is harmless.
+    assert [each for each in messages if each != "large-blank"] == same_messages
+    messages = [each for each in messages if each != "unconfirmed-order"]
+    assert messages == ["large-blank"] * design.startswith("pps")
     full = sample.syssamp.estimate("rent", stat="total")
     assert_same(sample.syssamp.estimate("rent", **options), full)
     assert abs(found["estimate"].item() - full["estimate"].item()) < 3 * found["se"].item()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import assert_same, said, warns
+from tests.helpers import assert_same, heard, said, warns
 
 REWEIGHT = {"missing": "reweight"}
 
@@ -44,8 +44,9 @@ def calibrated():
 @pytest.mark.parametrize("missing", [None, "reweight"])
 @pytest.mark.parametrize("options", [{}, {"by": "town"}, {"stat": "median"}, {"stat": "total"}])
 def test_blanks_that_undo_a_calibration_warn(calibrated, missing, options):
-    _, messages = said(lambda: calibrated.syssamp.estimate("y", missing=missing, **options))
-    assert any("again with answered='y.notna()'" in each for each in messages)
+    _, caught = heard(lambda: calibrated.syssamp.estimate("y", missing=missing, **options))
+    (warning,) = [each for each in caught if each.code == "biased-blanks"]
+    assert "answered='y.notna()'" in str(warning)
 
 
 def test_calibrating_the_respondents_mends_that(calibrated):
@@ -60,19 +61,20 @@ def test_the_shares_of_categories_and_of_unknown_domains_warn_too(calibrated):
         kind=pd.cut(calibrated["y"], [0, 35, 65, 100]).astype(object),
         town=calibrated["town"].where(calibrated["y"].notna()),
     )
-    with warns("answered='kind.notna"):
+    with warns("biased-blanks", "answered='kind.notna()'"):
         sample.syssamp.estimate("kind", stat="proportion")
-    with warns("answered='y.notna"):
+    with warns("biased-blanks", "answered='y.notna()'"):
         sample.syssamp.estimate("y", where="town == 'a'", **REWEIGHT)
 
 
 def test_blanks_that_differ_by_stratum_warn_under_the_default():
     sample = people().syssamp.linear(n=500, by="age", random_state=1)
-    with warns("differ from the others in their strata.*missing='reweight'"):
+    with warns("biased-blanks", "missing='reweight'"):
         assert value(sample) > 55
     assert value(sample, **REWEIGHT) == pytest.approx(50, abs=0.5)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("design", ["strata", "calibrated", "clusters"])
 def test_blanks_at_random_seldom_warn(design):
     frame, rng = people(), np.random.RandomState(3)
@@ -123,16 +125,15 @@ def test_the_other_ways_to_leave_a_wave_out_warn(waves, missing):
         (more, {"where": "syssamp_wave == 0"}),
         (more.assign(y=more["truth"]), {"where": more["syssamp_wave"] == 0}),
     ]:
-        _, [message] = said(lambda s=sample, o=options: value(s, missing=missing, **o))
-        assert "0 of the 200 rows of wave 1" in message
-        assert "missing='reweight'" in message
+        with warns("uneven-waves", " 0 of the 200", "wave 1", "missing='reweight'"):
+            value(sample, missing=missing, **options)
 
 
 def test_selecting_a_finished_wave_warns_under_reweight_too(waves):
     done = waves[1].assign(y=waves[1]["truth"])
-    with warns("Do not select waves"):
+    with warns("uneven-waves"):
         value(done, where="syssamp_wave == 0", **REWEIGHT)
-    with warns("by splits the sample into its waves"):
+    with warns("uneven-waves"):
         value(done, by="syssamp_wave")
 
 
@@ -141,7 +142,7 @@ def test_a_mean_of_one_wave_is_sound_without_strata():
     first = frame.syssamp.linear(n=100, random_state=1)
     more = first.syssamp.extend(frame, 100, random_state=2)
     assert value(more, "truth", where="syssamp_wave == 0") == pytest.approx(first["truth"].mean())
-    with warns("0 of the 100 rows of wave 1"):
+    with warns("uneven-waves", "0 of the 100"):
         value(more, "truth", where="syssamp_wave == 0", stat="total")
 
 
@@ -161,9 +162,9 @@ def test_a_sorted_sheet_that_was_labelled_from_the_top_warns(waves):
     first, more = waves
     top = more.query("syssamp_wave == 1").nlargest(60, "truth").index
     more.loc[top, "y"] = more.loc[top, "truth"]
-    with warns("Wave 1 is only partly done.*leave all of it blank"):
+    with warns("uneven-waves", "wave 1"):
         value(more, **REWEIGHT)
-    with warns("Wave 1 is only partly done"):
+    with warns("uneven-waves", "wave 1"):
         value(more.syssamp.calibrate(people(), "age", answered="y.notna()"))
     blank = more.assign(y=more["y"].where(more["syssamp_wave"] == 0))
     assert value(blank, **REWEIGHT) == pytest.approx(value(first))
@@ -190,6 +191,7 @@ def two_stages(seed):
     return sample.assign(y=sample["rent"].where(sample["replies"]))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("is_calibrated", [False, True])
 def test_a_clusters_respondents_stand_for_it_in_every_domain(is_calibrated):
     """The estimate from full answers is the yardstick. Stratum-wide rates fall 18 short of it."""
@@ -216,10 +218,11 @@ def test_a_clusters_respondents_stand_for_it_in_every_domain(is_calibrated):
 
 
 def test_blanks_that_differ_by_cluster_warn_under_the_default():
-    with warns("differ from the others in their clusters.*missing='reweight'"):
+    with warns("biased-blanks", "missing='reweight'"):
         value(two_stages(0))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
 @pytest.mark.parametrize("n", [60, 600])
 def test_the_standard_error_of_a_reweighted_domain_in_clusters(n):
@@ -249,7 +252,7 @@ def test_a_certain_row_without_an_answer_warns(is_calibrated, stat, missing):
     sample = sample.syssamp.calibrate(firms, "age") if is_calibrated else sample
     sample["y"] = sample["pay"].mask(sample.index == 7)
     _, messages = said(lambda: value(sample, stat=stat, missing=missing))
-    assert any("drawn for certain" in each and "fill in a guess" in each for each in messages)
+    assert "large-blank" in messages
     guessed = sample.assign(y=sample["y"].fillna(30 * sample["staff"]))
     found = guessed.syssamp.estimate("y", stat=stat, missing=missing).iloc[0]
     assert found["ci_low"] < firms["pay"].agg(stat.replace("total", "sum")) < found["ci_high"]

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import SyssampWarning
-from tests.helpers import refused
+from tests.helpers import refused, warns
 
 FRAME = pd.DataFrame({"id": np.arange(1000), "age": np.arange(1000) * 37 % 80})
 
@@ -28,14 +27,14 @@ def assert_old_age(sample, mask):
 def test_the_frames_mask_after_a_merge(frame, order_by):
     sample = merged(drawn(frame, order_by=order_by))
     for rows in (sample, sample.query("id > 300"), sample.sort_values("age")):
-        with pytest.warns(SyssampWarning, match="matched by syssamp_position"):
+        with warns("unaligned-series"):
             assert_old_age(rows, frame["age"] >= 60)
 
 
 def test_several_series_give_one_warning():
     sample = merged(drawn())
     by = [FRAME["age"] >= 40, FRAME["id"] < 500]
-    with pytest.warns(SyssampWarning, match="in where.*in by") as caught:
+    with warns("unaligned-series", "where=", "by=") as caught:
         found = sample.syssamp.estimate("age", by=by, where=FRAME["age"] > 9)
     assert len(caught) == 1
     expected = sample.query("age > 9").groupby([sample["age"] >= 40, sample["id"] < 500])["age"]
@@ -85,7 +84,7 @@ def test_readings_that_agree_give_no_warning():
 )
 def test_an_origin_that_cannot_be_told(sample):
     sample = merged(sample)
-    with pytest.warns(SyssampWarning, match="matched by index label"):
+    with warns("unaligned-series"):
         sample.syssamp.estimate("age", where=FRAME["age"] >= 60)
     for own in (sample["age"] >= 60, "age >= 60", lambda rows: rows["age"] >= 60):
         assert_old_age(sample, own)
@@ -102,7 +101,7 @@ def test_the_samples_mask_from_before_the_merge():
 def test_a_mask_from_before_rows_were_dropped_and_renumbered(by):
     before = merged(FRAME.assign(half=FRAME["id"] // 500).syssamp.linear(3, by=by, random_state=1))
     after = before.query("id % 2 == 0").reset_index(drop=True)
-    with pytest.warns(SyssampWarning, match="matched by index label"):
+    with warns("unaligned-series"):
         after.syssamp.estimate("age", where=before["age"] >= 60)
 
 
@@ -121,5 +120,5 @@ def test_the_same_on_dask():
 @pytest.mark.parametrize("by", [(FRAME["age"] >= 60).to_dict(), (FRAME["age"] >= 60).get])
 def test_a_mapping_of_the_frames_labels_after_a_merge(by):
     assert drawn().syssamp.estimate("age", by=by)["estimate"].iloc[1] >= 60
-    with pytest.warns(SyssampWarning, match="no longer those of the frame"):
+    with warns("unaligned-series"):
         merged(drawn()).syssamp.estimate("age", by=by)

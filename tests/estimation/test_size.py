@@ -58,6 +58,7 @@ SAMPLES = {
 }
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("missing", ["domain", "reweight"])
 @pytest.mark.parametrize("name", SAMPLES)
 def test_shares_are_the_same_in_batches(homes, monkeypatch, name, missing):

@@ -1,5 +1,6 @@
 """Expected values: plain NumPy, SciPy's Wilson interval, and enumeration of all starts."""
 
+import re
 from decimal import Decimal
 
 import numpy as np
@@ -7,8 +8,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pdsyssamp import SyssampWarning
-from tests.helpers import assert_same, draw, every_design, ramp, refused, said
+from pdsyssamp import explain
+from tests.helpers import assert_same, draw, every_design, ramp, refused, said, warns
 
 
 def declared(values, size=1000):
@@ -48,6 +49,7 @@ def test_editing_a_result_does_not_touch_the_next(homes):
     assert (found.columns.name, found.index.name) == (None, "variable")
 
 
+@pytest.mark.costly
 @every_design
 def test_every_statistic_on_every_design(homes, design):
     sample = draw(homes, design)
@@ -159,7 +161,7 @@ def test_a_median_keeps_a_width_when_the_replicates_agree():
 
 
 def test_an_extreme_quantile_warns_and_keeps_a_width():
-    with pytest.warns(SyssampWarning, match="Too few rows"):
+    with warns("few-events"):
         found = ramp(200).syssamp.linear(10, start=0).syssamp.estimate("y", stat="quantile", q=0.99)
     assert found["ci_low"].item() < found["estimate"].item() == 190
 
@@ -233,10 +235,10 @@ def test_bad_arguments(homes, options, message):
 @pytest.mark.parametrize("dtype", [object, "string", "category", "string[pyarrow]"])
 def test_categories_that_differ_by_case_or_spaces_are_kept_with_a_warning(dtype):
     sample = declared(pd.Series(["Yes", "yes ", " ", "no", "Yes"], dtype=dtype))
-    with pytest.warns(SyssampWarning, match="only by case or spaces: ' ', 'Yes', 'yes '") as caught:
+    with warns("mixed-labels", "' ', 'Yes', 'yes '"):
         found = sample.syssamp.estimate("y", stat="proportion").loc["y", "estimate"]
     assert found.to_dict() == pytest.approx({" ": 0.2, "Yes": 0.4, "no": 0.2, "yes ": 0.2})
-    advice = str(caught[0].message).partition(", use ")[2].rstrip(".")
+    advice = re.search("`column(.*?)`", explain("mixed-labels")).group(1)
     united = sample.assign(y=eval(f"sample['y']{advice}")).syssamp.estimate("y", stat="proportion")
     assert united.loc["y", "estimate"].to_dict() == pytest.approx({"no": 0.25, "yes": 0.75})
 
@@ -255,6 +257,7 @@ def test_our_own_level_gives_way_to_a_key_of_its_name(homes, key, options, names
     assert found.reset_index().columns[: len(names)].tolist() == names
 
 
+@pytest.mark.costly
 @every_design
 @pytest.mark.parametrize("variance", ["auto", "srs"])
 @pytest.mark.parametrize("options", [{}, {"by": "owned"}, {"where": "id > 1100", "fpc": False}])

@@ -113,6 +113,7 @@ def test_serpentine_alternates_each_inner_key():
     ]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("groups", [3, 257, 70_000, 2**40])
 @pytest.mark.parametrize("size", [5000, 2_200_000])
 def test_group_order_is_a_stable_sort(groups, size):

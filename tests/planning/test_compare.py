@@ -15,6 +15,7 @@ from tests.helpers import ramp, real, refused
 FRAME = pd.DataFrame({"y": np.random.RandomState(0).lognormal(size=22).cumsum() % 9})
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("design", ["linear", "circular"])
 @pytest.mark.parametrize("frame", [FRAME, FRAME > 4])
 def test_compare_equals_estimating_every_sample(monkeypatch, frame, design):

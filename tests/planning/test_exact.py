@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import SyssampWarning, theory
-from tests.helpers import MARKS, ramp, real, refused
+from pdsyssamp import theory
+from tests.helpers import MARKS, ramp, real, refused, warns
 
 _BLOCKS = np.arange(1, 101).reshape(10, 10)
 PADILLA = {
@@ -133,6 +133,7 @@ def test_the_chapters_identities(seed):
     )
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("seed", range(10))
 def test_uneven_frames_against_drawing_every_start(seed):
     rng = np.random.RandomState(seed)
@@ -189,13 +190,13 @@ def test_size_distribution():
         theory.size_distribution(3, 4)
 
 
-def test_extreme_intervals_are_explained():
+def test_extreme_steps():
     assert plan(MARKS).diagnose("y", 1)[["mse", "deff"]].iloc[0].tolist() == pytest.approx([0, 1])
-    with pytest.warns(SyssampWarning, match="icc.*undefined"):
-        assert plan(MARKS).diagnose("y", 40)["variance"].item() == pytest.approx(np.var(MARKS))
-    with pytest.warns(SyssampWarning, match="one row"):
-        assert plan(MARKS).all_samples("y", 30)["srs"].isna().sum() == 20
-    with pytest.warns(SyssampWarning, match="no row is eligible for 1 start"):
+    single = plan(MARKS).diagnose("y", 40)
+    assert single["variance"].item() == pytest.approx(np.var(MARKS))
+    assert single["icc"].isna().all()
+    assert plan(MARKS).all_samples("y", 30)["srs"].isna().sum() == 20
+    with warns("uncovered-rows", "1 start"):
         plan(MARKS).diagnose("y", 4, eligible=np.arange(40) % 4 > 0)
 
 

@@ -13,8 +13,7 @@ PILOT = FRAME.syssamp.linear(n=200, random_state=1)
 
 @pytest.mark.parametrize(("col", "margin"), [("ok", 0.03), ("y", 0.7)])
 def test_a_pilot_plans_for_its_frame(col, margin):
-    with warns("serves as a pilot.*20,000 rows"):
-        found = PILOT.syssamp.sample_size(col, margin).iloc[0]
+    found = PILOT.syssamp.sample_size(col, margin).iloc[0]
     unlimited = (1.959964 / margin) ** 2 * PILOT[col].var()
     assert found["n_srs"] == np.ceil(unlimited / (1 + unlimited / 20_000))
     needed = FRAME.syssamp.sample_size(col, margin)["n_srs"].item()
@@ -50,12 +49,11 @@ def test_a_survey_needs_a_population():
     rows = FRAME.iloc[PILOT["syssamp_position"]]
     with refused("do not count a population.*Pass N"):
         rows.syssamp.as_survey().syssamp.sample_size("y", 0.7)
-    with warns("20,000 rows"):
-        found = rows.syssamp.as_survey(N=20_000).syssamp.sample_size("y", 0.7)
-    with warns("20,000 rows"):
-        pd.testing.assert_frame_equal(found, PILOT.syssamp.sample_size("y", 0.7))
+    found = rows.syssamp.as_survey(N=20_000).syssamp.sample_size("y", 0.7)
+    pd.testing.assert_frame_equal(found, PILOT.syssamp.sample_size("y", 0.7))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("design", ["sorted", "guided"])
 def test_the_same_design_reaches_the_margin_on_diamonds(design):
     """About 224 rows in order of carat are enough, and 170 guided ones; by repeated draws."""
@@ -123,11 +121,11 @@ def test_a_pilot_with_blanks_says_how_many_rows_to_draw():
     frame = pd.DataFrame({"y": np.random.RandomState(0).normal(size=100_000)})
     pilot = frame.syssamp.linear(n=200, random_state=0)
     pilot.loc[pilot.index[::2], "y"] = np.nan
-    with warns("At the pilot's rate of 50%") as caught:
+    with warns("pilot-blanks", "50%") as caught:
         n = pilot.syssamp.sample_size("y", margin=0.1)["n"].item()
-    assert f"draw {2 * n:,} to get them" in str(caught[0].message)
+    assert f" {2 * n:,} rows" in str(caught[0].message)
     for same_design in (False, True):  # half of 100,000 rows give ± 0.0062 at best
-        with warns("even the whole frame would miss the margin"):
+        with warns("pilot-blanks", "margin"):
             pilot.syssamp.sample_size("y", margin=0.005, same_design=same_design)
 
 
@@ -147,21 +145,21 @@ def test_a_plan_allows_for_the_rows_that_a_draw_loses(order, lost):
     n = draw(600, 0).syssamp.sample_size("y", 0.4, same_design=True)["n"].item()
     found = draw(n, 1).syssamp.estimate("y")
     assert 0.25 < (found["ci_high"] - found["ci_low"]).item() / 2 <= 0.4
-    message = said(lambda: draw(600, 0).syssamp.sample_size("y", 0.4))[1][0]
-    assert ("to get them" in message) == (lost != "refilled")
+    codes = said(lambda: draw(600, 0).syssamp.sample_size("y", 0.4))[1]
+    assert codes == ["pilot-blanks"] * (lost != "refilled")
 
 
 def test_a_plan_weighs_the_response_rates_of_strata():
     frame = FRAME.assign(g=np.arange(20_000) >= 18_000)
     pilot = frame.syssamp.linear(n=100, by="g", random_state=0)
     pilot["done"] = pilot["g"] | (np.arange(200) % 5 == 0)
-    with warns("At the pilot's rate of 28%"):  # 0.9 * 0.2 + 0.1
+    with warns("pilot-blanks", "28%"):  # 0.9 * 0.2 + 0.1
         pilot.syssamp.calibrate(frame, "ok", answered="done").syssamp.sample_size("y", 1)
 
 
 def test_a_plan_counts_the_nonrespondents_that_a_calibration_dropped():
     half = PILOT.assign(y=PILOT["y"].where(np.arange(200) % 2 == 0))
-    with warns("At the pilot's rate of 50%, draw"):
+    with warns("pilot-blanks", "50%"):
         half.syssamp.calibrate(FRAME, "ok", answered="y.notna()").syssamp.sample_size("y", 1)
     with refused("'y' has no value"):
         PILOT.assign(y=np.nan).syssamp.sample_size("y", 1)

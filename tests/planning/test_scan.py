@@ -8,6 +8,7 @@ from vega_datasets import local_data
 from tests.helpers import ramp, real
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("size", [2, 3, 50, 97, 400])
 def test_every_interval_equals_its_sums_by_start(size):
     y = np.random.RandomState(size).randint(100, size=size).cumsum() % 41

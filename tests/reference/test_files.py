@@ -69,7 +69,7 @@ def test_an_election_study(name, variance):
         totals = {"gender": {"Female": 8.2e6, "Male": 7.8e6}, "urban": 12.5e6}
         sample = sample.syssamp.calibrate(totals=totals)
     # The weights sum to 16.0 million, and the provinces' populations to 24.6 million.
-    with warns("far from N, 24,649,530") if name == "sizes" else nullcontext():
+    with warns("weight-scale", "24,649,530") if name == "sizes" else nullcontext():
         assert_equals_r(sample, variance, OF_VOTERS, R["voters"][name])
 
 

@@ -35,6 +35,7 @@ def test_a_saved_sample_opens_and_its_seed_draws_the_same_rows(homes, name):
     assert_same(saved.syssamp.estimate(**TOTAL), fresh.syssamp.estimate(**TOTAL), rtol=1e-7)
 
 
+@pytest.mark.costly
 @every_derived
 def test_files_sorting_and_merges_change_nothing(homes, name):
     before = homes.copy()
@@ -85,6 +86,7 @@ def varying_size(sample, step):
     return (first_fraction * part * (1 - part) * streets["z"].mean() ** 2).sum()
 
 
+@pytest.mark.costly
 @every_derived
 def test_many_replicates_give_successive_differences(homes, name):
     sample = DERIVED[name](homes)

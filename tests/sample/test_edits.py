@@ -56,7 +56,8 @@ def random_draw(rng):
     return getattr(frame.syssamp, method)(**options, **shared, random_state=rng)
 
 
-@pytest.mark.filterwarnings("ignore:This start drew no rows")
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore:uncovered-rows")
 @short_strata
 def test_intact_rows_are_never_refused():
     rng, checked = np.random.RandomState(0), 0

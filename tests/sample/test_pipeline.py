@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import SyssampWarning
-from tests.helpers import assert_same, draw, every_design, refused
+from tests.helpers import assert_same, draw, every_design, refused, warns
 
 
 def results(sample):
@@ -87,6 +86,7 @@ FILES = {
 }
 
 
+@pytest.mark.costly
 @every_design
 def test_harmless_operations_and_files(homes, design):
     sample = draw(homes, design)
@@ -97,6 +97,7 @@ def test_harmless_operations_and_files(homes, design):
         assert_same(results(changed), expected, rtol=1e-7)
 
 
+@pytest.mark.costly
 @every_design
 @pytest.mark.parametrize("query", ["owned", "district == 'east'", "150 < id - 1000 < 400"])
 def test_a_filter_is_a_domain(homes, design, query):
@@ -117,7 +118,7 @@ def test_a_merge_that_loses_rows_never_gives_a_short_total_silently(homes):
     sample = draw(homes, "linear_strata")
     for kept in (sample.iloc[::2], sample.query("district != 'east'")):
         merged = sample.merge(answers(kept), on="id")
-        with pytest.warns(SyssampWarning, match=f"lacks {70 - len(kept)} drawn rows") as caught:
+        with warns("rows-left-out", f"{70 - len(kept)} drawn rows") as caught:
             merged.syssamp.estimate("answer", stat="total")
         assert caught[0].filename == __file__
         with refused("lacks"):
@@ -146,6 +147,7 @@ def test_strata_of_two_draws_do_not_pass_for_one(homes):
         ).syssamp.validate()
 
 
+@pytest.mark.costly
 @every_design
 def test_each_design_column_is_needed_and_checked(homes, design):
     sample = draw(homes, design)

@@ -17,6 +17,7 @@ def test_rows_texts_and_estimates_stay(case):
     assert found["estimates"] == pytest.approx(expected["estimates"], rel=1e-7)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("sample", follow_up.SAMPLES)
 def test_stages_waves_calibrations_and_their_answers_stay(sample):
     found, expected = follow_up.summary(sample), json.loads(follow_up.FILE.read_text())[sample]

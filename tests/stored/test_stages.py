@@ -49,7 +49,7 @@ def _padded(homes):
 
 def _answered(homes):
     sample = _drawn(homes, _by_size, "id >= 0")
-    with warns("drawn for certain"):
+    with warns("large-blank"):
         return sample.syssamp.calibrate(totals={"length": 7200}, answered="street != 84")
 
 

@@ -66,6 +66,7 @@ def test_a_mutated_text_gives_the_same_design_or_an_error(sample, data):
         assert design == sample.syssamp.design
 
 
+@pytest.mark.costly
 @pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_forged_texts_never_crash_or_allocate(sample):

@@ -62,6 +62,7 @@ def test_replicates_allow_for_strata_whose_size_varies():
     assert np.mean(found) == pytest.approx(np.std(totals), rel=0.25)
 
 
+@pytest.mark.exhaustive
 def test_replicates_of_few_calibrated_clusters_typically_match_estimate():
     rng = np.random.RandomState(0)
     village = np.repeat(np.arange(200), 30)
@@ -82,6 +83,7 @@ def test_replicates_of_few_calibrated_clusters_typically_match_estimate():
     assert 0.9 < np.median(ratios) < 1.25
 
 
+@pytest.mark.exhaustive
 def test_a_contrast_allows_for_skewness_as_a_mean_does():
     frame = real("Ecdat", "MedExp").assign(ill=lambda d: d["health"].isin(["fair", "poor"]))
     truth = frame.groupby("ill")["med"].mean()

@@ -167,6 +167,7 @@ def test_auto_covers_a_skewed_column_better_than_srs():
     assert covers["srs"] < 0.9 < covers["auto"]
 
 
+@pytest.mark.costly
 @every_design
 def test_variances_agree_with_estimate_and_keep_a_small_spread(homes, design):
     sample = draw(homes.assign(y=homes["rent"].round()), design)

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp import SyssampWarning
 from pdsyssamp.variance.hadamard import hadamard
-from tests.helpers import draw, plain_element_variance, ramp, refused
+from tests.helpers import draw, plain_element_variance, ramp, refused, warns
 
 
 def replicate_variance(sample, col, replicates=80):
@@ -60,7 +59,7 @@ def test_the_scatter_and_the_varying_size_of_auto_are_added(homes, design):
 
 def test_a_one_row_stratum_is_varied_too():
     sample = ramp(4).assign(g=list("aaab"), y=[1, 1, 1, 2]).syssamp.declare(k=10, by="g")
-    with pytest.warns(SyssampWarning, match="only one sampled row"):
+    with warns("lone-row"):
         variance = replicate_variance(sample, "y")
     # Without N, each stratum's size varies by 1/6 of a row squared, times its mean score squared.
     assert variance == pytest.approx(0.9 * 20**2 + (10**2 + 20**2) / 6)

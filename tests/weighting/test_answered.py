@@ -23,6 +23,7 @@ def through_csv(sample):
     return pd.read_csv(io.StringIO(sample.to_csv(index=False)))
 
 
+@pytest.mark.exhaustive
 def test_the_old_answer_more_often():
     rng, is_old = np.random.RandomState(0), np.arange(20_000) % 2 == 0
     people = pd.DataFrame({"old": rng.permutation(is_old)})
@@ -47,7 +48,7 @@ def check_against_reweighting(drawn, frame):
     assert sample["syssamp_base_weight"] @ sample["rent"] == pytest.approx(total["estimate"].item())
     assert sample["syssamp_weight"] @ sample["owned"] == pytest.approx(frame["owned"].sum())
     found, messages = said(lambda: sample.syssamp.estimate("rent", stat="total", missing="raise"))
-    messages = [each for each in messages if "order of selection" not in each]  # of declare
+    messages = [each for each in messages if each != "unconfirmed-order"]  # of declare
     assert bool(messages) <= bool(doubts(sample))
     saved = through_csv(sample.sample(frac=1, random_state=0))
     assert_same(said(lambda: saved.syssamp.estimate("rent", stat="total"))[0], found)
@@ -57,6 +58,7 @@ def check_against_reweighting(drawn, frame):
     assert len(messages) == len(doubts(sample))
 
 
+@pytest.mark.costly
 @every_design
 def test_every_design_is_reweighted_and_then_calibrated(homes, design):
     frame = homes[homes["occupied"]] if "eligible" in DRAWS[design][1] else homes
@@ -102,22 +104,22 @@ def test_the_variance_is_that_of_a_stratified_sample_of_the_respondents(homes):
 
 
 @pytest.mark.parametrize(
-    ("design", "answered", "doubt", "message"),
+    ("design", "answered", "doubt", "code"),
     [
-        ("pps", "id != 1017", "certain", "drawn for certain"),
-        ("linear_n", "id < 1400", "run", "on end"),
-        ("linear_strata", "district != 'south'", "strata", "Whole strata"),
+        ("pps", "id != 1017", "certain", "large-blank"),
+        ("linear_n", "id < 1400", "run", "blank-run"),
+        ("linear_strata", "district != 'south'", "strata", "unanswered-part"),
     ],
 )
-def test_doubts_are_raised_and_kept(homes, design, answered, doubt, message):
+def test_doubts_are_raised_and_kept(homes, design, answered, doubt, code):
     drawn = draw(homes, design)
-    with warns(message):
+    with warns(code):
         sample = drawn.syssamp.calibrate(homes, "owned", answered=answered)
     assert doubts(through_csv(sample)) == (doubt,)
     assert sample["syssamp_weight"].sum() == pytest.approx(600)
-    with warns(message):
+    with warns(code):
         assert doubts(sample.syssamp.calibrate(homes, "column", answered="id % 9 > 0")) == (doubt,)
-    with warns(message):
+    with warns(code), warns("absent-rows"):
         drawn.query(answered).syssamp.calibrate(homes, "owned")
     # The advice: get the answers, and calibrate the whole sample again.
     whole = drawn.syssamp.calibrate(homes, "owned", answered="id > 0")

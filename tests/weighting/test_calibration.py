@@ -17,6 +17,7 @@ from tests.helpers import (
     draw,
     ends,
     every_design,
+    heard,
     outcomes,
     refused,
     said,
@@ -98,7 +99,7 @@ def test_codes_warn_and_the_choice_survives_a_file(homes):
         **{"a b=1,ü": homes["row"] // 5, "gap": homes["district"].where(homes["owned"])}
     )
     sample = draw(homes, "linear_n")
-    with warns("may be codes"):
+    with warns("coded-column"):
         sample.syssamp.calibrate(homes, "a b=1,ü")
     variances = set()
     for dtype in (float, "category"):
@@ -111,7 +112,7 @@ def test_codes_warn_and_the_choice_survives_a_file(homes):
 
 def test_absent_rows_are_nonrespondents_once(homes):
     respondents = homes.syssamp.linear(1).query("id % 3 > 0")
-    with warns("lacks 200 drawn rows.*where="):
+    with warns("absent-rows", "200"):
         sample = respondents.syssamp.calibrate(homes, "owned")
     found = sample.syssamp.estimate("rent", "srs", stat="total")
     for missing in ("reweight", "raise"):
@@ -120,7 +121,7 @@ def test_absent_rows_are_nonrespondents_once(homes):
         sample["rent"] - sample.groupby("owned")["rent"].transform("mean")
     )
     assert found["variance"].item() == pytest.approx((1 - 400 / 600) * 400 * z.var())
-    with warns("held fixed"):
+    with warns("stale-calibration"):
         count = sample.query("id % 5 > 0").syssamp.estimate(
             "rent", stat="count", missing="reweight"
         )
@@ -141,13 +142,13 @@ def test_later_changes(homes, sample):
     assert_same(
         sample.rename(columns=str.upper).syssamp.estimate("RENT"), sample.syssamp.estimate("rent")
     )
-    with warns("held fixed.*where="):
+    with warns("stale-calibration", "where="):
         found = sample.query("owned").syssamp.estimate("rent")
     assert (
         found["estimate"].item()
         == sample.syssamp.estimate("rent", where="owned")["estimate"].item()
     )
-    with warns("syssamp_weight has been changed"):
+    with warns("stale-calibration", "syssamp_weight"):
         sample.assign(syssamp_weight=sample["syssamp_weight"].clip(upper=9)).syssamp.estimate(
             "column"
         )
@@ -158,7 +159,7 @@ def test_a_column_that_happens_to_equal_a_calibration_column_is_not_certain(home
     sample = sample.syssamp.calibrate(homes, ["owned", "rent"])
     assert np.ptp(ends(sample.syssamp.estimate("owned"))) == 0
     assert np.ptp(ends(sample.syssamp.estimate("label"))) > 0.05
-    with warns("no width"):
+    with warns("no-width"):
         sample.syssamp.estimate("copy")
 
 
@@ -191,14 +192,15 @@ def test_refusals(sample, options, message):
 def test_the_frames_length(homes, sample):
     with refused("frame\\[eligible\\]"):
         draw(homes, "eligible").syssamp.calibrate(homes, ON)
-    with warns("drawn from 600"):
+    with warns("totals-mismatch", "600"):
         assert sum(
             sums(sample.syssamp.calibrate(homes[50:], ON), "owned").values()
         ) == pytest.approx(550)
-    with warns("If they are shares"):
+    with warns("totals-mismatch", "shares"):
         sample.syssamp.calibrate(totals={"owned": {True: 0.4, False: 0.6}})
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("options", [{}, {"where": "owned"}, {"where": "asked == 1"}])
 def test_reweighted_answers_cover(homes, options):
     rng, frame = np.random.RandomState(0), homes.assign(asked=homes["owned"] * 1.0)
@@ -237,18 +239,17 @@ def test_many_levels_and_domains_need_no_dense_array():
 
 def test_strata_that_answered_unequally_belong_in_the_totals(homes):
     sample = draw(homes, "linear_strata").query("district != 'north' or id % 3 == 0")
-    with warns("rates from .* calibrate on the strata's column too"):
+    with warns("absent-rows", "%"):
         sample.syssamp.calibrate(homes, "column")
-    assert "rates" not in said(lambda: sample.syssamp.calibrate(homes, ON))[1][0]
+    assert "%" not in str(heard(lambda: sample.syssamp.calibrate(homes, ON))[1][0])
 
 
 def test_other_units_and_wide_ratios_warn(homes, sample):
-    messages = said(
-        lambda: sample.assign(column=sample["column"] + 9).syssamp.calibrate(homes, "column")
-    )[1]
-    assert "same units" in messages[-1]
+    moved = sample.assign(column=sample["column"] + 9)
+    caught = heard(lambda: moved.syssamp.calibrate(homes, "column"))[1]
+    assert ("totals-mismatch", ("column",)) in [(each.code, each.columns) for each in caught]
     frame = pd.DataFrame({"size": np.random.RandomState(0).lognormal(0, 2.4, 6000)})
-    with warns("less precise than before"):
+    with warns("extreme-weights"):
         frame.syssamp.pps("size", 300, random_state=4).syssamp.calibrate(frame, "size")
 
 
@@ -297,7 +298,7 @@ def test_other_conflicts(sample):
 def test_calibrating_again_tells_of_edited_weights(homes, sample, method, kept):
     def again(rows):
         found, messages = said(lambda: rows.syssamp.calibrate(homes, "owned"))
-        return found, sum("discarded" in message for message in messages)
+        return found, messages.count("stale-calibration")
 
     sample = sample.syssamp.calibrate(homes, ON, method=method).query(kept)
     assert again(sample)[1] == 0
@@ -317,21 +318,21 @@ def test_totals_that_contradict_a_sample_of_clusters(homes):
     listing = listing.merge(frame)
     first = frame.syssamp.linear(n=20, random_state=1)
     sample = first.merge(listing).syssamp.subsample(n=5, random_state=1)
-    with warns("frame has 51 rows.*frame of its clusters"):
+    with warns("totals-mismatch", "51 clusters"):
         sample.syssamp.calibrate(frame, "side")
-    with warns("frame has 200 rows.*about 612.*frame that was sampled"):
+    with warns("totals-mismatch", "200", "612"):
         sample.syssamp.calibrate(listing[::3], "side")
     for whole in (1, 100):
-        with warns("If they are shares"):
+        with warns("totals-mismatch", "shares"):
             sample.syssamp.calibrate(totals={"owned": {True: 0.4 * whole, False: 0.6 * whole}})
-    assert "same units" in said(lambda: sample.syssamp.calibrate(totals={"rent": 580}))[1][0]
+    assert "totals-mismatch" in said(lambda: sample.syssamp.calibrate(totals={"rent": 580}))[1]
     for right in ({"frame": listing, "on": "side"}, {"totals": {"owned": {True: 240, False: 360}}}):
         total = sample.syssamp.calibrate(**right).syssamp.estimate("rent", stat="total")
         assert total["estimate"].item() == pytest.approx(homes["rent"].sum(), rel=0.04)
 
 
 def test_counts_in_other_units_warn(sample):
-    with warns("imply 6 rows.*drawn from 600.*same units"):
+    with warns("totals-mismatch", " 6 rows", "600"):
         sample.syssamp.calibrate(totals={"owned": {True: 2.4, False: 3.6}})
     sample.syssamp.calibrate(totals={"owned": {True: 260, False: 390}})
 
@@ -339,7 +340,7 @@ def test_counts_in_other_units_warn(sample):
 @pytest.mark.parametrize("declared", [{"N": 600, "k": 1}, {"N": 1200}, {"k": 1}, {"k": 2}])
 def test_a_larger_population_than_was_declared_gives_the_correction(homes, declared):
     totals = {"owned": {True: 20_000, False: 30_000}}
-    with warns("imply 50,000 rows.*finite population correction"):
+    with warns("totals-mismatch", "50,000", "declare"):
         sample = homes.syssamp.declare(**declared).syssamp.calibrate(totals=totals)
     found, endless = (sample.syssamp.estimate("rent", "srs", fpc=fpc) for fpc in (True, False))
     assert found["variance"].item() == pytest.approx(
@@ -351,7 +352,7 @@ def test_a_larger_population_than_was_declared_gives_the_correction(homes, decla
 
 def test_a_survey_keeps_the_correction_of_its_n(homes):
     totals = {"owned": {True: 20_000, False: 30_000}}
-    with warns("imply 50,000 rows.*still comes from N"):
+    with warns("totals-mismatch", "50,000", "as_survey()"):
         homes.syssamp.as_survey(N=1200).syssamp.calibrate(totals=totals)
     found, endless = (
         homes.syssamp.as_survey(N=N)

@@ -41,7 +41,7 @@ def test_blanks_outside_the_domain_change_nothing(homes, design, stat):
     expected = sample.syssamp.estimate("rent", stat=stat, where="owned")
     options = {"stat": stat, "missing": "reweight"}
     assert_same(sample.syssamp.estimate("y", where="owned", **options), expected)
-    with warns("every value is missing"):
+    with warns("no-estimate"):
         found = sample.syssamp.estimate("y", by="owned", **options)
     assert_same(found.loc[True], expected)
 
@@ -74,14 +74,14 @@ def test_nonrespondents_of_unknown_domain_count_against_the_stratum(workers, whe
 
 def test_a_missing_key_counts_against_the_stratum(workers):
     sample = merged(workers)
-    with warns("every value is missing"):
+    with warns("no-estimate"):
         found = sample.syssamp.estimate("wage", by="employed", **TOTAL)
     assert_same(found.iloc[[1]], sample.syssamp.estimate("wage", where="employed", **TOTAL))
 
 
 def test_a_sum_of_a_known_column_warns_of_a_missing_key(workers):
     sample = merged(workers)
-    with warns("by has no value in .* rows although 'age' is known.*dropna"):
+    with warns("blank-key", "'age'", "dropna"):
         sample.syssamp.estimate("age", by="employed", **TOTAL)
     found = sample.dropna(subset="employed").syssamp.estimate("age", by="employed", **TOTAL)
     expected = 20 * sample.groupby("employed")["age"].sum() / sample["replies"].mean()
@@ -108,7 +108,7 @@ def test_a_condition_on_the_answer_itself_uses_the_rate_of_those_asked(workers):
 def test_a_mask_that_may_hide_nonrespondents_warns(workers):
     sample = merged(workers)
     for mask in (sample["employed"].eq(True).to_numpy(), (sample["wage"] > 90).to_numpy()):
-        with warns("ready-made mask"):
+        with warns("unclear-blanks"):
             sample.syssamp.estimate("wage", where=mask, **TOTAL)
 
 
@@ -121,16 +121,16 @@ def test_a_named_mask_is_reweighted_in_silence(workers):
 
 def test_a_flag_that_was_made_from_the_answers_warns(workers):
     sample = merged(workers).assign(works=lambda d: d["employed"].eq(True))
-    with warns("where excludes every row without a value"):
+    with warns("unclear-blanks"):
         sample.syssamp.estimate("wage", where="works", **TOTAL)
-    with warns("one of two groups"):
+    with warns("unclear-blanks"):
         sample.syssamp.estimate("wage", by=sample["wage"] > 90, **TOTAL)
 
 
 @pytest.mark.parametrize("where", ["wage.notna()", "wage > 0"])
 def test_reweighting_what_the_condition_only_excludes_warns(workers, where):
     sample = workers.syssamp.linear(n=500, random_state=1)
-    with warns("just the rows without a value"):
+    with warns("unclear-blanks", "missing='domain'"):
         sample.syssamp.estimate("wage", where=where, **TOTAL)
     found = sample.syssamp.estimate("wage", stat="total", where="wage.notna()")
     assert found["estimate"].item() == pytest.approx(20 * sample["wage"].sum())
@@ -139,13 +139,13 @@ def test_reweighting_what_the_condition_only_excludes_warns(workers, where):
 @pytest.mark.parametrize("where", ["employed", "employed == True", lambda d: d["employed"].eq(1)])
 def test_a_sum_warns_of_rows_whose_domain_is_unknown(workers, where):
     sample = merged(workers)
-    unknown = f"where reads a missing value in {(~sample['replies']).sum()} rows"
+    unknown = f"{(~sample['replies']).sum()} rows"
     for options in ({"col": "wage", "stat": "total"}, {"col": "age", "stat": "count"}):
-        with warns(unknown):
+        with warns("rows-left-out", unknown):
             sample.syssamp.estimate(where=where, **options)
-    with warns(unknown):
+    with warns("rows-left-out", unknown):
         sample.syssamp.estimate("age", where=where, stat="total", missing="raise")
-    with warns(f"{unknown}.*dropna"):
+    with warns("blank-key", unknown, "dropna"):
         sample.syssamp.estimate("age", where=where, **TOTAL)
     found = sample.dropna(subset="employed").syssamp.estimate("age", where=where, **TOTAL)
     expected = 20 * sample.query("employed == True")["age"].sum() / sample["replies"].mean()
@@ -165,6 +165,7 @@ def test_the_rate_within_a_domain_and_its_two_phase_variance(workers, k):
     assert found["dof"] == len(wages) - 1
 
 
+@pytest.mark.exhaustive
 def test_domains_that_respond_differently_cover(workers):
     rng, truth = np.random.RandomState(1), workers["wage"].sum()
     frame = workers.assign(y=workers["wage"].fillna(5))
@@ -180,7 +181,7 @@ def test_domains_that_respond_differently_cover(workers):
 def test_a_part_of_a_domain_without_answers(homes):
     sample = draw(homes, "linear_strata")
     sample["y"] = sample["rent"].mask(sample["owned"] & (sample["district"] == "east"))
-    with warns("no answer in some stratum's part of 1 domain"):
+    with warns("unanswered-part", "1 group"):
         found = sample.syssamp.estimate("y", where="owned", **TOTAL)
     size = sample.query("owned")["syssamp_weight"].sum()
     mean = sample.syssamp.estimate("y", where="owned", missing="domain")["estimate"].item()
@@ -190,7 +191,7 @@ def test_a_part_of_a_domain_without_answers(homes):
 def test_a_stratum_without_answers_does_not_stop_the_others(homes):
     sample = draw(homes, "linear_strata")
     sample["y"] = sample["rent"].mask(sample["district"] == "east")
-    with warns("every value is missing"):
+    with warns("no-estimate"):
         found = sample.syssamp.estimate("y", by="district", **TOTAL)
     assert np.isnan(found["estimate"].iloc[0])
     assert_same(found[1:], sample.syssamp.estimate("rent", by="district", **TOTAL)[1:])
@@ -201,9 +202,9 @@ def test_answers_that_stop_halfway_warn(where):
     sample = ramp(1000).syssamp.linear(n=100, order_by="y", random_state=0)
     half = sample.assign(z=sample["y"].where(sample["y"] < 500))
     for missing in ("reweight", None):
-        with warns("sampled rows on end"):
+        with warns("blank-run"):
             half.syssamp.estimate("z", where=where, missing=missing)
-    with warns("50 sampled rows on end"):
+    with warns("blank-run", "50"):
         half.dropna().syssamp.estimate("z", where=where, missing="reweight")
     assert half.syssamp.estimate("z", missing="domain")["n"].item() == 50
 

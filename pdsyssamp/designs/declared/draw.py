@@ -14,12 +14,13 @@ from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.core.types import ByStratum
 from pdsyssamp.designs.declared.scheme import Declared
 from pdsyssamp.designs.declared.sizes import (
+    empty_strata,
     refuse_shared_size,
-    warn_of_census,
-    warn_of_empty_strata,
+    whole_population,
 )
 from pdsyssamp.designs.declared.weights import given_weights
 from pdsyssamp.designs.plan import Draw, Selection
+from pdsyssamp.findings import warn
 from pdsyssamp.frame import steps
 from pdsyssamp.frame.randomness import Random
 from pdsyssamp.frame.source import Listing, Source
@@ -147,9 +148,9 @@ class Declaration(Draw):
             )
 
     def _doubt_sizes(self, sizes: Array, strata: Strata) -> None:
-        warn_of_empty_strata(strata, self.N, sizes)
+        warn(empty_strata(strata, self.N, sizes))
         if self.k is None and (sizes == strata.sizes).all():
-            warn_of_census(sizes.sum(), self.unit, "If there are indeed no others, pass k=1 too.")
+            warn(whole_population(sizes.sum(), self.unit))
 
     def of_clusters(self, clusters: Listing) -> Selection[Declared]:
         """Declare a listing with one row a cluster. The weights are left to the caller."""

@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from pdsyssamp.core.errors import SyssampError, first_few, plural, show, warn
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
+from pdsyssamp.findings import Finding
 from pdsyssamp.frame.strata import ByKey, Strata, is_keyed
 
 
@@ -23,33 +24,26 @@ def refuse_shared_size(strata: Strata, size: object, argument: str) -> None:
         )
 
 
-def warn_of_empty_strata(strata: Strata, given: Any, sizes: Array) -> None:
-    """Warn where N has entries for strata in which the sample has no rows."""
+def empty_strata(strata: Strata, given: Any, sizes: Array) -> Finding | None:
+    """Find entries of N for strata in which the sample has no rows."""
     if not (isinstance(given, Mapping | pd.Series) and is_keyed(given)):
-        return
+        return None
     if len(given) == len(strata):
-        return
+        return None
     present = set(strata.key_list())
     empty = {
         key: float(size)
         for key, size in ByKey.of(given).items()
         if key not in present and isinstance(size, Real) and float(size) > 0
     }
-    if lost := sum(empty.values()):
-        warn(
-            f"N names {plural(len(empty), 'stratum')} ({first_few(empty)}) with no rows here, so "
-            f"{100 * lost / (lost + sizes.sum()):.3g}% of N is in no total, and no mean speaks for "
-            "it. Add each such entry of N to that of a similar stratum, whose rows then stand for "
-            "both. If the estimates are not meant to cover it, leave the entry out."
-        )
+    if not (lost := sum(empty.values())):
+        return None
+    share = 100 * lost / (lost + sizes.sum())
+    return Finding.of("uncovered-rows/declared", strata=len(empty), keys=list(empty), share=share)
 
 
-def warn_of_census(count: int, unit: str, way_out: str) -> None:
-    """Warn that N leaves no unit outside the sample."""
-    effect = "every standard error is 0"
+def whole_population(count: int, unit: str) -> Finding:
+    """The finding that N leaves no row, or no cluster, outside the sample."""
     if unit == "cluster":
-        effect = "the choice of clusters adds nothing to any standard error"
-    warn(
-        f"N equals the {plural(count, unit)} here, which says that the population has no others, "
-        f"so {effect}. N is the number that they were drawn from: pass that. {way_out}"
-    )
+        return Finding.of("whole-population/clusters", count=count)
+    return Finding.of("whole-population", count=count)

@@ -16,9 +16,10 @@ from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Fit, Scheme, Trait, holds
 from pdsyssamp.designs.calibration import ROWS
-from pdsyssamp.designs.declared.weights import ABOUT_ONE, show_sum, sums_far_from
+from pdsyssamp.designs.declared.weights import ABOUT_ONE, far_from_size, sums_far_from
 from pdsyssamp.designs.fields import REAL, WHOLE
 from pdsyssamp.designs.pattern import Pattern
+from pdsyssamp.findings import Finding
 from pdsyssamp.stored.columns import CLUSTER_SLOTS, Rows
 
 
@@ -105,14 +106,11 @@ class Survey(Scheme):
         is_census = self.N is not None and self.N.sum() <= ABOUT_ONE * self._length.sum()
         return bool(mean <= (1 / ABOUT_ONE if is_census else ABOUT_ONE))
 
-    def doubt_about_totals(self, weight: Array) -> str | None:
+    def doubt_about_totals(self, weight: Array) -> Finding | None:
         if self.calibration is not None and self.calibration.terms[0].kind == ROWS:
             if not self._is_about_one(weight.mean()):
                 return None
-            return (
-                f"The calibrated weights average {weight.mean():.3g}, so totals and counts are not "
-                "those of the population. Call calibrate() again, with counts in place of shares."
-            )
+            return Finding.of("weight-scale/calibrated", mean=weight.mean())
         if self.unweighted:
             raise SyssampError(
                 "Totals and counts need a population, and as_survey() was given neither weight nor "
@@ -127,18 +125,8 @@ class Survey(Scheme):
             return None
         total = weight.sum() if is_whole else self.allweight[0]
         if self.N is None or self.stage is not None:
-            return (
-                f"The weights average {total / self.row_count:.3g}, so they look like relative "
-                "ones, which suit means and shares but not totals and counts. Scale them to sum "
-                "to the population's rows before as_survey(), or calibrate() to known counts."
-            )
-        each = " in each stratum" if self.numbering else ""
-        return (
-            f"The weights sum to about {show_sum(total)}, far from N, {self.frame_size:,}, and "
-            f"totals and counts follow the weights. If N is right, scale them to sum to it{each} "
-            "before as_survey(), or calibrate() to known counts. If the weights are right, correct "
-            "N or leave it out."
-        )
+            return Finding.of("weight-scale", mean=total / self.row_count)
+        return far_from_size(total, self.frame_size or 0, has_strata=self.numbering is not None)
 
     def is_plausible(self) -> bool:
         return super().is_plausible() and holds(

@@ -9,8 +9,9 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import positive
 from pdsyssamp.core.columns import column, find, finite, rows_of
-from pdsyssamp.core.errors import SyssampError, show, warn
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.source import Listing
 from pdsyssamp.frame.strata import Strata
 
@@ -29,7 +30,7 @@ def sums_far_from(weights: Array, size: float) -> bool:
     return bool(abs(np.log(total / size)) > np.clip(chance, *np.log([_FAR, _ABSURD])))
 
 
-def show_sum(total: float) -> str:
+def _show_sum(total: float) -> str:
     """Write a sum of weights for a message, without an exponent."""
     return f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
 
@@ -61,6 +62,12 @@ def _read_weights(frame: pd.DataFrame, weight: Hashable, *, size_known: bool) ->
     return values.copy()
 
 
+def far_from_size(total: float, size: int, *, has_strata: bool) -> Finding:
+    """The finding that the weights do not sum to N."""
+    each = " in each stratum" if has_strata else ""
+    return Finding.of("weight-scale/far", total=_show_sum(total), size=size, each=each)
+
+
 def _scaled_to_frame(weights: Array, strata: Strata, sizes: Array) -> Array:
     """Scale weights that cannot be 1 / probability. Valid ones may sum far from N, and stay."""
     rows = Segments(strata.sizes)
@@ -70,17 +77,12 @@ def _scaled_to_frame(weights: Array, strata: Strata, sizes: Array) -> Array:
     relative &= ~np.isclose(sums, sizes, rtol=1e-9)
     if relative.any():
         warn(
-            f"The weights are below 1 or average 1, so they are relative ones. In "
-            f"{strata.name(relative)} they sum to {sums[relative].sum():,.6g}, and were scaled to "
-            f"N, {sizes[relative].sum():,}. To avoid this warning, scale them yourself."
+            Finding.of(
+                "weight-scale/scaled", total=sums[relative].sum(), size=sizes[relative].sum()
+            )
         )
     elif sums_far_from(weights, sizes.sum()):
-        each = " in each stratum" if len(strata) > 1 else ""
-        warn(
-            f"The weights sum to {show_sum(sums.sum())}, far from N, {sizes.sum():,}, and totals "
-            "and counts will follow the weights. If they are relative ones, first scale them to "
-            f"sum to N{each}. If they are 1 / probability, correct N or leave it out."
-        )
+        warn(far_from_size(sums.sum(), sizes.sum(), has_strata=len(strata) > 1))
     return np.asarray(weights * rows.expand(np.where(relative, sizes / sums, 1.0)))
 
 
@@ -90,11 +92,7 @@ def given_weights(listing: Listing, weight: Hashable, sizes: Array | None) -> Ar
     if sizes is not None:
         return _scaled_to_frame(weights, listing.strata, sizes)
     if (weights == 1).all():
-        warn(
-            "Every weight is 1, which says that these rows are the whole frame, so estimates "
-            "will show no sampling error. If they are a sample, pass N, or fpc=False to "
-            "estimate()."
-        )
+        warn(Finding.of("whole-population/weights"))
     return weights
 
 
@@ -102,11 +100,7 @@ def cluster_weights(frame: pd.DataFrame, weight: Hashable) -> Array:
     """Read the whole weights of rows in clusters. N counts clusters, so nothing can scale them."""
     weights = _read_weights(frame, weight, size_known=True)
     if look_relative(weights):
-        warn(
-            "The weights are below 1 or average 1. If they are relative ones, means and shares are "
-            "right, but totals and counts are not: first scale the weights to sum to the frame's "
-            "rows."
-        )
+        warn(Finding.of("weight-scale", mean=weights.mean()))
     return weights
 
 

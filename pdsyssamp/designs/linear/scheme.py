@@ -11,6 +11,7 @@ from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Expected, Stepped, Trait, holds
 from pdsyssamp.designs.fields import STEP, WHOLE
 from pdsyssamp.designs.pattern import Pattern, count_variance, expected_count
+from pdsyssamp.findings import Finding
 from pdsyssamp.frame.jitter import Jitter
 from pdsyssamp.frame.steps import Steps
 from pdsyssamp.stored.columns import ORDER, RANDOM, SLOT, Rows
@@ -145,7 +146,7 @@ class Linear(Stepped):
             return None
         return Steps(self.k, self.per, self.start)
 
-    def doubt_about_totals(self, weight: Array) -> str | None:
+    def doubt_about_totals(self, weight: Array) -> Finding | None:
         return self.passed_over()
 
     def is_plausible(self) -> bool:

@@ -14,13 +14,14 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import exactly_one, positive
-from pdsyssamp.core.errors import SyssampError, plural, show, warn
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.core.types import AllocationRule, ByStratum
 from pdsyssamp.designs.plan import Draw, Picker, Picks
 from pdsyssamp.designs.pps.points import even, jittered, rounded
 from pdsyssamp.designs.pps.scheme import Pps
 from pdsyssamp.designs.pps.sizes import Sums, Tally, Targets, read_sizes, select
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.allocation import Allocation, sample_sizes
 from pdsyssamp.frame.jitter import read_jitter
 from pdsyssamp.frame.parts import Parts
@@ -139,10 +140,7 @@ class PpsDraw(Draw):
             if (drawing := unknown & (slots > 0)).any():
                 raise SyssampError(f"start is None for {strata.name(drawing)}. Give each a number.")
         if zeros := (strata.sizes - every.rows).sum():
-            warn(
-                f"{plural(zeros, 'row')} of size 0 can never be drawn, so estimates leave them "
-                "out. To cover them, give them a small size, for example with clip(lower=...)."
-            )
+            warn(Finding.of("zero-size", rows=zeros))
         scheme = Pps(
             N=strata.sizes,
             n=rest.certain + slots,

@@ -15,6 +15,7 @@ from pdsyssamp.designs.base import Scheme, Trait, holds
 from pdsyssamp.designs.calibration import AMOUNT, CLASSES
 from pdsyssamp.designs.fields import REAL, WHOLE, WORD
 from pdsyssamp.designs.pattern import Pattern, count_variance
+from pdsyssamp.findings import Situation
 from pdsyssamp.stored.columns import SLOT
 
 _USED = re.compile(rf"({AMOUNT}|{CLASSES})\(([\w%.~-]*)\)")
@@ -57,7 +58,6 @@ class Pps(Scheme):
 
     @property
     def guided_by(self) -> list[tuple[str, str]]:
-        """For each column that guided the draw: ``"amount"`` or ``"classes"``, and its label."""
         return [(kind, unquote(label)) for kind, label in _USED.findall(self.using or "")]
 
     @property
@@ -69,6 +69,10 @@ class Pps(Scheme):
     @property
     def traits(self) -> Trait:
         return Trait.LINE | Trait.POSITIONS
+
+    @property
+    def situation(self) -> Situation:
+        return super().situation | (Situation.GUIDED if self.guided else Situation.BY_SIZE)
 
     def pattern(self) -> Pattern:
         return Pattern.of(

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from pdsyssamp.core.errors import PeriodWarning, warn
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Scheme, Stepped
 from pdsyssamp.designs.plan import Picks, Plan
@@ -12,6 +13,7 @@ from pdsyssamp.diagnostics.periods import evidence, reading, screen
 from pdsyssamp.diagnostics.periods.columns import Candidate, choose, fetch
 from pdsyssamp.diagnostics.periods.probes import Line, Sets
 from pdsyssamp.diagnostics.periods.reading import Labels
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.source import Listing
 from pdsyssamp.stored.columns import POSITION, RANDOM, SLOT, WEIGHT
 
@@ -31,17 +33,17 @@ def _figures(first: float, second: float) -> tuple[str, str]:
 
 def _in_labels(
     labels: list[Labels], sets: Sets, strata: Segments, needed: float
-) -> tuple[Candidate, str] | None:
+) -> tuple[Candidate, Finding] | None:
     codes = np.array([each.codes for each in labels]).reshape(len(labels), -1, strata.total)
     found = evidence.shared_value(codes, strata, needed)
     if found is None and sets.is_even:  # a fractional step slips evenly, which does less harm
         found = evidence.repeated_value(codes, needed)
-    claim = "have the same {} as the previous drawn row"
+    claim = "repeat the previous one's {}"
     if found is None:
         # Numbers come last, and are left to the test of their mean.
         named = sum(not reading.has_numbers(each.source) for each in labels)
         found = evidence.few_values(codes[:named], strata, needed)
-        claim = "have the same {} as one of a few others"
+        claim = "share their {} with one of a few others"
     if found is None:
         return None
     source, _, part, words = labels[found.column]
@@ -49,25 +51,23 @@ def _in_labels(
     if found.set is not None:
         claim = words(strata.total + found.set)
         if len(strata) > 1:
-            claim = f"share a {part} within their stratum (in one, they {claim})"
-    shares = f"about {found.drawn:.0%} of the drawn rows {claim}, against {found.probes:.0%}"
-    return source, f"{shares.replace('about 100%', 'nearly all')} of the rows around them"
+            claim = f"share a {part} within their stratum"
+    return source, Finding.of("period", drawn=found.drawn, around=found.probes, share=claim)
 
 
 def _in_numbers(
     columns: list[Candidate], values: Array, sets: Sets, needed: float
-) -> tuple[Candidate, str] | None:
+) -> tuple[Candidate, Finding] | None:
     found = evidence.shifted_mean(evidence.without_gaps(values), sets, needed)
     if found is None:
         return None
     rows = "the drawn rows of one stratum" if len(sets.strata) > 1 else "the drawn rows"
     drawn, probes = _figures(found.drawn, found.probes)
-    claim = f"{rows} average about {drawn}, against {probes} for the rows around them"
-    return columns[found.column], claim
+    return columns[found.column], Finding.of("period/mean", rows=rows, drawn=drawn, around=probes)
 
 
-def _symptom(listing: Listing, sets: Sets) -> str | None:
-    """Say which column shows a cycle, and how."""
+def _symptom(listing: Listing, sets: Sets) -> Finding | None:
+    """Find a column that shows a cycle."""
     rows, (height, few, few_strata) = listing.positions(sets.places), sets.few()
     few_rows, labels, numeric = rows[:height, few].ravel(), [], []
     columns = fetch(listing.frame)
@@ -89,16 +89,22 @@ def _symptom(listing: Listing, sets: Sets) -> str | None:
     needed = evidence.needed_surprise(tested + max(len(columns) - len(chosen), 0))
     found = _in_labels(labels, sets, few_strata, needed)
     found = found or _in_numbers(numeric, values, sets, evidence.needed_surprise(tested))
-    return None if found is None else f"In {found[0].name(listing.frame)}, {found[1]}."
+    if found is None:
+        return None
+    source, finding = found
+    frame = listing.frame
+    return Finding.of(
+        finding.sign, *source.labels(frame), source=source.name(frame), **finding.figures
+    )
 
 
-def _examine(listing: Listing, line: Line) -> str | None:
+def _examine(listing: Listing, line: Line) -> Finding | None:
     with np.errstate(all="ignore"):  # constant and huge values give NaN, which is no evidence
         sets = line.sets()
         return None if sets is None else _symptom(listing, sets)
 
 
-def _in_eligibility(scheme: Scheme) -> str | None:
+def _in_eligibility(scheme: Scheme) -> Finding | None:
     """The probes are all eligible, so they cannot show a cycle in who is."""
     if scheme.eligible is None or scheme.N is None:
         return None
@@ -107,21 +113,17 @@ def _in_eligibility(scheme: Scheme) -> str | None:
     stratum = evidence.uneven_hits(hits, pattern.length * ~pattern.census, share)
     if stratum is None:
         return None
-    return (
-        f"Of the rows that it steps on{' in one stratum' * (len(scheme) > 1)}, "
-        f"{hits[stratum] / pattern.length[stratum]:.0%} are eligible, against {share[stratum]:.0%} "
-        "of all."
+    return Finding.of(
+        "period/eligible",
+        rows="the rows that the step meets" + " in one stratum" * (len(scheme) > 1),
+        drawn=hits[stratum] / pattern.length[stratum],
+        around=share[stratum],
     )
 
 
-def _report(symptom: str | None, remedy: str | None) -> None:
+def _report(symptom: Finding | None, remedy: str | None) -> None:
     if symptom is not None:
-        warn(
-            f"The draw keeps step with a cycle in the frame. {symptom} Estimates can be far "
-            f"off, and their confidence intervals will not show it. Draw with {remedy}; another "
-            "seed or start only picks another phase of the cycle.",
-            PeriodWarning,
-        )
+        warn(replace(symptom, figures={**symptom.figures, "remedy": remedy}))
 
 
 def check_plan(listing: Listing, plan: Plan, picks: Picks, remedy: str | None) -> None:
@@ -141,7 +143,7 @@ class ChunkWatch:
 
     def __init__(self, remedy: str | None) -> None:
         self._remedy, self._is_done = remedy, remedy is None
-        self._symptom: str | None = None
+        self._symptom: Finding | None = None
 
     def see(self, chunk: Listing, picks: Picks) -> None:
         places, sizes = picks[POSITION], chunk.strata.sizes

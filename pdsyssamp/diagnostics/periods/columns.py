@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from enum import IntEnum
 from itertools import chain, islice, zip_longest
 from typing import Any, NamedTuple, cast
@@ -58,11 +58,16 @@ class Candidate(NamedTuple):
             return 1 if self.codes is not None else 3 + 3 * self.is_scattered
         return 1 if isinstance(self.values, np.ndarray) else 2 + 4 * self.is_scattered
 
-    def name(self, frame: pd.DataFrame) -> str:
+    def labels(self, frame: pd.DataFrame) -> list[Hashable]:
+        """Its label, or nothing if it is an index without a name."""
         if self.place >= 0:
-            return f"column {show(frame.columns[self.place])}"
+            return [frame.columns[self.place]]
         label = frame.index.names[-1 - self.place]
-        return "the index" if label is None else f"index level {show(label)}"
+        return [] if label is None else [label]
+
+    def name(self, frame: pd.DataFrame) -> str:
+        labels = self.labels(frame)
+        return show(labels[0]) if labels else "the index"
 
 
 def _column_array(frame: pd.DataFrame, place: int) -> Any:

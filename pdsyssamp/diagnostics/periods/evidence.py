@@ -24,7 +24,7 @@ _SUSPECTS = 2
 _TILTS = np.array([0.6, 1.0, 1.6, 3.0, 8.0])[:, None, None]
 
 
-class Finding(NamedTuple):
+class Evidence(NamedTuple):
     column: int
     drawn: float  # a share or a mean
     probes: float
@@ -57,7 +57,7 @@ def _shares(same: Array, sets: int) -> tuple[Array, Array]:
     return counts[:, 0], counts[:, 1:].sum(axis=1) / (same.shape[1] - 1)
 
 
-def shared_value(labels: Array, strata: Segments, needed: float) -> Finding | None:
+def shared_value(labels: Array, strata: Segments, needed: float) -> Evidence | None:
     """Find a column in which the drawn rows share a value that their probes have less often."""
     # In each stratum one drawn row names the value, and is then left out of the test.
     naming, others = strata.starts + strata.counts // 2, strata.total - len(strata)
@@ -68,11 +68,11 @@ def shared_value(labels: Array, strata: Segments, needed: float) -> Finding | No
     at_most = (drawn - probes) * (others * math.log(same.shape[1]))
     for column in _foremost(at_most, (drawn >= _SHARE) & (at_most > needed)):
         if surprise(same[column].astype(float)) > needed:
-            return Finding(column, drawn[column], probes[column], int(naming[0]))
+            return Evidence(column, drawn[column], probes[column], int(naming[0]))
     return None
 
 
-def few_values(labels: Array, strata: Segments, needed: float) -> Finding | None:
+def few_values(labels: Array, strata: Segments, needed: float) -> Evidence | None:
     """Find a column in which the drawn rows keep to a few of the values that their probes have.
 
     Every other drawn row names a value, and the rest are tested.
@@ -84,7 +84,7 @@ def few_values(labels: Array, strata: Segments, needed: float) -> Finding | None
     for column in _foremost(lead, (drawn >= _FAMILIAR) & (lead >= _MORE_FAMILIAR)):
         is_few = len(np.unique(labels[column, 1])) <= _FEW_VALUES * len(strata)
         if is_few and surprise(same[column].astype(float)) > needed:
-            return Finding(column, drawn[column], probes[column])
+            return Evidence(column, drawn[column], probes[column])
     return None
 
 
@@ -100,7 +100,7 @@ def uneven_hits(hits: Array, points: Array, share: Array) -> int | None:
     return int(found.argmax()) if found.max() > needed_surprise(len(hits)) else None
 
 
-def repeated_value(labels: Array, needed: float) -> Finding | None:
+def repeated_value(labels: Array, needed: float) -> Evidence | None:
     """Find a column in which each drawn row repeats the previous one's value, and probes do not.
 
     It shows a cycle whose phase slips wherever the frame lacks a row.
@@ -110,11 +110,11 @@ def repeated_value(labels: Array, needed: float) -> Finding | None:
     lead = drawn - probes
     for column in _foremost(lead, (drawn >= _REPEATS) & (lead >= _MORE_REPEATS)):
         if surprise(same[column].astype(float)) > needed:
-            return Finding(column, drawn[column], probes[column])
+            return Evidence(column, drawn[column], probes[column])
     return None
 
 
-def shifted_mean(values: Array, sets: Sets, needed: float) -> Finding | None:
+def shifted_mean(values: Array, sets: Sets, needed: float) -> Evidence | None:
     """Find a column in which the drawn rows lie above their probes, or below, beyond a trend."""
     strata, drawn = sets.strata, values[:, 1]
     probes = values[:, 2:].sum(axis=1) / (values.shape[1] - 2)
@@ -136,7 +136,7 @@ def shifted_mean(values: Array, sets: Sets, needed: float) -> Finding | None:
         # It shows in how near each drawn row is to the previous one.
         if shift > needed or surprise(-np.sqrt(np.abs(own - previous))) > needed:
             clearest = strata.ids == np.abs(totals[column]).argmax()
-            return Finding(column, drawn[column, clearest].mean(), probes[column, clearest].mean())
+            return Evidence(column, drawn[column, clearest].mean(), probes[column, clearest].mean())
     return None
 
 

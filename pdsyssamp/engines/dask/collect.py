@@ -14,9 +14,10 @@ import dask.dataframe as dd
 import pandas as pd
 from dask.base import is_dask_collection
 
-from pdsyssamp.core.errors import SyssampError, warn
+from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.engines.dask import internals
 from pdsyssamp.engines.dask.narrowing import meta_of
+from pdsyssamp.findings import Finding, Report
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.stored.columns import BASE_WEIGHT, stored_labels
 from pdsyssamp.stored.read import require_columns
@@ -70,22 +71,23 @@ def _narrowed(frame: dd.DataFrame, needed: list[Any]) -> dd.DataFrame:
     return narrow
 
 
-def _check_apart(rows: pd.DataFrame, series: pd.Series) -> None:
+def _check_apart(rows: pd.DataFrame, series: pd.Series) -> Finding | None:
     """Check that a Series which was not computed with the rows can be matched to them."""
     scheme = read_sample(rows).scheme
     is_renumbered = rows.index.dtype.kind in "iu" and rows.index.max() < scheme.row_count
     if not is_renumbered or len(series) == scheme.frame_size:
-        return
-    cause = (
-        "A Series in by or where was not computed with the sample's rows, and their index only "
-        "numbers the rows of each partition, as after a merge."
-    )
+        return None
     if not series.index.equals(rows.index):
-        raise SyssampError(f"{cause} {_WAY_OUT}")
-    warn(f"{cause} It was matched by order, which Dask may change between runs. {_WAY_OUT}")
+        raise SyssampError(
+            "A Series in by or where was not computed with the sample's rows, and their index only "
+            f"numbers the rows of each partition, as after a merge. {_WAY_OUT}"
+        )
+    return Finding.of("unaligned-series/dask")
 
 
-def _computed_apart(frame: dd.DataFrame, rows: pd.DataFrame, value: object) -> object:
+def _computed_apart(
+    frame: dd.DataFrame, rows: pd.DataFrame, value: object, report: Report
+) -> object:
     if isinstance(value, dd.Series) and not isinstance(value, dd.Index):
         value = value.compute()
     if is_dask_collection(value):
@@ -94,7 +96,7 @@ def _computed_apart(frame: dd.DataFrame, rows: pd.DataFrame, value: object) -> o
             f"Pass a Series. {_WAY_OUT}"
         )
     if isinstance(value, pd.Series) and not frame.known_divisions:
-        _check_apart(rows, value)
+        report.add(_check_apart(rows, value))
     return value
 
 
@@ -123,7 +125,10 @@ def collect(
         place: pd.Series(joined.iloc[:, width + number].array, rows.index, name=key.name)
         for number, (place, key) in enumerate(own.items())
     }
-    return rows, [
-        found[place] if place in found else _computed_apart(frame, rows, key)
+    report = Report()
+    computed = [
+        found[place] if place in found else _computed_apart(frame, rows, key, report)
         for place, key in enumerate(keys)
     ]
+    report.warn()
+    return rows, computed

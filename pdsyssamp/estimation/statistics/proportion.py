@@ -13,7 +13,6 @@ import pandas as pd
 
 from pdsyssamp.core.columns import first_rows, key_codes
 from pdsyssamp.core.columns.values import plain_text
-from pdsyssamp.core.errors import first_few, show
 from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, Segments, group_order, pick
 from pdsyssamp.estimation.intervals import (
@@ -25,6 +24,7 @@ from pdsyssamp.estimation.size import refuse_many_estimates
 from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.estimation.statistics.base import Results, Statistic
 from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.findings import Finding
 from pdsyssamp.variance import covariance
 from pdsyssamp.variance.combination import combined_variances
 from pdsyssamp.variance.dof import has_rare_cases, of_tails
@@ -49,19 +49,16 @@ def read_categories(variable: Variable) -> tuple[list[Hashable], Array]:
     return found, codes
 
 
-def _remark_on_spelling(variable: Variable, categories: list[Hashable]) -> None:
+def _mixed_labels(label: Hashable, categories: list[Hashable]) -> Finding | None:
     texts = pd.Series([each for each in categories if isinstance(each, str)], dtype=object)
     plain = texts.map(plain_text)
     alike = plain.duplicated(keep=False) | (plain == "")
-    if alike.any():
-        name = show(variable.column.name)
-        variable.remark(
-            "spelling",
-            f"Column {name} has categories that are blank, or differ only by case or spaces: "
-            f"{first_few(texts[plain[alike].sort_values(kind='stable').index])}. Each is counted "
-            "on its own. To unite them, and make blanks missing, use "
-            ".astype('string').str.split().str.join(' ').str.lower().replace('', None).",
-        )
+    if not alike.any():
+        return None
+    if (plain[alike] == "").all():
+        return Finding.of("mixed-labels/empty", label)
+    side_by_side = texts[plain[alike].sort_values(kind="stable").index]
+    return Finding.of("mixed-labels", label, labels=side_by_side.tolist())
 
 
 def _tails(
@@ -173,7 +170,7 @@ def _estimates(variable: Variable) -> Results:
     estimator = variable.estimator
     categories, codes = read_categories(variable)
     refuse_many_estimates(variable.survey, len(categories))
-    _remark_on_spelling(variable, categories)
+    variable.survey.report.add(_mixed_labels(variable.column.name, categories))
     if len(categories) > _FEW_CATEGORIES and _takes_one_pass(estimator):
         # A batch costs a pass over the rows, so it gives at least about as many shares.
         domains = variable.rows.domains

@@ -69,7 +69,7 @@ def _estimates(variable: Variable) -> Results:
         .doubting(Doubt.NO_DENOMINATOR, np.isnan(own.estimate))
         .doubting(Doubt.FEW_HEAVY, is_few_and_heavy(rows, effective, estimator.exact) & ~is_share)
         .doubting(Doubt.ZEROS, variable.unexplained_zeros & is_share)
-        .doubting(Doubt.RARE, _is_rare(rows, y.values, x.values, counted) & ~sound),
+        .doubting(Doubt.RARE_RATIOS, _is_rare(rows, y.values, x.values, counted) & ~sound),
     )
 
 

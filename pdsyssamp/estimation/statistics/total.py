@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.diagnostics.certain import are_sizes, numbers_of
 from pdsyssamp.diagnostics.doubts import FEW, Doubt
 from pdsyssamp.diagnostics.thin import coarse, differing, is_few_and_heavy
 from pdsyssamp.estimation.intervals import (
@@ -72,13 +73,11 @@ def _has_few_terms(estimator: Estimator, y: Array) -> Array:
 
 def _is_the_size(variable: Variable) -> bool:
     """Whether this column, and no other, is the size that the rows were drawn by."""
-    survey = variable.survey
-    sample, unit = survey.sample, survey.sample.pattern.size_step[survey.sample.strata.ids]
-    sizes, drawn = (unit / sample.weight)[:, None], sample.slot >= 0
-    others = survey.frame.select_dtypes("number").to_numpy(float, na_value=np.nan)
-    numbers = sample.arrange(np.column_stack([variable.y.everywhere, others]))
-    matches = np.isclose(numbers, sizes, rtol=1e-7, atol=0)[drawn]
-    return bool(matches[:, 0].all() and matches[:, 1:].all(axis=0).sum() <= 1)
+    sample = variable.survey.sample
+    own = sample.arrange(variable.y.everywhere)
+    numbers = np.column_stack([own, numbers_of(variable.survey.frame, sample)])
+    matches = are_sizes(sample, sample.weight, numbers)
+    return bool(matches[0] and matches[1:].sum() <= 1)
 
 
 def _doubted(totals: Estimates, variable: Variable) -> Estimates:
@@ -91,7 +90,7 @@ def _doubted(totals: Estimates, variable: Variable) -> Estimates:
         even = _is_rare(estimator, coarse(variable.rows.weight * y), np.ones(len(y)))
         if (flat | even).any() and _is_the_size(variable):
             return replace(totals, doubts={Doubt.FEW_HEAVY: np.zeros_like(flat)})
-        rare |= even
+        totals = totals.doubting(Doubt.RARE_BESIDE_SIZE, even & ~flat)
     return totals.doubting(Doubt.RARE, rare & ~flat)
 
 

@@ -12,8 +12,9 @@ import pandas as pd
 from pdsyssamp.core.arguments import is_sequence, real
 from pdsyssamp.core.columns import column, find, finite, group_codes, labels, last_rows, plain_keys
 from pdsyssamp.core.columns.values import NUMBERS
-from pdsyssamp.core.errors import SyssampError, first_few, not_pandas, show, warn
+from pdsyssamp.core.errors import SyssampError, first_few, not_pandas, show
 from pdsyssamp.core.segments import Array
+from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.strata import ByKey
 from pdsyssamp.stored.read import find_columns
 
@@ -168,11 +169,7 @@ def from_frame(frame: Any, on: object, sample: pd.DataFrame) -> tuple[list[Margi
     if not rows:
         raise SyssampError("The frame is empty. Check the filter or file that it came from.")
     if coded:
-        warn(
-            f"{first_few(coded)}: whole numbers with few values may be codes, but only their sum "
-            "is matched. To match each value's count, convert the frame's column with "
-            "astype('category'); to keep the sum and avoid this warning, with astype(float)."
-        )
+        warn(Finding.of("coded-column", *coded))
     return margins, rows
 
 

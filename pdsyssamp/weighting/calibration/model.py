@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import column, floats, group_codes
-from pdsyssamp.core.errors import SyssampError, plural, show
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import CLASSES, FILLED, LEVELS, ROWS, SUM, Calibration, Term
+from pdsyssamp.findings import Finding
 from pdsyssamp.frame.spread import as_amounts
 from pdsyssamp.sample.sample import Sample
-from pdsyssamp.stored.columns import WEIGHT, Rows
+from pdsyssamp.stored.columns import Rows
 from pdsyssamp.weighting.calibration.matrix import Factor, Matrix, Regression, as_matrix
 from pdsyssamp.weighting.calibration.solve import Problem, residuals
 
@@ -218,24 +219,16 @@ def has_edited_weights(frame: pd.DataFrame, scheme: Scheme, rows: Rows) -> bool:
     return not _follow_columns(frame, rows, record, divide(rows.weight, base))  # rows are absent
 
 
-def read_model(frame: pd.DataFrame, sample: Sample) -> tuple[Model | None, str | None]:
+def read_model(frame: pd.DataFrame, sample: Sample) -> tuple[Model | None, Finding | None]:
     """The calibration, if the sample has one, or else the reason to hold its weights fixed."""
     calibration = sample.scheme.calibration
     if calibration is None or sample.base_weight is None:
         return None, None
     if sample.absent:
-        return None, (
-            f"The sample has lost {plural(sample.absent, 'row')} since it was calibrated, so its "
-            "weights are held fixed, and the interval ignores the calibration. For a part of the "
-            "frame, keep all rows and pass where=. For nonresponse, call calibrate() again."
-        )
+        return None, Finding.of("stale-calibration", rows=sample.absent)
     marker, terms = Marker(sample), calibration.terms
     if not marker.fits(sample.weight, calibration.mark[0], _WEIGHT_ROUNDING):
-        return None, (
-            f"{WEIGHT} has been changed or rounded since the sample was calibrated, so it is held "
-            "fixed, and the interval ignores the calibration. To limit the weights, call "
-            "calibrate() again with bounds=."
-        )
+        return None, Finding.of("stale-calibration/weights")
     values = [
         x for term in terms if term.kind != ROWS for x in _unedited(frame, sample, term, marker)
     ]
@@ -244,3 +237,15 @@ def read_model(frame: pd.DataFrame, sample: Sample) -> tuple[Model | None, str |
     )
     clusters = None if sample.clusters is None else sample.clusters.inner.strata
     return Model(calibration, matrix, sample.base_weight, sample.weight, clusters), None
+
+
+def has_guides(scheme: Scheme, terms: Iterable[Term]) -> bool:
+    """Whether ``guided`` drew these rows, and the terms have all the columns that it used."""
+    guides = {label for _, label in scheme.guided_by}
+    matched = {label for term in terms for label in term.labels}
+    return bool(guides) and guides <= matched and scheme.stage is None
+
+
+def guides_of(sample: Sample, model: Model | None) -> Matrix | None:
+    """The columns that ``guided`` drew the sample by, if it is calibrated on them all."""
+    return model.matrix if model and has_guides(sample.scheme, model.calibration.terms) else None

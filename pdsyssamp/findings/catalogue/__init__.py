@@ -1,0 +1,22 @@
+"""Every warning's code, class, short texts and full story, in a module for each class.
+
+A code is a promise: users filter by it. No code begins with another, because a filter matches the
+start of a warning's text.
+"""
+
+from __future__ import annotations
+
+from pdsyssamp.findings.catalogue import design, missing_data, periods, small_samples
+from pdsyssamp.findings.catalogue.entry import Entry, Text
+
+CATALOGUE: dict[str, Entry] = {
+    entry.code: entry
+    for module in (small_samples, missing_data, design, periods)
+    for entry in module.ENTRIES
+}
+
+
+def text_of(sign: str) -> Text:
+    """Find the text of ``"code"`` or ``"code/case"``."""
+    code, _, case = sign.partition("/")
+    return CATALOGUE[code].texts[case]

@@ -1,0 +1,419 @@
+"""The warnings that a sample has too few telling rows for an interval or a test."""
+
+from __future__ import annotations
+
+from pdsyssamp.findings.catalogue.entry import Entry, Text
+from pdsyssamp.findings.classes import SmallSampleWarning
+from pdsyssamp.findings.finding import Situation
+
+_MERGE = "Merge small groups."
+_TOO_SHORT = "the interval may be far too short"
+_NO_WIDTH = "the interval has no width"
+
+
+def _more_rows(if_closed: str, noun: str = "{unit}") -> dict[Situation, str]:
+    """The advice to draw more, and what takes its place for a sample that was made elsewhere."""
+    return {
+        Situation.CLOSED | Situation.GROUPS: _MERGE,
+        Situation.CLOSED: if_closed,
+        Situation.GROUPS: f"Draw more {noun}s, or merge small groups.",
+        Situation.ANY: f"Draw more {noun}s.",
+    }
+
+
+_SHARE_INSTEAD = _more_rows("Estimate the share of rows that differ instead.", "row")
+_WIDER_PART = _more_rows("Estimate for a larger part of the sample.")
+_FLAG_OR_MORE = "Make a flag boolean; for amounts, draw more rows."
+_NO_TEST = "there is no p-value"
+_THIN = "the p-value may be far off"
+
+ENTRIES = (
+    Entry(
+        "few-events",
+        SmallSampleWarning,
+        "The interval rests on a handful of unusual rows.",
+        {
+            "": Text(
+                "{column} differs from {value:.10g} in only {rows:#row}", _TOO_SHORT, _SHARE_INSTEAD
+            ),
+            "constant": Text(
+                "every sampled value of {column} is {value:.10g}",
+                "the interval ignores any rarer values",
+                _SHARE_INSTEAD,
+            ),
+            "uncounted": Text(
+                "{column} has one value in nearly all rows", _TOO_SHORT, _SHARE_INSTEAD
+            ),
+            "ratio": Text(
+                "{column} has the same ratio to its denominator in nearly all rows",
+                _TOO_SHORT,
+                _SHARE_INSTEAD,
+            ),
+            "size": Text(
+                "{column} follows the size column exactly in nearly all rows",
+                _TOO_SHORT,
+                _SHARE_INSTEAD,
+            ),
+            "calibrated": Text(
+                "the calibration columns predict {column} exactly in nearly all rows",
+                _TOO_SHORT,
+                _SHARE_INSTEAD,
+            ),
+            "quantile": Text(
+                "too few rows lie beyond the quantile of {column}",
+                "the interval stops at the most extreme value seen",
+                {
+                    Situation.CLOSED | Situation.GROUPS: "Merge groups, or use a more central q.",
+                    Situation.CLOSED: "Ask for a quantile nearer the median.",
+                    Situation.ANY: "Draw more rows.",
+                },
+            ),
+        },
+        """
+        An interval is worked out from how the sampled values vary. If fewer than 5 rows, allowing
+        for their weights, differ from all the rest, that variation is a guess. Refunds, claims and
+        errors are often like this, and the samples that saw too few of them give both the lowest
+        estimates and the shortest intervals.
+
+        The same holds where nearly all rows have one ratio, or follow the size of a `pps` draw or
+        the calibration columns exactly. A rounded copy of a calibration column counts too. For a
+        quantile, it is the rows beyond it that are too few.
+
+        Draw until some dozens of rows differ, above all where they are likely. If you cannot,
+        merge small groups, ask for a quantile nearer the median, or estimate the share of rows
+        that differ, whose interval is sound even for none. To bound rare errors in a ledger, draw
+        with `pps` and use `audit`.
+        """,
+    ),
+    Entry(
+        "only-zeros",
+        SmallSampleWarning,
+        "The sample has only zeros, and cannot tell how large other values are.",
+        {
+            "": Text(
+                "every sampled value of {column} is 0",
+                "the upper limit holds only if no value exceeds 1",
+                {
+                    Situation.BY_SIZE | Situation.CLUSTERS: _FLAG_OR_MORE,
+                    Situation.BY_SIZE | Situation.CALIBRATED: _FLAG_OR_MORE,
+                    Situation.BY_SIZE: "Make a flag boolean; for errors in the sizes, use audit().",
+                    Situation.CLOSED: "Make it boolean, and report that share.",
+                    Situation.ANY: _FLAG_OR_MORE,
+                },
+            ),
+        },
+        """
+        A column of zeros may be a flag that was never raised, or an amount that the sample happened
+        to miss. The upper limit is that of a flag: it takes the unseen values to be at most 1, or
+        in a ratio at most the denominator. For amounts it is no bound at all.
+
+        If the column is a flag, convert it with `astype("boolean")`, and the interval stands. If
+        it holds amounts, draw more rows, or report the share of rows above 0. For the errors in a
+        ledger that `pps` drew from, `audit` gives a bound in money.
+        """,
+    ),
+    Entry(
+        "no-width",
+        SmallSampleWarning,
+        "The interval has no width, although the true value is not known.",
+        {
+            "": Text(
+                "the sample happens to show no error in {column}",
+                _NO_WIDTH,
+                _more_rows("Do not report it as exact.", "row"),
+            ),
+            "formula": Text(
+                "variance={formula:label} finds no variation in {column}",
+                _NO_WIDTH,
+                "Use variance='auto'.",
+            ),
+            "replicates": Text(
+                "the function gave the same {values:labels} under every set of weights",
+                _NO_WIDTH,
+                "Check that it uses its second argument, the weights.",
+            ),
+            "count": Text(
+                "the condition holds in every sampled row",
+                "the count ignores unsampled rows where it fails",
+                "Make the condition a boolean column, and estimate its total.",
+            ),
+            "clusters": Text(
+                "the sampled clusters are all of one size",
+                "the count shows no error, although other clusters may differ",
+                "Calibrate to a known number of rows.",
+            ),
+        },
+        """
+        An interval rightly has no width where the design fixes the answer: for a frame or stratum
+        that was taken whole, the size of a stratum, the total of the `pps` size, and what was
+        calibrated on. Anywhere else it only shows that the sampled rows agree by chance. Draw more
+        rows, and keep `variance="auto"`, which gives shares a width even then.
+
+        A function in `estimate_with` that ignores its weights gives the same value every time. For
+        a share, use `estimate`.
+
+        A count whose condition holds in every sampled row of its strata is their whole size. The
+        total of the condition, as a boolean column, allows for rows that fail it.
+
+        If the sampled clusters are of one size, the count is exact only if the frame's other
+        clusters are too. If they are not, every total is as far off, without a warning of its own.
+        Draw more clusters, or match a known number of rows `N` with
+        `sample.assign(one=1).syssamp.calibrate(totals={"one": N})`.
+        """,
+    ),
+    Entry(
+        "no-interval",
+        SmallSampleWarning,
+        "The sample cannot show the error of this estimate.",
+        {
+            "": Text(
+                "{column} rests on a single row, cluster or start",
+                "there is no interval",
+                _WIDER_PART,
+            ),
+            "certain": Text(
+                "{column} rests only on rows that were sure to be drawn",
+                "the error from any other rows is unknown",
+                _WIDER_PART,
+            ),
+            "exact-fit": Text(
+                "the model fits a lone row or cluster exactly",
+                "the error of {terms:labels} does not show",
+                "Merge rare levels.",
+            ),
+            "function": Text(
+                "the function gave no finite {values:labels} under some weights",
+                "there is no interval",
+                "Look for blanks in its columns, and for groups with few rows.",
+            ),
+        },
+        """
+        It takes two rows, clusters or starts to see any variation. With one, the estimate may be
+        far off, and its limits are NaN. Draw more, or merge small groups.
+
+        Rows that were sure to be drawn, such as the largest in a `pps` sample, say nothing about
+        the others. A group that has only those is exact if it has no other rows in the frame. If
+        it may have, draw more rows, or make it a stratum by drawing with `by=`.
+
+        In `regress`, a level with one row or cluster is fitted exactly, so the limits of its term
+        are NaN, or too short under a named formula. Merge rare levels, or drop the terms that name
+        single clusters. In `estimate_with`, a replicate without a finite value leaves no interval.
+        """,
+    ),
+    Entry(
+        "no-estimate",
+        SmallSampleWarning,
+        "The sample has nothing to estimate from.",
+        {
+            "": Text(
+                "{column} has no value in any sampled row",
+                "nothing can be estimated",
+                {
+                    Situation.GROUPS: _MERGE,
+                    Situation.ANY: "Check the merge or filter that came before.",
+                },
+            ),
+            "keyless": Text(
+                "{column} is blank, like the group's key",
+                "no group counts those rows",
+                "If they did not answer, pass missing='reweight'.",
+            ),
+            "denominator": Text(
+                "the denominator of {column} sums to 0", "there is no ratio", _WIDER_PART
+            ),
+            "change": Text(
+                "one of the two samples has no value of {column}",
+                "there is no change to estimate",
+                {
+                    Situation.GROUPS: "Give both samples the same groups.",
+                    Situation.ANY: "Check that column in both.",
+                },
+            ),
+        },
+        """
+        The result is NaN, or 0 for a count. That does not mean that the population has nothing
+        there, and a sum over the result's rows skips it without a word.
+
+        Merge small groups, or draw more rows. If the rows are people who did not answer, and whose
+        key is blank too, `missing="reweight"` makes up for them in the other groups. In `change`, a
+        group that only one sample has is often one that the two samples spell differently.
+        """,
+    ),
+    Entry(
+        "uneven-weights",
+        SmallSampleWarning,
+        "A few heavy rows decide the estimate.",
+        {
+            "": Text("a few heavy rows decide {column}", _TOO_SHORT, _WIDER_PART),
+            "wild": Text(
+                "the weights differ so widely that a few rows decide {column}",
+                _TOO_SHORT,
+                {
+                    Situation.CLOSED: "Report it as a rough figure.",
+                    Situation.GUIDED: "Draw more rows.",
+                    Situation.BY_SIZE: "Draw with a gentler size, such as its square root.",
+                    Situation.ANY: "Draw at more even rates.",
+                },
+            ),
+        },
+        """
+        Rows with very unequal weights are worth fewer equal ones. This warns where a group's rows
+        are worth fewer than 5, or where a few of the whole sample's weights dwarf the rest. The
+        interval is then widened, and may still be too short.
+
+        For a small group, merge it with others or draw more rows. A very skewed `pps` size suits
+        only the totals of what grows with it: for anything else, draw with its square root or with
+        `linear`. In a survey's file you can cap the largest weights, which steadies the estimate
+        and biases it if the heavy rows are unlike the others.
+        """,
+    ),
+    Entry(
+        "unseen-rows",
+        SmallSampleWarning,
+        "The group may have rows in a stratum that was sampled thinly.",
+        {
+            "": Text(
+                "{column} uses no row from some thinly sampled strata",
+                "it may be far off if any belong there",
+                "Use stat='ratio' over all rows, with membership as the denominator.",
+            ),
+            "other": Text(
+                "{column} uses no row from some thinly sampled strata",
+                "it may be far off if any belong there",
+                {
+                    Situation.CLOSED: "Report it for the other strata only.",
+                    Situation.ANY: "Draw more rows from those strata.",
+                },
+            ),
+        },
+        """
+        The group shows no row in strata whose rows weigh so much more than its own that one or two
+        of them would change the estimate. The interval ignores those strata. Recall is the usual
+        case: the sample has plenty of flagged rows, and no true case among the few unflagged ones.
+
+        If the group can have rows there, draw more from those strata. For a mean or share, you can
+        instead estimate a ratio over the whole sample: the column, made 0 outside the group, over a
+        boolean that marks the group. That interval allows for unseen rows. If the group cannot have
+        any there, add the strata's column to `by=`.
+        """,
+    ),
+    Entry(
+        "lone-row",
+        SmallSampleWarning,
+        "A stratum or a calibration level has one sampled row or cluster.",
+        {
+            "": Text(
+                "a stratum has only one sampled {unit}",
+                "intervals tend to be too wide",
+                {
+                    Situation.CLOSED: "Declare the sample with it merged into a similar one.",
+                    Situation.ANY: "Draw at least 2 {unit}s from each stratum.",
+                },
+            ),
+            "level": Text(
+                "one sampled row alone stands for {count:#level} of {columns} ({levels:keys})",
+                "intervals may be too short",
+                "Merge small levels.",
+            ),
+        },
+        """
+        One row or cluster shows no variation within its stratum. It is compared with the overall
+        mean instead, or in replicate weights varied on its own, and both tend to overstate the
+        error. Draw at least 2 from each stratum, or merge small strata.
+
+        After `calibrate`, the only row of a level is fitted exactly. It carries the weight of the
+        whole level and its error cannot be seen, so intervals may be too short. Merge small levels,
+        in both the sample and the totals.
+        """,
+    ),
+    Entry(
+        "pooled-levels",
+        SmallSampleWarning,
+        "The group's rows also stand for rare levels that the sample may lack.",
+        {
+            "": Text(
+                "the rows also stand for rare levels that guided() pooled with theirs",
+                "the sum of {column} may be too high",
+                "Draw with the groups' column as by=.",
+            )
+        },
+        """
+        `guided` matches the count of each common level, and only the joint count of the rare ones.
+        The sampled rare levels then stand for the unsampled ones too. That is right for the whole
+        frame, but their own totals and counts can come out too high.
+
+        To get the sum of each level, make the levels strata by passing that column as `by=` to the
+        draw.
+        """,
+    ),
+    Entry(
+        "thin-table",
+        SmallSampleWarning,
+        "The groups have too few rows for the test.",
+        {
+            "": Text(
+                "the table of {column} expects under 5 rows in {thin:,} of its {cells:,} cells",
+                _THIN,
+                "Merge small groups or levels.",
+            ),
+            "group": Text("a group has only {rows:#row} with a value of {column}", _THIN, _MERGE),
+            "lone": Text("a group has {column} from a single row, cluster or start", _THIN, _MERGE),
+        },
+        """
+        The tests of `association` are approximations that need some rows in every cell. This warns
+        if the groups were alike and a cell would expect under 1 row, or over a fifth of the cells
+        under 5. For a test of means, it warns if a group has under 5 rows, or a single cluster.
+
+        Merge small groups or rare levels, or leave them out with `where=`.
+        """,
+    ),
+    Entry(
+        "no-test",
+        SmallSampleWarning,
+        "There is nothing to test, so the p-value is NaN.",
+        {
+            "": Text(
+                "the differences in {column} show no sampling error",
+                _NO_TEST,
+                "Read them from estimate() if the design fixes them, or merge small groups.",
+            ),
+            "constant": Text(
+                "{column} has the same value in every row", _NO_TEST, "Leave it out of the test."
+            ),
+            "one-group": Text(
+                "{column} has values in fewer than two groups",
+                _NO_TEST,
+                "Compare groups that both have values.",
+            ),
+        },
+        """
+        A NaN is never below 0.05, so it is easily taken to mean that the groups are alike. It means
+        that no test was made: the column is constant, fewer than two groups have values, or the
+        differences show no sampling error.
+
+        The last is right if you have the whole population, or calibrated on these very figures.
+        The groups then differ by just what `estimate` shows. Otherwise merge small groups.
+        """,
+    ),
+    Entry(
+        "starred",
+        SmallSampleWarning,
+        "Some cells of a summary table are in doubt.",
+        {
+            "": Text(
+                "the table marks {cells:#cell} of {columns} with * or ?",
+                "treat those figures with care",
+                "Look up the codes in its notes, as in pdsyssamp.explain({first:label}).",
+            )
+        },
+        """
+        `describe` marks an estimate with `*` where `estimate` would warn about it, and a p-value
+        with `?` where `association` would. The column `note` lists the codes of those warnings for
+        each row, and this one warning stands for them all.
+
+        Look a code up with `pdsyssamp.explain`, or call `estimate` on that column with the same
+        `by=` to get the warning itself, which names the groups. A warning about the whole sample
+        marks every cell, and still comes on its own.
+        """,
+    ),
+)

@@ -1,0 +1,93 @@
+"""Cases that look like a doubt and are none, each beside the true alarm that it resembles.
+
+Expected values are the tables' true means, and the estimates that the advice would give.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import real, said, warns
+
+
+def two_waves(size, answered, seed=0):
+    """200 rows with an answer, and 200 more of which so many answer, at random."""
+    rng = np.random.RandomState(seed)
+    frame = pd.DataFrame({"id": range(size), "truth": rng.normal(50, 10, size)})
+    first = frame.syssamp.linear(n=200, random_state=seed)
+    sample = first.syssamp.extend(frame, 200, random_state=seed)
+    blank = rng.choice(sample.index[sample["syssamp_wave"] == 1], 200 - answered, replace=False)
+    return sample.assign(y=sample["truth"].mask(sample.index.isin(blank)))
+
+
+@pytest.mark.parametrize("answered", [180, 120])
+def test_a_wave_with_some_blanks_at_random_leaves_a_mean_alone(answered):
+    for seed in range(10):
+        ask = two_waves(20_000, answered, seed).syssamp.estimate
+        found, codes = said(lambda ask=ask: ask("y"))
+        assert codes == []
+        advised = ask("y", missing="reweight")
+        assert found["estimate"].item() == pytest.approx(advised["estimate"].item())
+
+
+@pytest.mark.parametrize(
+    ("size", "answered", "stat"), [(20_000, 180, "total"), (20_000, 20, "mean"), (450, 150, "mean")]
+)
+def test_a_wave_still_warns_for_a_sum_if_mostly_blank_or_near_a_census(size, answered, stat):
+    with warns("uneven-waves", f"{answered} of the 200"):
+        two_waves(size, answered).syssamp.estimate("y", stat=stat)
+
+
+@pytest.fixture(scope="module")
+def workers():
+    frame = real("AER", "CPS1988")
+    using = ["education", "experience"]
+    return frame, [frame.syssamp.guided(600, using, random_state=seed) for seed in range(10)]
+
+
+def test_answers_that_depend_on_the_guides_are_no_run(workers):
+    frame, samples = workers
+    means = []
+    for seed, sample in enumerate(samples):
+        chance = 1 / (1 + np.exp(4 - sample["education"] / 3))
+        replied = sample.assign(replied=np.random.RandomState(seed).rand(600) < chance)
+        blanked = sample.assign(y=sample["wage"].where(replied["replied"]))
+        assert "blank-run" not in said(lambda rows=blanked: rows.syssamp.estimate("y"))[1]
+        kept = replied.syssamp.calibrate(answered="replied")
+        means.append(kept.syssamp.estimate("wage")["estimate"].item())
+    assert np.mean(means) == pytest.approx(frame["wage"].mean(), rel=0.03)
+
+
+@pytest.mark.parametrize("done", ["syssamp_order < 500", "not 250 < syssamp_order < 350"])
+def test_a_stretch_of_a_guided_sample_that_nobody_labelled_is_one(workers, done):
+    sample = workers[1][0]
+    assert "blank-run" in said(lambda: sample.syssamp.calibrate(answered=done))[1]
+    blanked = sample.assign(y=sample["wage"].where(sample.eval(done)))
+    assert "blank-run" in said(lambda: blanked.syssamp.estimate("y"))[1]
+
+
+def test_a_row_that_is_certain_for_its_rare_level_cannot_move_the_estimate():
+    credit = real("modeldata", "credit_data")
+    for seed in range(5):
+        sample = credit.syssamp.guided(500, ["Amount", "Job"], random_state=seed)
+        assert sample.loc[sample["syssamp_slot"] < 0, "Income"].isna().any()
+        for options in ({}, {"by": "Records"}, {"stat": "total", "missing": "reweight"}):
+            codes = said(lambda s=sample, o=options: s.syssamp.estimate("Income", **o))[1]
+            assert "large-blank" not in codes
+        sample.syssamp.calibrate(answered="Income.notna()").syssamp.estimate("Income")
+
+
+@pytest.mark.parametrize("design", ["guided", "pps"])
+def test_a_row_that_is_certain_for_its_size_can(design):
+    rng = np.random.RandomState(0)
+    firms = pd.DataFrame({"staff": rng.lognormal(3, 0.5, 2000)})
+    firms.loc[7, "staff"] = firms["staff"].sum() / 9
+    firms["pay"] = firms["staff"] * rng.normal(30, 2, 2000)
+    options = {"n": 100, "using" if design == "guided" else "size": "staff", "random_state": 0}
+    sample = getattr(firms.syssamp, design)(**options).eval("y = pay.where(staff < 1000)")
+    for rows in (sample, *[sample.drop(columns="staff")] * (design == "pps")):
+        found, codes = said(lambda rows=rows: rows.syssamp.estimate("y"))
+        assert "large-blank" in codes
+        assert found["estimate"].item() < 0.95 * firms["pay"].mean()
+    if design == "guided":
+        assert "large-blank" in said(lambda: sample.syssamp.calibrate(answered="y.notna()"))[1]
