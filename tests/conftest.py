@@ -1,12 +1,32 @@
+import gc
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
 
 import pdsyssamp  # noqa: F401
+from tests.covering import left_over
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects by the mark
+def pytest_collection_modifyitems(items):
+    by_function = defaultdict(list)
+    for item in items:
+        if hasattr(item, "callspec") and not item.get_closest_marker("exhaustive"):
+            by_function[item.function].append(item)
+    for cases in by_function.values():
+        most = 3 if cases[0].get_closest_marker("costly") else None
+        for place in left_over([each.callspec.params for each in cases], most):
+            cases[place].add_marker("exhaustive")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or else each full collection walks over all the tests and libraries again
 
 
 @pytest.fixture
