@@ -42,7 +42,8 @@ def caller() -> tuple[FrameType, int]:
 def show(value: object) -> str:
     """Write a value for a message: short, and without NumPy's type wrappers."""
     text = repr(value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    quote = text[-1] if isinstance(value, str) else ""
+    return text if len(text) <= 60 else f"{text[:57]}...{quote}"
 
 
 def first_few(values: Iterable[object], limit: int = 5) -> str:

@@ -42,13 +42,19 @@ def unlikely_run(answers: Segments, places: Array, lengths: Array) -> int:
     return int(longest[unlikely & (longest >= SHORTEST * n)].max(initial=0))
 
 
-def _unexplained_run(lists: Segments, answered: Array, guides: Matrix, length: int) -> int:
-    """The longest run that stays unlikely at the rates of answering that the guides predict.
+def _plain_run(lists: Segments, answered: Array) -> int:
+    return unlikely_run(lists.keep(answered), lists.within()[answered], lists.counts)
+
+
+def _is_unexplained(lists: Segments, answered: Array, guides: Matrix) -> bool:
+    """Whether some run stays unlikely at the rates of answering that the guides predict.
 
     A guided sample is sorted by its guides, so wherever answering depends on them, blanks lie
-    together. The runs of ``length`` or more are left out of the fit: a stretch that nobody worked
-    on would otherwise explain itself.
+    together. The longest run is left out of the fit: a stretch that nobody worked on
+    would otherwise explain itself.
     """
+    if not (length := _plain_run(lists, answered)):
+        return False
     runs = Segments.of_runs(lists.ids, answered)
     blanks = runs.counts * ~answered[runs.starts]
     is_fitted = 1.0 * (blanks < length)[runs.ids]
@@ -59,15 +65,18 @@ def _unexplained_run(lists: Segments, answered: Array, guides: Matrix, length: i
     unlikely = log_chance + np.log(np.count_nonzero(blanks)) < np.log(FALSE_ALARMS)
     own = lists.ids[runs.starts]
     is_partial = blanks < lists.counts[own]  # a list without any answer is another finding
-    return int(
-        blanks[unlikely & is_partial & (blanks >= SHORTEST * lists.counts[own])].max(initial=0)
-    )
+    return bool((unlikely & is_partial & (blanks >= SHORTEST * lists.counts[own])).any())
 
 
 def unlikely_blanks(lists: Segments, answered: Array, guides: Matrix | None = None) -> int:
-    """The same, for lists whose rows are all at hand. ``guides`` has a row for each of those."""
-    run = unlikely_run(lists.keep(answered), lists.within()[answered], lists.counts)
-    return _unexplained_run(lists, answered, guides, run) if run and guides else run
+    """Like ``unlikely_run``, for lists whose rows are all at hand, as are those of ``guides``."""
+    run = _plain_run(lists, answered)
+    if not (run and guides) or _is_unexplained(lists, answered, guides):
+        return run
+    # Levels cut an amount's range into pieces. If no row answered in one stretch of that range,
+    # the pieces explain each other, although nobody can stand in for those rows.
+    orders = (np.lexsort((amount, lists.ids)) for amount in guides.numbers if np.ptp(amount))
+    return run * any(_is_unexplained(lists, answered[x], guides.take(x)) for x in orders)
 
 
 def longest_run(sample: Sample, answered: Array, guides: Matrix | None = None) -> int:

@@ -61,6 +61,8 @@ def _finding(variable: Variable, doubt: Doubt, marked: Array) -> Finding:
         are_equal = [(x.low == x.high) & ~x.all_flags for x in variable.numbers]
         is_hopeless = bool(are_equal) and (marked & np.all(are_equal, axis=0)).any()
         return _no_width(variable.column.name, "auto" if is_hopeless else variable.survey.variance)
+    if doubt is Doubt.ZEROS and variable.survey.request.denominator is not None:
+        return Finding.of("only-zeros/ratio", variable.column.name)
     if doubt is Doubt.HIDDEN and variable.survey.request.stat != "mean":  # no ratio replaces it
         return Finding.of("unseen-rows/other", variable.column.name)
     return Finding.of(doubt.value, variable.column.name)

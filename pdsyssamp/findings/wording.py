@@ -13,6 +13,7 @@ Beside Python's own format specifications, ``label`` shows a value, ``labels`` a
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from keyword import iskeyword
 from string import Formatter
 from typing import Any
@@ -85,6 +86,11 @@ def _seen(finding: Finding) -> str:
     return _place(finding) + _fill(text_of(finding.sign).seen, finding)
 
 
+def _circumstances(finding: Finding) -> str:
+    """What was seen, apart from the columns."""
+    return _seen(replace(finding, columns=()))
+
+
 def _ending(finding: Finding) -> str:
     """The effect, and the first advice that fits the situation."""
     _, effect, advice = text_of(finding.sign)
@@ -97,25 +103,51 @@ def _ending(finding: Finding) -> str:
     return _fill(f", so {effect}. {advice}", finding)
 
 
-def _others(told: Sequence[Finding], untold: Iterable[Finding]) -> str:
+def _united(findings: Iterable[Finding]) -> list[Finding]:
+    """Join the findings that differ only in their cells, as those of a column's categories do."""
+    united: dict[tuple[object, ...], Finding] = {}
+    for each in findings:
+        key = each.sign, each.columns, each.situation, repr(each.figures), _table_of(each)
+        if (same := united.get(key)) is not None and same.cells and each.cells:
+            marked = same.cells.marked.any(axis=0) | each.cells.marked.any(axis=0)
+            each = replace(same, cells=same.cells._replace(marked=np.atleast_2d(marked)))
+        united[key] = each
+    return list(united.values())
+
+
+def _table_of(finding: Finding) -> int | None:
+    """What tells apart the sets of groups of one call, such as those of two samples."""
+    return None if finding.cells is None else id(finding.cells.keys)
+
+
+def _has_other_groups(finding: Finding, told: Sequence[Finding]) -> bool:
+    if finding.cells is None or not finding.cells.keys:
+        return False
+    own = [x.cells for x in told if x.cells and _table_of(x) == _table_of(finding)]
+    named = np.any([cells.marked.any(axis=0) for cells in own], axis=0)
+    return bool(own and (finding.cells.marked & ~named).any())
+
+
+def _others(told: Sequence[Finding], untold: Sequence[Finding]) -> str:
     """Name what else a text holds for, without lending it the figures of another finding."""
+    now, later = ([Situation.EARLIER not in x.situation for x in each] for each in (told, untold))
+    only_now = all(now) and not all(later)  # the text so far says nothing of the earlier sample
+    if only_now and not any(later):
+        names = first_few(dict.fromkeys(x for each in untold for x in each.columns), _NAMED)
+        return f" This also affects {names}{' in ' * bool(names)}the earlier sample."
     named = {label for each in told for label in each.columns}
-    labels: dict[Hashable, None] = {}
-    places: dict[str, None] = {}
-    for each in untold:
-        new = [label for label in each.columns if label not in named]
-        labels |= dict.fromkeys(new)
-        if Situation.EARLIER in each.situation:
-            if not any(Situation.EARLIER in other.situation for other in told):
-                places["the earlier sample"] = None
-        elif Situation.GROUPS in each.situation and not new:
-            places["other groups"] = None
-    parts = [first_few(labels, _NAMED)] * bool(labels) + list(places)
+    labels = dict.fromkeys(x for each in untold for x in each.columns if x not in named)
+    parts = [first_few(labels, _NAMED)] * bool(labels)
+    if any(named >= set(each.columns) and _has_other_groups(each, told) for each in untold):
+        parts.append("other groups")
+    if only_now:
+        parts.append("the earlier sample")
     return f" This also affects {', and '.join(parts)}." if parts else ""
 
 
-def sentences(first: Finding, *others: Finding) -> str:
+def sentences(*findings: Finding) -> str:
     """Write the text of some findings that share a code. It follows a colon."""
+    first, *others = _united(findings)
     ending = _ending(first)
     told = {_seen(first): first}
     untold = []
@@ -123,7 +155,8 @@ def sentences(first: Finding, *others: Finding) -> str:
         if (seen := _seen(finding)) in told:
             continue
         is_short = len(" and ".join([*told, seen + ending]).split()) <= _ROOM
-        if is_short and _ending(finding) == ending:
+        is_news = _circumstances(finding) not in map(_circumstances, told.values())
+        if is_short and is_news and _ending(finding) == ending:
             told[seen] = finding
         else:
             untold.append(finding)

@@ -165,7 +165,7 @@ def test_blank_key(people, sample):
     truth = people.groupby("sex")["wage"].sum().to_numpy()
     answers = blanked(sample, "sex", 0.3)
     options = {"stat": "total", "by": "sex", "missing": "reweight"}
-    with warns("blank-key", f"{answers['sex'].isna().sum()} rows", "dropna()"):
+    with warns("blank-key", f"{answers['sex'].isna().sum()} rows", "drop"):
         short = answers.syssamp.estimate("wage", **options)
     assert (short["ci_high"].iloc[:2] < truth).all()
 

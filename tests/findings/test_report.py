@@ -38,6 +38,16 @@ def test_further_columns_are_named_without_figures(sample):
     assert len(str(warning).split()) < 60
 
 
+def test_columns_with_the_same_figures_share_a_clause(sample):
+    _, (warning,) = heard(lambda: sample.eval("d = b").syssamp.estimate(["b", "d"], stat="total"))
+    assert (str(warning).count("103"), warning.columns) == (1, ("b", "d"))
+
+
+def test_rows_that_a_filter_removed_are_not_just_called_blank(sample):
+    with warns("blank-run", "100 ", "where="):
+        sample.head(200).syssamp.estimate("c", missing="reweight")
+
+
 def test_the_blanks_of_a_denominator_or_a_term_are_not_put_down_to_the_outcome(sample):
     with warns("blank-run") as caught:
         sample.assign(b=(sample["c"] ** 2).mask(sample.index > 2000)).syssamp.regress("c ~ b")
@@ -50,6 +60,13 @@ def test_groups_are_named_without_tuples(sample):
     keys = sample.assign(x=np.where(sample.index == 0, "lone", "rest"), y=2020)
     with warns("no-interval", "'lone, 2020'"):
         keys.syssamp.estimate("c", by=["x", "y"])
+
+
+def test_a_group_is_named_once_for_all_its_quantiles(sample):
+    keys = sample.assign(x=np.repeat(["tiny", "small", "large"], [8, 60, 232]))
+    with warns("few-events", "2 groups ('small', 'tiny')") as caught:
+        keys.syssamp.estimate("c", stat="quantile", q=[0.8, 0.97], by="x")
+    assert str(caught[0].message).count("'tiny'") == 1
 
 
 def test_a_contrast_names_the_group_in_doubt_even_if_it_is_the_reference(sample):

@@ -254,7 +254,7 @@ def test_unseen_rows():
     recall = frame.loc[frame["case"], "flagged"].mean()
     samples = (frame.syssamp.linear(n=60, by="flagged", random_state=seed) for seed in range(20))
     sample = next(each for each in samples if each.loc[each["case"], "flagged"].all())
-    with warns("unseen-rows", "stat='ratio'"):
+    with warns("unseen-rows", "ratio"):
         assert sample.syssamp.estimate("flagged", where="case")["ci_low"].item() > recall + 0.2
 
     sample["found"] = sample["flagged"] & sample["case"]

@@ -81,7 +81,7 @@ def test_a_missing_key_counts_against_the_stratum(workers):
 
 def test_a_sum_of_a_known_column_warns_of_a_missing_key(workers):
     sample = merged(workers)
-    with warns("blank-key", "'age'", "dropna"):
+    with warns("blank-key", "'age'", "drop"):
         sample.syssamp.estimate("age", by="employed", **TOTAL)
     found = sample.dropna(subset="employed").syssamp.estimate("age", by="employed", **TOTAL)
     expected = 20 * sample.groupby("employed")["age"].sum() / sample["replies"].mean()
@@ -145,7 +145,7 @@ def test_a_sum_warns_of_rows_whose_domain_is_unknown(workers, where):
             sample.syssamp.estimate(where=where, **options)
     with warns("rows-left-out", unknown):
         sample.syssamp.estimate("age", where=where, stat="total", missing="raise")
-    with warns("blank-key", unknown, "dropna"):
+    with warns("blank-key", unknown, "drop"):
         sample.syssamp.estimate("age", where=where, **TOTAL)
     found = sample.dropna(subset="employed").syssamp.estimate("age", where=where, **TOTAL)
     expected = 20 * sample.query("employed == True")["age"].sum() / sample["replies"].mean()

@@ -173,8 +173,8 @@ ENTRIES = (
         {
             "": Text(
                 "the size is 0 in {rows:#row}, which can never be drawn",
-                _UNCOVERED,
-                "Give them a small size with clip(lower=...).",
+                "estimates leave out that part of the frame",
+                "Set a small least size with clip(lower=...).",
             )
         },
         """
@@ -255,7 +255,7 @@ ENTRIES = (
         "A column of codes is calibrated on as if it held amounts.",
         {
             "": Text(
-                "{column} may hold codes, but only its sum is matched",
+                "{column} may hold codes, but only the sum is matched",
                 "the count of each code may stay off",
                 "Convert the frame's column with astype('category'), or astype(float) for amounts.",
             )

@@ -15,7 +15,7 @@ _AS_GUIDED = Situation.GUIDED | Situation.CALIBRATED  # then calibrate() needs n
 _DROP = {
     _AS_GUIDED: "If they did not answer, exclude them with calibrate(answered=).",
     Situation.CALIBRATED: "If they did not answer, add answered= to your calibrate() call.",
-    Situation.ANY: "If they did not answer, use dropna() and missing='reweight'.",
+    Situation.ANY: "If they did not answer, drop those rows and pass missing='reweight'.",
 }
 _ALL_WAVES = "the result may be far off"
 _LEAVE_A_WAVE_OUT = "To leave a wave out, make its values blank and pass missing='reweight'."
@@ -91,6 +91,11 @@ ENTRIES = (
                     Situation.ANY: "Get answers from that stretch.",
                 },
             ),
+            "absent": Text(
+                "{run:#consecutive {unit}} that were drawn are absent, or blank in {column}",
+                "reweighting misses that stretch of the list",
+                "If you filtered on purpose, keep all rows and pass where=.",
+            ),
             "calibrated": Text(
                 "many consecutive {unit}s did not answer",
                 "estimates miss that stretch of the list",
@@ -106,8 +111,9 @@ ENTRIES = (
         reach, and no reweighting mends that. A sample that was calibrated with such a gap warns
         with every estimate.
 
-        Get answers from that stretch. If only part of a sample can be done, shuffle it first. To
-        speak only for rows like those that answered, pass `missing="domain"`.
+        Get answers from that stretch. If a filter removed it, `missing="reweight"` takes it for
+        unanswered, so select with `where=` instead. If only part of a sample can be done, shuffle
+        it first. To speak only for rows like those that answered, pass `missing="domain"`.
         """,
     ),
     Entry(
@@ -150,7 +156,7 @@ ENTRIES = (
                 "whole strata have no answer, and others stand in for them",
                 _BIASED,
                 {
-                    Situation.CLOSED: "Declare the sample with each merged into a similar one.",
+                    Situation.CLOSED: "Merge them with similar strata, and start again.",
                     Situation.ANY: "Get answers from each, and calibrate the whole sample again.",
                 },
             ),
@@ -176,7 +182,7 @@ ENTRIES = (
         "Rows have a value, but their group or condition is blank.",
         {
             "": Text(
-                "the key is blank in {rows:#row} with a value of {column}",
+                "the key of by= is blank in {rows:#row} with a value of {column}",
                 "the other groups' sums fall short",
                 _DROP,
             ),
@@ -186,7 +192,7 @@ ENTRIES = (
                 _DROP,
             ),
             "test": Text(
-                "the key is blank in {rows:#row} with a value of {column}",
+                "the key of by= is blank in {rows:#row} with a value of {column}",
                 "the test counts them as a group",
                 "Exclude them with where=, or name their group with fillna().",
             ),

@@ -30,7 +30,7 @@ ENTRIES = (
                 "{drawn:.0%} of {rows} are eligible, against {around:.0%} of all", _EFFECT, _REMEDY
             ),
             "starts": Text(
-                "the sample's starts differ in {column}, as a cycle makes them",
+                "the sample's starts differ in {column}, which suggests a cycle",
                 "intervals from replicate weights may be far too short",
                 {
                     Situation.CLOSED: "Use estimate().",

@@ -6,6 +6,7 @@ from pdsyssamp.findings.catalogue.entry import Entry, Text
 from pdsyssamp.findings.classes import SmallSampleWarning
 from pdsyssamp.findings.finding import Situation
 
+_ROUGH = "Report it as a rough figure."
 _MERGE = "Merge small groups."
 _TOO_SHORT = "the interval may be far too short"
 _NO_WIDTH = "the interval has no width"
@@ -62,11 +63,7 @@ ENTRIES = (
             "quantile": Text(
                 "too few rows lie beyond the quantile of {column}",
                 "the interval stops at the most extreme value seen",
-                {
-                    Situation.CLOSED | Situation.GROUPS: "Merge groups, or use a more central q.",
-                    Situation.CLOSED: "Ask for a quantile nearer the median.",
-                    Situation.ANY: "Draw more rows.",
-                },
+                _more_rows("Ask for a quantile nearer the median.", "row"),
             ),
         },
         """
@@ -96,10 +93,15 @@ ENTRIES = (
                 {
                     Situation.BY_SIZE | Situation.CLUSTERS: _FLAG_OR_MORE,
                     Situation.BY_SIZE | Situation.CALIBRATED: _FLAG_OR_MORE,
-                    Situation.BY_SIZE: "Make a flag boolean; for errors in the sizes, use audit().",
+                    Situation.BY_SIZE: "Make a flag boolean; for a ledger's errors, use audit().",
                     Situation.CLOSED: "Make it boolean, and report that share.",
                     Situation.ANY: _FLAG_OR_MORE,
                 },
+            ),
+            "ratio": Text(
+                "every sampled value of {column} is 0",
+                "the upper limit holds only if no value exceeds its denominator",
+                _more_rows("Report it with that condition.", "row"),
             ),
         },
         """
@@ -167,7 +169,7 @@ ENTRIES = (
         "The sample cannot show the error of this estimate.",
         {
             "": Text(
-                "{column} rests on a single row, cluster or start",
+                "{column} rests on a single {unit} or start",
                 "there is no interval",
                 _WIDER_PART,
             ),
@@ -178,7 +180,7 @@ ENTRIES = (
             ),
             "exact-fit": Text(
                 "the model fits a lone row or cluster exactly",
-                "the error of {terms:labels} does not show",
+                "no error shows for {terms:labels}",
                 "Merge rare levels.",
             ),
             "function": Text(
@@ -244,12 +246,12 @@ ENTRIES = (
         SmallSampleWarning,
         "A few heavy rows decide the estimate.",
         {
-            "": Text("a few heavy rows decide {column}", _TOO_SHORT, _WIDER_PART),
+            "": Text("a few heavy rows decide {column}", _TOO_SHORT, _more_rows(_ROUGH)),
             "wild": Text(
                 "the weights differ so widely that a few rows decide {column}",
                 _TOO_SHORT,
                 {
-                    Situation.CLOSED: "Report it as a rough figure.",
+                    Situation.CLOSED: _ROUGH,
                     Situation.GUIDED: "Draw more rows.",
                     Situation.BY_SIZE: "Draw with a gentler size, such as its square root.",
                     Situation.ANY: "Draw at more even rates.",
@@ -273,13 +275,13 @@ ENTRIES = (
         "The group may have rows in a stratum that was sampled thinly.",
         {
             "": Text(
-                "{column} uses no row from some thinly sampled strata",
-                "it may be far off if any belong there",
-                "Use stat='ratio' over all rows, with membership as the denominator.",
+                "no row behind {column} comes from the strata that were sampled thinly",
+                "the estimate is far off if any belong there",
+                "Estimate it as a ratio over all rows, as explain('unseen-rows') shows.",
             ),
             "other": Text(
-                "{column} uses no row from some thinly sampled strata",
-                "it may be far off if any belong there",
+                "no row behind {column} comes from the strata that were sampled thinly",
+                "the estimate is far off if any belong there",
                 {
                     Situation.CLOSED: "Report it for the other strata only.",
                     Situation.ANY: "Draw more rows from those strata.",
@@ -303,10 +305,10 @@ ENTRIES = (
         "A stratum or a calibration level has one sampled row or cluster.",
         {
             "": Text(
-                "a stratum has only one sampled {unit}",
+                "at least one stratum has a single sampled {unit}",
                 "intervals tend to be too wide",
                 {
-                    Situation.CLOSED: "Declare the sample with it merged into a similar one.",
+                    Situation.CLOSED: "Merge it with a similar stratum, and start again.",
                     Situation.ANY: "Draw at least 2 {unit}s from each stratum.",
                 },
             ),
@@ -357,7 +359,11 @@ ENTRIES = (
                 "Merge small groups or levels.",
             ),
             "group": Text("a group has only {rows:#row} with a value of {column}", _THIN, _MERGE),
-            "lone": Text("a group has {column} from a single row, cluster or start", _THIN, _MERGE),
+            "lone": Text(
+                "all of one group's values of {column} come from a single {unit} or start",
+                _THIN,
+                _MERGE,
+            ),
         },
         """
         The tests of `association` are approximations that need some rows in every cell. This warns
