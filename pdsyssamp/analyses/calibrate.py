@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.calibration_answers import Start, starting_point, without_explained_doubts
+from pdsyssamp.analyses.calibration_answers import Start, starting_point, with_guided_doubts
 from pdsyssamp.analyses.calibration_choice import Choice, as_before, choose
 from pdsyssamp.analyses.calibration_columns import Columns
 from pdsyssamp.core.arguments import is_sequence, option, real
@@ -241,7 +241,7 @@ def calibrate(
     if answered is None:
         new = replace(start.rows, weight=start.rows.weight * ratios)
         report.add(doubts.absent_rows(start.scheme, new, start.rows.weight))
-    start = without_explained_doubts(sample, start, terms)
+    start = with_guided_doubts(sample, start, terms)
     report.add(*doubts.nonresponse(start.doubts))
     report.warn()
     return with_calibration(sample, start, terms, ratios, method, limits)

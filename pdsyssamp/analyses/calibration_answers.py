@@ -120,9 +120,9 @@ def starting_point(frame: pd.DataFrame, scheme: Scheme, rows: Rows, answered: ob
     return Start(scheme, rows, doubts, is_reweighted=True)
 
 
-def without_explained_doubts(frame: pd.DataFrame, start: Start, terms: list[Term]) -> Start:
-    """Drop the new doubts that a guided sample's columns account for, if ``terms`` match those."""
-    if not ({CERTAIN, RUN} & set(start.doubts) and has_guides(start.scheme, terms)):
+def with_guided_doubts(frame: pd.DataFrame, start: Start, terms: list[Term]) -> Start:
+    """Judge runs and certain rows anew by a guided sample's columns, if ``terms`` match those."""
+    if start.rows.strata.total == len(frame) or not has_guides(start.scheme, terms):
         return start
     try:
         sample = read_sample(frame)
@@ -132,10 +132,10 @@ def without_explained_doubts(frame: pd.DataFrame, start: Start, terms: list[Term
     if model is None or (guides := guides_of(sample, model)) is None:
         return start
     answered = np.isin(sample.ilocs, start.rows.ilocs)
-    is_explained = {
-        CERTAIN: not lacks_outlying(sample, answered, guides),
-        RUN: not longest_run(sample, answered, guides),
-    }
-    earlier = model.calibration.doubts
-    doubts = [doubt for doubt in start.doubts if doubt in earlier or not is_explained.get(doubt)]
-    return start._replace(doubts=tuple(doubts))
+    doubts = (
+        {*start.doubts, RUN} if longest_run(sample, answered, guides) else {*start.doubts} - {RUN}
+    )
+    if not lacks_outlying(sample, answered, guides):
+        doubts.discard(CERTAIN)
+    doubts.update(model.calibration.doubts)
+    return start._replace(doubts=tuple(doubt for doubt in DOUBTS if doubt in doubts))

@@ -46,15 +46,15 @@ def _plain_run(lists: Segments, answered: Array) -> int:
     return unlikely_run(lists.keep(answered), lists.within()[answered], lists.counts)
 
 
-def _is_unexplained(lists: Segments, answered: Array, guides: Matrix) -> bool:
-    """Whether some run stays unlikely at the rates of answering that the guides predict.
+def _unexplained_run(lists: Segments, answered: Array, guides: Matrix) -> int:
+    """The longest run that stays unlikely at the rates of answering that the guides predict.
 
     A guided sample is sorted by its guides, so wherever answering depends on them, blanks lie
     together. The longest run is left out of the fit: a stretch that nobody worked on
     would otherwise explain itself.
     """
     if not (length := _plain_run(lists, answered)):
-        return False
+        return 0
     runs = Segments.of_runs(lists.ids, answered)
     blanks = runs.counts * ~answered[runs.starts]
     is_fitted = 1.0 * (blanks < length)[runs.ids]
@@ -65,18 +65,20 @@ def _is_unexplained(lists: Segments, answered: Array, guides: Matrix) -> bool:
     unlikely = log_chance + np.log(np.count_nonzero(blanks)) < np.log(FALSE_ALARMS)
     own = lists.ids[runs.starts]
     is_partial = blanks < lists.counts[own]  # a list without any answer is another finding
-    return bool((unlikely & is_partial & (blanks >= SHORTEST * lists.counts[own])).any())
+    is_long = blanks >= SHORTEST * lists.counts[own]
+    return int(blanks[unlikely & is_partial & is_long].max(initial=0))
 
 
 def unlikely_blanks(lists: Segments, answered: Array, guides: Matrix | None = None) -> int:
     """Like ``unlikely_run``, for lists whose rows are all at hand, as are those of ``guides``."""
-    run = _plain_run(lists, answered)
-    if not (run and guides) or _is_unexplained(lists, answered, guides):
-        return run
-    # Levels cut an amount's range into pieces. If no row answered in one stretch of that range,
-    # the pieces explain each other, although nobody can stand in for those rows.
-    orders = (np.lexsort((amount, lists.ids)) for amount in guides.numbers if np.ptp(amount))
-    return run * any(_is_unexplained(lists, answered[x], guides.take(x)) for x in orders)
+    if guides is None or answered.all() or not answered.any():
+        return _plain_run(lists, answered)
+    # Strata and levels cut an amount's range into pieces. A stretch of it in which no row answered
+    # shows only in that amount's own order, and no calibration can reach into it.
+    whole = Segments([len(answered)])
+    orders = (np.argsort(amount, kind="stable") for amount in guides.numbers if np.ptp(amount))
+    along = (_unexplained_run(whole, answered[rows], guides.take(rows)) for rows in orders)
+    return _unexplained_run(lists, answered, guides) or max(along, default=0)
 
 
 def longest_run(sample: Sample, answered: Array, guides: Matrix | None = None) -> int:

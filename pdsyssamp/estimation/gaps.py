@@ -38,8 +38,10 @@ def blank_run(survey: Survey, labels: Sequence[Hashable], length: int) -> Findin
     is_sorted_by = any(as_text(label) in term.labels for term in terms for label in labels)
     if not length or is_sorted_by or Trait.UNORDERED in scheme.traits:
         return None
-    counts_absent = survey.request.reweights and survey.sample.absent
-    return Finding.of("blank-run/absent" if counts_absent else "blank-run", *labels, run=length)
+    sign = "blank-run/guided" if survey.guides else "blank-run"
+    if survey.request.reweights and survey.sample.absent:
+        sign = "blank-run/absent"
+    return Finding.of(sign, *labels, run=length)
 
 
 def _as_numbers(column: pd.Series, *, as_levels: bool) -> list[Array]:

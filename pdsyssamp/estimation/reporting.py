@@ -63,7 +63,8 @@ def _finding(variable: Variable, doubt: Doubt, marked: Array) -> Finding:
         return _no_width(variable.column.name, "auto" if is_hopeless else variable.survey.variance)
     if doubt is Doubt.ZEROS and variable.survey.request.denominator is not None:
         return Finding.of("only-zeros/ratio", variable.column.name)
-    if doubt is Doubt.HIDDEN and variable.survey.request.stat != "mean":  # no ratio replaces it
+    is_share = variable.survey.request.stat == "mean" and variable.y.all_flags.all()
+    if doubt is Doubt.HIDDEN and not is_share:  # only the ratio of flags allows for unseen rows
         return Finding.of("unseen-rows/other", variable.column.name)
     return Finding.of(doubt.value, variable.column.name)
 

@@ -18,7 +18,7 @@ class Situation(Flag):
     ANY = 0
     CLOSED = auto()  # the sample was made elsewhere, so no more rows can be drawn
     BY_SIZE = auto()  # pps() drew it
-    GUIDED = auto()  # guided() drew it
+    GUIDED = auto()  # guided() drew it, and chose its totals
     CALIBRATED = auto()
     CLUSTERS = auto()  # its first stage drew clusters
     GROUPS = auto()  # the finding is about some groups of by=

@@ -73,7 +73,7 @@ def _fill(template: str, finding: Finding) -> str:
 
 def _place(finding: Finding) -> str:
     """Say in which sample and which groups a finding was made, if there is a choice."""
-    places = ["the earlier sample"] * (Situation.EARLIER in finding.situation)
+    places = ["the earlier sample"] * _is_earlier(finding)
     if finding.cells is not None and (keys := finding.cells.keys):
         groups = np.flatnonzero(finding.cells.marked.any(axis=0))
         first = zip(*(key[groups[: _NAMED + 1]] for key in keys), strict=True)
@@ -87,8 +87,9 @@ def _seen(finding: Finding) -> str:
 
 
 def _circumstances(finding: Finding) -> str:
-    """What was seen, apart from the columns."""
-    return _seen(replace(finding, columns=()))
+    """What was seen, apart from the columns and the sample."""
+    situation = finding.situation & ~Situation.EARLIER
+    return _seen(replace(finding, columns=(), situation=situation))
 
 
 def _ending(finding: Finding) -> str:
@@ -128,21 +129,23 @@ def _has_other_groups(finding: Finding, told: Sequence[Finding]) -> bool:
     return bool(own and (finding.cells.marked & ~named).any())
 
 
+def _is_earlier(finding: Finding) -> bool:
+    return Situation.EARLIER in finding.situation
+
+
 def _others(told: Sequence[Finding], untold: Sequence[Finding]) -> str:
     """Name what else a text holds for, without lending it the figures of another finding."""
-    now, later = ([Situation.EARLIER not in x.situation for x in each] for each in (told, untold))
-    only_now = all(now) and not all(later)  # the text so far says nothing of the earlier sample
-    if only_now and not any(later):
-        names = first_few(dict.fromkeys(x for each in untold for x in each.columns), _NAMED)
-        return f" This also affects {names}{' in ' * bool(names)}the earlier sample."
     named = {label for each in told for label in each.columns}
-    labels = dict.fromkeys(x for each in untold for x in each.columns if x not in named)
+    of_others = [each for each in untold if not named.issuperset(each.columns)]
+    labels = dict.fromkeys(x for each in of_others for x in each.columns if x not in named)
     parts = [first_few(labels, _NAMED)] * bool(labels)
-    if any(named >= set(each.columns) and _has_other_groups(each, told) for each in untold):
-        parts.append("other groups")
-    if only_now:
+    if labels and all(map(_is_earlier, of_others)):
+        parts[0] += " in the earlier sample"
+    elif any(map(_is_earlier, untold)) and not any(map(_is_earlier, told)):
         parts.append("the earlier sample")
-    return f" This also affects {', and '.join(parts)}." if parts else ""
+    if any(named.issuperset(each.columns) and _has_other_groups(each, told) for each in untold):
+        parts.append("other groups")
+    return f" Similar doubts concern {', and '.join(parts)}." if parts else ""
 
 
 def sentences(*findings: Finding) -> str:

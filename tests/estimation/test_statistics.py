@@ -235,7 +235,7 @@ def test_bad_arguments(homes, options, message):
 @pytest.mark.parametrize("dtype", [object, "string", "category", "string[pyarrow]"])
 def test_categories_that_differ_by_case_or_spaces_are_kept_with_a_warning(dtype):
     sample = declared(pd.Series(["Yes", "yes ", " ", "no", "Yes"], dtype=dtype))
-    with warns("mixed-labels", "' ', 'Yes', 'yes '"):
+    with warns("mixed-labels", "('Yes', 'yes ')"):
         found = sample.syssamp.estimate("y", stat="proportion").loc["y", "estimate"]
     assert found.to_dict() == pytest.approx({" ": 0.2, "Yes": 0.4, "no": 0.2, "yes ": 0.2})
     advice = re.search("`column(.*?)`", explain("mixed-labels")).group(1)

@@ -67,9 +67,19 @@ def test_a_stretch_of_a_guided_sample_that_nobody_labelled_is_one(workers, done)
 
 
 @pytest.mark.parametrize("replied", ["carat > 0.42", "carat < 1.2"])
-def test_so_is_an_end_of_a_guides_range_that_the_levels_cut_into_pieces(replied):
-    sample = real("ggplot2", "diamonds").syssamp.guided(200, ["carat", "color"], random_state=0)
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"n": 200, "using": ["carat", "color"]},
+        {"n": 300, "using": ["carat", "clarity", "color"]},
+        {"n": 100, "using": "carat", "by": "cut", "allocation": "proportional"},
+    ],
+)
+def test_so_is_an_end_of_a_guides_range_that_levels_or_strata_cut_into_pieces(design, replied):
+    sample = real("ggplot2", "diamonds").syssamp.guided(**design, random_state=0)
     assert "blank-run" in said(lambda: sample.syssamp.calibrate(answered=replied))[1]
+    blanked = sample.assign(y=sample["price"].where(sample.eval(replied)))
+    assert "blank-run" in said(lambda: blanked.syssamp.estimate("y"))[1]
 
 
 def test_a_row_that_is_certain_for_its_rare_level_cannot_move_the_estimate():

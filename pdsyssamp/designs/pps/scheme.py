@@ -72,7 +72,10 @@ class Pps(Scheme):
 
     @property
     def situation(self) -> Situation:
-        return super().situation | (Situation.GUIDED if self.guided else Situation.BY_SIZE)
+        if not self.guided:
+            return super().situation | Situation.BY_SIZE
+        is_as_drawn = self.calibration is None or self.calibration.is_chosen
+        return super().situation | (Situation.GUIDED if is_as_drawn else Situation.ANY)
 
     def pattern(self) -> Pattern:
         return Pattern.of(

@@ -52,13 +52,11 @@ def read_categories(variable: Variable) -> tuple[list[Hashable], Array]:
 def _mixed_labels(label: Hashable, categories: list[Hashable]) -> Finding | None:
     texts = pd.Series([each for each in categories if isinstance(each, str)], dtype=object)
     plain = texts.map(plain_text)
-    alike = plain.duplicated(keep=False) | (plain == "")
-    if not alike.any():
-        return None
-    if (plain[alike] == "").all():
-        return Finding.of("mixed-labels/empty", label)
-    side_by_side = texts[plain[alike].sort_values(kind="stable").index]
-    return Finding.of("mixed-labels", label, labels=side_by_side.tolist())
+    is_empty = plain == ""
+    if (alike := plain.duplicated(keep=False) & ~is_empty).any():
+        side_by_side = texts[plain[alike].sort_values(kind="stable").index]
+        return Finding.of("mixed-labels", label, labels=side_by_side.tolist())
+    return Finding.of("mixed-labels/empty", label) if is_empty.any() else None
 
 
 def _tails(

@@ -91,14 +91,20 @@ ENTRIES = (
                     Situation.ANY: "Get answers from that stretch.",
                 },
             ),
+            "guided": Text(
+                "{column} is blank in {run:#row} that lie together, "
+                "in the list or along a column of using",
+                "the estimate misses that stretch",
+                "Get answers from there.",
+            ),
             "absent": Text(
                 "{run:#consecutive {unit}} that were drawn are absent, or blank in {column}",
                 "reweighting misses that stretch of the list",
                 "If you filtered on purpose, keep all rows and pass where=.",
             ),
             "calibrated": Text(
-                "many consecutive {unit}s did not answer",
-                "estimates miss that stretch of the list",
+                "many {unit}s that lie together did not answer",
+                "estimates miss that stretch of the frame",
                 {
                     Situation.CLOSED: "Report them for the rest of the list only.",
                     Situation.ANY: "Get answers there, and calibrate the whole sample again.",
@@ -107,9 +113,10 @@ ENTRIES = (
         },
         """
         The blanks lie together, far more than chance explains, as when labelling stopped partway
-        down a sheet. The rows that answered cannot stand for a part of the list that they never
-        reach, and no reweighting mends that. A sample that was calibrated with such a gap warns
-        with every estimate.
+        down a sheet. In a guided sample they may also fill a stretch of one of its columns, as when
+        no large order has an answer. The rows that answered cannot stand for a part of the frame
+        that they never reach, and no reweighting mends that. A sample that was calibrated with such
+        a gap warns with every estimate.
 
         Get answers from that stretch. If a filter removed it, `missing="reweight"` takes it for
         unanswered, so select with `where=` instead. If only part of a sample can be done, shuffle

@@ -293,10 +293,10 @@ ENTRIES = (
         of them would change the estimate. The interval ignores those strata. Recall is the usual
         case: the sample has plenty of flagged rows, and no true case among the few unflagged ones.
 
-        If the group can have rows there, draw more from those strata. For a mean or share, you can
-        instead estimate a ratio over the whole sample: the column, made 0 outside the group, over a
+        If the group can have rows there, draw more from those strata. For a share, you can instead
+        estimate a ratio over the whole sample: the flag, made False outside the group, over a
         boolean that marks the group. That interval allows for unseen rows. If the group cannot have
-        any there, add the strata's column to `by=`.
+        any there, pass both its column and that of the strata as `by=`.
         """,
     ),
     Entry(
