@@ -121,8 +121,11 @@ def starting_point(frame: pd.DataFrame, scheme: Scheme, rows: Rows, answered: ob
 
 
 def with_guided_doubts(frame: pd.DataFrame, start: Start, terms: list[Term]) -> Start:
-    """Judge runs and certain rows anew by a guided sample's columns, if ``terms`` match those."""
-    if start.rows.strata.total == len(frame) or not has_guides(start.scheme, terms):
+    """Judge runs and certain rows anew by a guided sample's columns.
+
+    Those explain a doubt away only if the new ``terms`` still match them all.
+    """
+    if start.rows.strata.total == len(frame) or not start.scheme.guided_by:
         return start
     try:
         sample = read_sample(frame)
@@ -132,10 +135,10 @@ def with_guided_doubts(frame: pd.DataFrame, start: Start, terms: list[Term]) -> 
     if model is None or (guides := guides_of(sample, model)) is None:
         return start
     answered = np.isin(sample.ilocs, start.rows.ilocs)
-    doubts = (
-        {*start.doubts, RUN} if longest_run(sample, answered, guides) else {*start.doubts} - {RUN}
-    )
-    if not lacks_outlying(sample, answered, guides):
-        doubts.discard(CERTAIN)
+    doubts = set(start.doubts)
+    if has_guides(start.scheme, terms):
+        doubts -= {RUN} if lacks_outlying(sample, answered, guides) else {RUN, CERTAIN}
+    if longest_run(sample, answered, guides):
+        doubts.add(RUN)
     doubts.update(model.calibration.doubts)
     return start._replace(doubts=tuple(doubt for doubt in DOUBTS if doubt in doubts))

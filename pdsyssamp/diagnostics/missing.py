@@ -18,6 +18,7 @@ SHORTEST = 0.02  # of its list: a shorter run can do little harm, however unlike
 # A linear fit follows a rate of answering only roughly. So a stretch is taken to answer at this
 # share of its fitted rate, and no fit can explain a rate under the least.
 _SLACK, _LEAST_RATE = 0.5, 0.1
+_TOO_LONG = 0.2  # of all rows: whatever explains such a run, it leaves too much to extrapolation
 
 
 def unlikely_run(answers: Segments, places: Array, lengths: Array) -> int:
@@ -53,8 +54,9 @@ def _unexplained_run(lists: Segments, answered: Array, guides: Matrix) -> int:
     together. The longest run is left out of the fit: a stretch that nobody worked on
     would otherwise explain itself.
     """
-    if not (length := _plain_run(lists, answered)):
-        return 0
+    length = _plain_run(lists, answered)
+    if not length or length >= _TOO_LONG * len(answered):
+        return length
     runs = Segments.of_runs(lists.ids, answered)
     blanks = runs.counts * ~answered[runs.starts]
     is_fitted = 1.0 * (blanks < length)[runs.ids]
@@ -75,9 +77,10 @@ def unlikely_blanks(lists: Segments, answered: Array, guides: Matrix | None = No
         return _plain_run(lists, answered)
     # Strata and levels cut an amount's range into pieces. A stretch of it in which no row answered
     # shows only in that amount's own order, and no calibration can reach into it.
-    whole = Segments([len(answered)])
-    orders = (np.argsort(amount, kind="stable") for amount in guides.numbers if np.ptp(amount))
-    along = (_unexplained_run(whole, answered[rows], guides.take(rows)) for rows in orders)
+    ways = [Segments([len(answered)]), *[lists] * (len(lists) > 1)]
+    amounts = filter(np.ptp, guides.numbers)
+    orders = ((each, np.lexsort((amount, each.ids))) for amount in amounts for each in ways)
+    along = (_unexplained_run(each, answered[rows], guides.take(rows)) for each, rows in orders)
     return _unexplained_run(lists, answered, guides) or max(along, default=0)
 
 

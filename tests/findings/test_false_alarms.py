@@ -82,6 +82,29 @@ def test_so_is_an_end_of_a_guides_range_that_levels_or_strata_cut_into_pieces(de
     assert "blank-run" in said(lambda: blanked.syssamp.estimate("y"))[1]
 
 
+@pytest.mark.parametrize(
+    ("design", "replied"),
+    [
+        ({"n": 200, "using": ["kind", "region", "a"]}, "a < 35"),  # which calibrate then leaves out
+        ({"n": 100, "using": ["kind", "a"], "by": "region"}, "region != 'N' or a < 25"),
+        ({"n": 60, "using": "a"}, "syssamp_order < 45 and lot > 0.3"),
+    ],
+)
+def test_so_is_a_gap_that_is_out_of_reach_in_one_stratum_or_in_a_small_sample(design, replied):
+    rng = np.random.RandomState(0)
+    frame = pd.DataFrame(
+        {
+            "a": rng.lognormal(3, 0.8, 6000),
+            "region": rng.choice(list("NESW"), 6000),
+            "kind": rng.choice(list("pqrstu"), 6000),
+            "lot": rng.rand(6000),
+        }
+    )
+    sample = frame.syssamp.guided(**design, random_state=0)
+    kept, _ = said(lambda: sample.syssamp.calibrate(answered=replied))
+    assert "blank-run" in said(lambda: kept.syssamp.estimate("lot"))[1]
+
+
 def test_a_row_that_is_certain_for_its_rare_level_cannot_move_the_estimate():
     credit = real("modeldata", "credit_data")
     for seed in range(5):
