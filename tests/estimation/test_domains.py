@@ -158,8 +158,9 @@ def test_reweighting_is_the_same_for_absent_rows_and_missing_values(homes, desig
     blanked = sample.assign(rent=sample["rent"].mask(gone))
     expected, same_messages = said(lambda: blanked.syssamp.estimate("rent", **options))
     assert_same(found, expected)
-    # Only a row that is still there shows by its size that it is harmless.
-    assert [each for each in messages if each != "large-blank"] == same_messages
+    # One certain row that is still there shows that it is harmless here. All three are not.
+    is_harmless = not gone[sample["area"] == 5000].all()
+    assert [x for x in messages if not (is_harmless and x == "large-blank")] == same_messages
     messages = [each for each in messages if each != "unconfirmed-order"]
     assert messages == ["large-blank"] * design.startswith("pps")
     full = sample.syssamp.estimate("rent", stat="total")
