@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import condition, find, rows_of
-from pdsyssamp.core.errors import SyssampError, show
+from pdsyssamp.core.errors import SyssampError, in_a_query, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import CERTAIN, DOUBTS, RUN, STRATA, Term
@@ -43,7 +43,7 @@ def _refuse_blanks(series: pd.Series, ilocs: Array, advice: str) -> None:
 def _read_answered(frame: pd.DataFrame, answered: object, ilocs: Array) -> Array:
     """Whether each row of the frame answered. Only the rows at ``ilocs`` are the sample's."""
     if isinstance(answered, str | int) and (named := find(frame, answered)) is not None:
-        name = answered if str(answered).isidentifier() else f"`{answered}`"
+        name = in_a_query(answered)
         advice = (
             f"If the rows with a value are those that answered, pass answered='{name}.notna()'."
         )

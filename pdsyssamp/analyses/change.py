@@ -206,9 +206,8 @@ def change(
             counts.append(n)
     method = later.formula.name if later.formula.name == earlier.formula.name else variance
     table = result_table(domains, blocks, stat, method)
-    table["estimate"] = table["estimate"].where(
-        table["n"] > 0
-    )  # 0 where one sample lacks the group
+    is_in_both = table["n"] > 0  # so far, n is 0 for a group that one sample lacks
+    table["estimate"] = table["estimate"].where(is_in_both)
     table["n"] = np.column_stack(counts).ravel().astype(np.int64)
     table["p_value"] = np.column_stack(p_values).ravel()
     warn(*report.findings, *(each.within(Situation.EARLIER) for each in earlier.report.findings))

@@ -6,6 +6,7 @@ import difflib
 import sys
 from collections.abc import Iterable
 from itertools import islice
+from keyword import iskeyword
 from types import FrameType
 
 import numpy as np
@@ -44,6 +45,12 @@ def show(value: object) -> str:
     text = repr(value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value)
     quote = text[-1] if isinstance(value, str) else ""
     return text if len(text) <= 60 else f"{text[:57]}...{quote}"
+
+
+def in_a_query(label: object) -> str:
+    """Write a column's label as a query has to spell it."""
+    name = str(label)
+    return name if name.isidentifier() and not iskeyword(name) else f"`{name}`"
 
 
 def first_few(values: Iterable[object], limit: int = 5) -> str:

@@ -95,15 +95,6 @@ def _class_means(classes: Segments, weight: Array, values: Array) -> Array:
     return np.asarray(divide(classes.sum(weight * values), classes.sum(weight))[classes.ids])
 
 
-def fitted_to(rows: DomainRows, values: Array, matrix: Matrix) -> Array:
-    """For all the sample's rows: what a regression among ``rows`` predicts of their values."""
-    weight, weighted = np.zeros((2, rows.sample.strata.total))
-    weight[rows.places] = rows.weight
-    weighted[rows.places] = rows.weight * values
-    inverse = np.linalg.pinv(matrix.gram(weight), 1e-11, hermitian=True)
-    return matrix.times(inverse @ matrix.totals(weighted))
-
-
 def predicted(
     rows: DomainRows, residuals: Array, matrix: Matrix | None, *, is_reweighted: bool
 ) -> Array:
@@ -116,7 +107,7 @@ def predicted(
     weight[rows.places] = rows.weight
     values[rows.places] = residuals
     if matrix is not None:
-        fitted = fitted_to(rows, residuals, matrix)
+        fitted = matrix.fitted(weight, values)
     nested = [pooled_strata(sample)]
     if sample.clusters is not None:
         nested.append(sample.clusters.inner.strata)

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.segments import Array, divide
-from pdsyssamp.diagnostics.bias import fitted_to, of_units
+from pdsyssamp.diagnostics.bias import of_units
 from pdsyssamp.sample.sample import Sample
-from pdsyssamp.variance.scores import DomainRows
 from pdsyssamp.weighting.calibration.matrix import Matrix, as_matrix
 
 
@@ -51,15 +50,17 @@ def outlying(matrix: Matrix, others: Array) -> Array:
     return np.asarray(divide(distance, furthest, np.inf).max(axis=0, initial=1, where=distance > 0))
 
 
-def largest_residuals(rows: DomainRows, residuals: Array, matrix: Matrix) -> Array:
+def largest_residuals(matrix: Matrix, weight: Array, residuals: Array) -> Array:
     """For all the sample's rows: how far from its domain's mean the value could well lie.
 
     That is what the columns predict, plus the largest error of such a prediction among the
-    ``rows`` that answered. The error is taken to grow with the distance beyond those rows.
+    rows that answered, which alone have a ``weight``. The error is taken to grow with the distance
+    beyond those rows.
     """
-    fitted = fitted_to(rows, residuals, matrix)
-    error = np.abs(residuals - fitted[rows.places]).max()
-    reach = np.minimum(outlying(matrix, rows.places), 1e100)
+    answered = weight > 0
+    fitted = matrix.fitted(weight, residuals)
+    error = np.abs(residuals - fitted)[answered].max()
+    reach = np.minimum(outlying(matrix, answered), 1e100)  # so that an error of 0 stays 0
     return np.asarray(np.abs(fitted) + error * reach)
 
 

@@ -51,8 +51,8 @@ def _unexplained_run(lists: Segments, answered: Array, guides: Matrix) -> int:
     """The longest run that stays unlikely at the rates of answering that the guides predict.
 
     A guided sample is sorted by its guides, so wherever answering depends on them, blanks lie
-    together. The longest run is left out of the fit: a stretch that nobody worked on
-    would otherwise explain itself.
+    together. The longest run is left out of the fit: a stretch that nobody worked on would
+    otherwise explain itself.
     """
     length = _plain_run(lists, answered)
     if not length or length >= _TOO_LONG * len(answered):
@@ -61,8 +61,7 @@ def _unexplained_run(lists: Segments, answered: Array, guides: Matrix) -> int:
     blanks = runs.counts * ~answered[runs.starts]
     is_fitted = 1.0 * (blanks < length)[runs.ids]
     mean = np.average(answered, weights=is_fitted)
-    inverse = np.linalg.pinv(guides.gram(is_fitted), 1e-11, hermitian=True)
-    rate = mean + guides.times(inverse @ guides.totals(is_fitted * (answered - mean)))
+    rate = mean + guides.fitted(is_fitted, answered - mean)
     log_chance = runs.sum(np.log1p(-np.clip(_SLACK * rate, _LEAST_RATE, _SLACK)))
     unlikely = log_chance + np.log(np.count_nonzero(blanks)) < np.log(FALSE_ALARMS)
     own = lists.ids[runs.starts]

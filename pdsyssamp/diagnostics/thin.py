@@ -73,7 +73,7 @@ def has_rare_residuals(
     fewest = domains.counts
     for number in range(FEW):
         is_in = 1.0 * (part == number)
-        inverse = np.linalg.pinv(regression.matrix.gram(is_in), 1e-11, hermitian=True)
+        inverse = regression.matrix.pseudo_inverse(is_in)
         coefficients = matrix.totals_by(domains, values * pick(is_in, rows.rows)) @ inverse
         apart = np.abs(values - matrix.times_by(domains, coefficients)) * chance
         least = np.maximum(_NEGLIGIBLE * domains.reduce(np.maximum, apart), rounding)

@@ -113,9 +113,8 @@ def joined(
     for place, name in enumerate(levels):
         if name is None or (level := _level(saved, name, frame)) is None:
             continue
-        if (
-            both := _continued(level, index_level(frame, place), positions, was_text, report)
-        ) is not None:
+        both = _continued(level, index_level(frame, place), positions, was_text, report)
+        if both is not None:
             parts = [index_level(result, other).array for other in range(len(levels))]
             parts[place] = both
             index = pd.MultiIndex.from_arrays(parts, names=levels)

@@ -79,9 +79,9 @@ def filled_rows(own: pd.DataFrame, codes: Array, firsts: Array) -> Finding | Non
     alike = np.bincount(kind, is_alone & listed.notna().to_numpy().all(axis=1))
     others = np.bincount(kind, ~is_alone) * bool(listed.shape[1])
     count = int(alike[alike > others].max(initial=0))
-    return (
-        Finding.of("unclear-merge", rows=count) if count >= np.clip(alone / 2, 2, _ALIKE) else None
-    )
+    if count >= np.clip(alone / 2, 2, _ALIKE):
+        return Finding.of("unclear-merge", rows=count)
+    return None
 
 
 def stale_indicator(own: pd.DataFrame, codes: Array, firsts: Array) -> Finding | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -166,14 +166,13 @@ class Gaps:
         """Find the blank and absent rows that a sum leaves out."""
         survey = self.survey
         is_undecided = undecided(survey.frame, survey.domains, survey.where)
-        # Reweighting alone makes up for no row that has a value, so that case's advice comes first.
-        has_values = (is_undecided & ~self.blank).any()
-        counts = {
-            "rows-left-out/undecided": is_undecided.sum() * has_values,
-            "rows-left-out": self.blanks.sum(),
-            "rows-left-out/where": is_undecided.sum() * (not has_values),
-            "rows-left-out/absent": survey.sample.absent,
-        }
+        counts = {"rows-left-out": self.blanks.sum()}
+        if (is_undecided & ~self.blank).any():
+            # Reweighting alone makes up for no row that has a value, so this advice comes first.
+            counts = {"rows-left-out/undecided": is_undecided.sum(), **counts}
+        else:
+            counts["rows-left-out/where"] = is_undecided.sum()
+        counts["rows-left-out/absent"] = survey.sample.absent
         for sign, rows in counts.items():
             if rows:
                 yield Finding.of(sign, *self.gappy, rows=rows, stat=survey.request.stat)
@@ -262,14 +261,12 @@ class Gaps:
             return True
         rows = self.estimator.rows
         has_rows = survey.domains.count(~self.blank) > 0
-        # Reweighting has closed the estimator's own sample up around the respondents.
-        places = np.zeros(len(self.blank), dtype=np.int64)
-        places[sample.ilocs] = np.arange(len(is_lost))
-        answers = replace(rows, sample=sample, rows=places[rows.sample.ilocs[rows.places]])
+        ilocs = rows.sample.ilocs[rows.places]  # reweighting gives ``rows`` a sample of their own
         for values, residuals in zip(self._numbers, self._residuals, strict=True):
-            largest = (
-                certain.largest_residuals(answers, residuals, matrix) * sample.weight * is_lost
-            )
+            answers = np.zeros((2, len(self.blank)))
+            answers[:, ilocs] = rows.weight, residuals
+            largest = certain.largest_residuals(matrix, *answers[:, sample.ilocs])
+            largest *= sample.weight * is_lost
             by_row = np.zeros((2, len(self.blank)))
             by_row[:, sample.ilocs] = np.array([largest, is_lost]) * ~self._unknown
             # A row whose domain is unknown may be in any.

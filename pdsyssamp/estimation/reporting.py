@@ -38,7 +38,9 @@ def _few_events(variable: Variable, marked: Array) -> Finding:
     if np.count_nonzero(marked) > 1:
         return Finding.of("few-events/uncounted", label)
     own = domains.ids == marked.argmax()
-    values, codes, counts = np.unique(variable.y.values[own], False, True, True)
+    values, codes, counts = np.unique(
+        variable.y.values[own], return_inverse=True, return_counts=True
+    )
     usual = np.bincount(codes, variable.rows.weight[own]).argmax()
     rows = len(codes) - counts[usual]
     if rows >= 2 * FEW:  # they are few only as they weigh little

@@ -12,16 +12,15 @@ Beside Python's own format specifications, ``label`` shows a value, ``labels`` a
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from keyword import iskeyword
 from string import Formatter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.errors import first_few, plural, show
+from pdsyssamp.core.errors import first_few, in_a_query, plural, show
 from pdsyssamp.findings.catalogue import text_of
 from pdsyssamp.findings.finding import Finding, Situation
 
@@ -54,18 +53,13 @@ class _Slots(Formatter):
         return super().format_field(value, format_spec)
 
 
-def _in_a_query(label: Hashable) -> str:
-    name = str(label)
-    return name if name.isidentifier() and not iskeyword(name) else f"`{name}`"
-
-
 def _fill(template: str, finding: Finding) -> str:
     columns = finding.columns
     names = [*map(show, columns[:_NAMED]), *["others"] * (len(columns) > _NAMED)]
     common = {
         "column": " or ".join(names) or "the estimate",
         "columns": first_few(columns, _NAMED),
-        "complete": repr(" & ".join(f"{_in_a_query(label)}.notna()" for label in columns)),
+        "complete": repr(" & ".join(f"{in_a_query(label)}.notna()" for label in columns)),
         "unit": "cluster" if Situation.CLUSTERS in finding.situation else "row",
     }
     return _Slots().vformat(template, (), {**common, **finding.figures})

@@ -16,7 +16,7 @@ from pdsyssamp.designs import linear
 from pdsyssamp.designs.linear.eligible import read_eligible
 from pdsyssamp.estimation.intervals import Estimator
 from pdsyssamp.estimation.statistics.mean import scored as scored_mean
-from pdsyssamp.findings import Finding, warn
+from pdsyssamp.findings import Finding, Report
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.batches import as_sample, batch_rows
 from pdsyssamp.planning.values import centred, read_values, within_frame
@@ -80,11 +80,15 @@ def _refill(sums: Array, squares: Array, counts: Array, slots: Array) -> dict[st
     return {"bias_refill": errors.mean(), "mse_refill": (errors**2 + variances).mean()}
 
 
-def _diagnosis(deviations: Array, mean: float, eligible: Array | None, k: int) -> dict[str, float]:
+def _diagnosis(
+    deviations: Array, mean: float, eligible: Array | None, k: int, report: Report
+) -> dict[str, float]:
     slots = _fold(np.ones(len(deviations)), k)
     folded, present = _fold(deviations, k), slots if eligible is None else _fold(eligible, k)
     sums, counts, squares = folded.sum(axis=0), present.sum(axis=0), (folded**2).sum(axis=0)
     size, drawn = counts.sum(), counts > 0
+    if not drawn.all():
+        report.add(Finding.of("uncovered-rows/plan", k=k, starts=(~drawn).sum()))
     means = divide(sums, counts)
     element_variance = squares.sum() / (size - 1)
     variance_srs = _srs_variance(element_variance, size, k)
@@ -116,11 +120,6 @@ def _diagnosis(deviations: Array, mean: float, eligible: Array | None, k: int) -
     return row
 
 
-def _empty_starts(eligible: Array, k: int) -> Finding | None:
-    starts = np.count_nonzero(_fold(eligible, k).sum(axis=0) == 0)
-    return Finding.of("uncovered-rows/plan", k=k, starts=starts) if starts else None
-
-
 def diagnose(
     frame: pd.DataFrame,
     col: Hashable,
@@ -140,7 +139,7 @@ def diagnose(
     deviations = np.zeros(len(values))
     deviations[counted] = centred(values[counted], col)
     mean = values[counted].mean()
-    rows = [_diagnosis(deviations, mean, mask, each) for each in steps]
-    if mask is not None:
-        warn(*(_empty_starts(mask, each) for each in steps))
+    report = Report()
+    rows = [_diagnosis(deviations, mean, mask, each, report) for each in steps]
+    report.warn()
     return pd.DataFrame(rows, index=pd.Index(steps, name="k"))

@@ -7,13 +7,11 @@ from pdsyssamp.findings.classes import DesignWarning
 
 _NOT_COUNTS = "totals and counts are not the population's"
 _NO_ERROR = "estimates show no sampling error"
-_UNCOVERED = "estimates leave those rows out"
 _HELD_FIXED = "intervals ignore the calibration"
 _OTHER_SIZE = "{source} {given:,.10g} rows and the sample stands for {own:,.0f}"
 _FOLLOWS = "estimates will follow the former"
 _OWN_COLUMNS = "Name the sample's own columns instead."
 _OTHER_ROWS = "it may pick the wrong rows"
-_SAME_FRAME = "Pass the frame that was sampled, in its order at that time."
 _SPLIT = "one category counts as several"
 
 ENTRIES = (
@@ -133,7 +131,7 @@ ENTRIES = (
         {
             "": Text(
                 "the step passed over {strata:#stratum} with {rows:#row}",
-                _UNCOVERED,
+                "estimates leave those rows out",
                 "Draw with {remedy} to reach every stratum.",
             ),
             "total": Text(
@@ -436,7 +434,7 @@ ENTRIES = (
             "": Text(
                 "the frame and the sample disagree in {columns}",
                 "the result is wrong if the frame was sorted since",
-                _SAME_FRAME,
+                "Pass the frame that was sampled, in its order at that time.",
             ),
             "unchecked": Text(
                 "the sample and the frame share no column that varies",

@@ -9,8 +9,6 @@ from pdsyssamp.findings.finding import Situation
 _SAY_WHY = "Pass missing='reweight' to make up for them, or missing='domain' to exclude them."
 _LEFT_OUT = "the {stat} leaves rows out"
 _BIASED = "estimates may be biased"
-_NOT_ASKED = "they count as not asked, and nothing makes up for them"
-_MAKE_IT_MISSING = "If some did not answer, make the condition missing for them."
 _AS_GUIDED = Situation.GUIDED | Situation.CALIBRATED  # then calibrate() needs no totals
 _DROP = {
     _AS_GUIDED: "If they did not answer, exclude them with calibrate(answered=).",
@@ -222,8 +220,8 @@ ENTRIES = (
         {
             "": Text(
                 "the condition excludes every row without a value of {column}",
-                _NOT_ASKED,
-                _MAKE_IT_MISSING,
+                "they count as not asked, and nothing makes up for them",
+                "If some did not answer, make the condition missing for them.",
             ),
             "key": Text(
                 "all rows without a value of {column} are in one of two groups",

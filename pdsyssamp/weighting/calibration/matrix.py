@@ -101,6 +101,14 @@ class Matrix:
                 gram[earlier, block] = gram[block, earlier].T
         return gram
 
+    def pseudo_inverse(self, weight: Array) -> Array:
+        """That of X'WX, which also serves where the rows with some weight lack a level."""
+        return np.linalg.pinv(self.gram(weight), 1e-11, hermitian=True)
+
+    def fitted(self, weight: Array, values: Array) -> Array:
+        """What weighted least squares predicts of every row, those of weight 0 too."""
+        return self.times(self.pseudo_inverse(weight) @ self.totals(weight * values))
+
     def quadratic(self, middle: Array) -> Array:
         """x'Mx for each row x, and a symmetric M."""
         numbers, numeric = self.numbers, middle[self.numeric]
