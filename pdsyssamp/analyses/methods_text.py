@@ -51,6 +51,10 @@ _UNANSWERED = {
     STRATA: "Some strata had no respondent.",
     LEVEL: "A category of an auxiliary variable had no respondent.",
 }
+_UNANSWERED_IF_GUIDED = _UNANSWERED | {
+    RUN: "Nonresponse was concentrated in a stretch of the order of selection, or of an auxiliary "
+    "variable's range."
+}
 
 
 def _knows_its_rows(sample: Sample) -> bool:
@@ -121,7 +125,8 @@ def _calibration(sample: Sample, calibration: Calibration) -> Iterator[str]:
         yield f"{some} responded, and their weights were adjusted for nonresponse{within}."
     elif kept < drawn:
         yield f"{some} were kept for the analysis."
-    yield from (_UNANSWERED[doubt] for doubt in calibration.doubts)
+    unanswered = _UNANSWERED_IF_GUIDED if sample.scheme.guided_by else _UNANSWERED
+    yield from (unanswered[doubt] for doubt in calibration.doubts)
     method = "raking" if calibration.calibrated == "raking" else "the linear (regression) method"
     targets = dict.fromkeys(map(_target, calibration.terms))  # strata may repeat a column
     yield (

@@ -147,6 +147,11 @@ CASES = {
         ["only one cluster"],
         [],
     ),
+    "unanswered end of a guide": (
+        lambda: FRAME.syssamp.guided(200, "x", random_state=0).syssamp.calibrate(answered="x < 10"),
+        ["auxiliary variable's range"],
+        [],
+    ),
     "confirmed order": (
         lambda: FRAME.syssamp.declare(k=5, ordered=True),
         ["step of 5"],
