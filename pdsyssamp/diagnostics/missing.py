@@ -18,6 +18,7 @@ SHORTEST = 0.02  # of its list: a shorter run can do little harm, however unlike
 # A linear fit follows a rate of answering only roughly. So a stretch is taken to answer at this
 # share of its fitted rate, and no fit can explain a rate under the least.
 _SLACK, _LEAST_RATE = 0.5, 0.1
+_PATTERN = 0.025  # the chance that each of two tests finds a pattern in random blanks
 _TOO_LONG = 0.2  # of all rows: whatever explains such a run, it leaves too much to extrapolation
 
 
@@ -47,6 +48,19 @@ def _plain_run(lists: Segments, answered: Array) -> int:
     return unlikely_run(lists.keep(answered), lists.within()[answered], lists.counts)
 
 
+def _shows_a_pattern(residuals: Array, fitted: Array, columns: int) -> bool:
+    """Whether answering follows some columns, or is alike in neighbouring rows, beyond chance.
+
+    ``residuals`` are whether each row answered less the mean, and ``fitted`` is their fit.
+    """
+    from scipy.special import chdtri, ndtri
+
+    variance = residuals @ residuals / len(residuals)
+    follows = fitted @ fitted > variance * chdtri(max(columns, 1), _PATTERN)
+    alike = residuals[1:] @ residuals[:-1]
+    return bool(follows or alike > -ndtri(_PATTERN) * variance * np.sqrt(len(residuals)))
+
+
 def _unexplained_run(lists: Segments, answered: Array, guides: Matrix) -> int:
     """The longest run that stays unlikely at the rates of answering that the guides predict.
 
@@ -59,9 +73,13 @@ def _unexplained_run(lists: Segments, answered: Array, guides: Matrix) -> int:
         return length
     runs = Segments.of_runs(lists.ids, answered)
     blanks = runs.counts * ~answered[runs.starts]
-    is_fitted = 1.0 * (blanks < length)[runs.ids]
-    mean = np.average(answered, weights=is_fitted)
-    rate = mean + guides.fitted(is_fitted, answered - mean)
+    others = (blanks < length)[runs.ids]
+    mean = answered[others].mean()
+    fitted = guides.fitted(1.0 * others, answered - mean)
+    columns = guides.width - len(guides.factors) - 1
+    if not _shows_a_pattern((answered - mean)[others], fitted[others], columns):
+        return length  # the other blanks are random, so nothing explains this run
+    rate = mean + fitted
     log_chance = runs.sum(np.log1p(-np.clip(_SLACK * rate, _LEAST_RATE, _SLACK)))
     unlikely = log_chance + np.log(np.count_nonzero(blanks)) < np.log(FALSE_ALARMS)
     own = lists.ids[runs.starts]

@@ -105,6 +105,16 @@ def test_so_is_a_gap_that_is_out_of_reach_in_one_stratum_or_in_a_small_sample(de
     assert "blank-run" in said(lambda: kept.syssamp.estimate("lot"))[1]
 
 
+def test_so_is_a_short_unanswered_end_among_random_blanks():
+    stones = real("ggplot2", "diamonds").iloc[::10].eval("size = (carat + 0.5) // 1")
+    warned = 0
+    for seed in range(10):
+        sample = stones.syssamp.guided(100, ["size", "depth"], random_state=seed)
+        sample["replied"] = (sample["size"] < 2) & (np.random.RandomState(seed).rand(100) > 0.1)
+        warned += "blank-run" in said(lambda s=sample: s.syssamp.calibrate(answered="replied"))[1]
+    assert warned >= 9
+
+
 def test_a_row_that_is_certain_for_its_rare_level_cannot_move_the_estimate():
     credit = real("modeldata", "credit_data")
     for seed in range(5):
