@@ -290,7 +290,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         row, column : label
             The coordinate columns. Rows may come in any order, and cells may be absent.
         k : int or pair
-            The block's side in lattice lines, or its height and width.
+            The block's side in lattice points, or its height and width.
         aligned : bool
             Take the same cell of every block. Otherwise each band of blocks has its own offset.
         start : pair, optional
@@ -396,7 +396,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> pd.DataFrame({"spent": [12, 30, 18]}).syssamp.declare(k=10).syssamp.design
         Design(kind='declared', sample_size=3, interval=10)
         """
-        from pdsyssamp.drawing import declare
+        from pdsyssamp.declaring import declare
 
         return declare.declare(
             self._frame,
@@ -444,7 +444,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> rows.syssamp.as_survey("w").syssamp.estimate("hours")["estimate"].item()
         37.5
         """
-        from pdsyssamp.drawing import as_survey
+        from pdsyssamp.declaring import as_survey
 
         return as_survey.as_survey(self._frame, weight, strata, cluster, N)
 
@@ -488,7 +488,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> more.groupby("syssamp_wave")["label"].agg(["size", "count"]).to_numpy().tolist()
         [[20, 20], [5, 0]]
         """
-        from pdsyssamp.drawing import extend
+        from pdsyssamp.drawing.extend import extend
 
         ordering = Ordering(by, order_by, serpentine, spread)
         return extend.extend(self._frame, frame, n, ordering, random_state, jitter=jitter)
@@ -532,7 +532,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> sample["syssamp_weight"].agg(["size", "sum"]).tolist()
         [24.0, 600.0]
         """
-        from pdsyssamp.drawing import subsample
+        from pdsyssamp.drawing.subsample import subsample
 
         return subsample.subsample(
             self._frame, k, n, order_by, random_state, jitter=jitter, unlisted=unlisted
@@ -582,7 +582,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> sample["syssamp_weight"].round(6).tolist()
         [16.0, 16.0, 16.0, 26.0, 26.0]
         """
-        from pdsyssamp.analyses import calibrate
+        from pdsyssamp.calibration import calibrate
 
         return calibrate.calibrate(self._frame, frame, on, totals, method, bounds, answered)
 
@@ -852,7 +852,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> rows.syssamp.as_survey().syssamp.regress("y ~ x")["estimate"]["x"].round(6).item()
         2.0
         """
-        from pdsyssamp.analyses import regress
+        from pdsyssamp.analyses.regress import regress
 
         return regress.regress(
             self._frame,
@@ -960,7 +960,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> rows.syssamp.as_survey().syssamp.describe()["All"].tolist()
         ['200', '40% (33%, 47%)']
         """
-        from pdsyssamp.analyses import describe
+        from pdsyssamp.analyses.describe import describe
 
         return describe.describe(
             self._frame,
@@ -1056,7 +1056,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         Parameters
         ----------
         book, audited : label
-            The recorded amount of each line, and the amount that the audit found.
+            The recorded amount of each item, and the amount that the audit found.
         level : float
             The one-sided confidence level.
         likelihood : {"poisson", "binomial"}
@@ -1071,11 +1071,11 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         Examples
         --------
         >>> ledger = pd.DataFrame({"book": [100.0] * 1000})
-        >>> lines = ledger.syssamp.pps("book", 60, random_state=1).assign(audited=100.0)
-        >>> lines.syssamp.audit("book", "audited")["upper_bound"].round().item()
+        >>> items = ledger.syssamp.pps("book", 60, random_state=1).assign(audited=100.0)
+        >>> items.syssamp.audit("book", "audited")["upper_bound"].round().item()
         4993.0
         """
-        from pdsyssamp.analyses import audit
+        from pdsyssamp.analyses.audit import audit
 
         return audit.audit(self._frame, book, audited, level, likelihood)
 

@@ -30,7 +30,7 @@ from pdsyssamp.designs.texts import from_texts
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.stored.columns import DESIGN, REQUIRED, WEIGHT
 from pdsyssamp.stored.read import (
-    RULES,
+    RANGES,
     as_texts,
     checked,
     filled_rows,
@@ -100,7 +100,7 @@ _PARTS: dict[str, _Step] = {
     "has the syssamp_ columns": require_columns,
     "every row was drawn": _check_rows_were_drawn,
     f"{DESIGN} is one design": _read_design,
-    **{f"{name} is {rule.text}": partial(_check_cells, name) for name, rule in RULES.items()},
+    **{f"{name} is {rule.text}": partial(_check_cells, name) for name, rule in RANGES.items()},
 }
 
 
@@ -135,7 +135,10 @@ class _StoredColumn(pa.Column):
 sample_schema = pa.DataFrameSchema(
     {
         name: _StoredColumn(nullable=True, required=False, description=rule)
-        for name, rule in {DESIGN: "a design text", **{n: r.text for n, r in RULES.items()}}.items()
+        for name, rule in {
+            DESIGN: "a design text",
+            **{n: r.text for n, r in RANGES.items()},
+        }.items()
     },
     checks=[
         pa.Check(partial(_passes, step), name=name)

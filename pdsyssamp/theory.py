@@ -7,9 +7,9 @@ from typing import Literal
 
 import pandas as pd
 
+from pdsyssamp.analyses.audit.stringer import LIKELIHOODS, MOST_ITEMS, smallest_size
 from pdsyssamp.core.arguments import LARGEST, option, positive, probability, real, whole
 from pdsyssamp.core.errors import SyssampError, show
-from pdsyssamp.estimation.stringer import LIKELIHOODS, MOST_LINES, smallest_size
 from pdsyssamp.frame.steps import read_step
 
 __all__ = ["audit_size", "linear_trend", "sample_size", "size_distribution"]
@@ -125,7 +125,7 @@ def audit_size(
     level: float = 0.95,
     likelihood: Literal["poisson", "binomial"] = "poisson",
 ) -> int:
-    """Give the lines to draw with ``pps``, so that ``audit`` can bound the book within materiality.
+    """Give the items to draw with ``pps``, so that ``audit`` can bound the book within materiality.
 
     Parameters
     ----------
@@ -155,9 +155,9 @@ def audit_size(
         )
     level = probability("level", level)
     n = smallest_size(materiality, expected, level, option("likelihood", likelihood, LIKELIHOODS))
-    if n > MOST_LINES:
+    if n > MOST_ITEMS:
         raise SyssampError(
             f"materiality={show(materiality)} with expected={show(expected)} needs more than "
-            f"{MOST_LINES:,} lines. Leave more room between the two, or examine every line."
+            f"{MOST_ITEMS:,} items. Leave more room between the two, or examine every item."
         )
     return n

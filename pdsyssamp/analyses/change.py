@@ -23,8 +23,8 @@ from pdsyssamp.core.errors import SyssampError, not_pandas
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.designs.base import Trait
+from pdsyssamp.domains.domains import Domains
 from pdsyssamp.estimation.differences import difference, one_by_one, take
-from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.intervals import Estimates
 from pdsyssamp.estimation.reporting import in_groups, of_differences, of_doubts
 from pdsyssamp.estimation.request import Survey

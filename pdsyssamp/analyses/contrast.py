@@ -16,8 +16,8 @@ from pdsyssamp.core.columns import labels
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Condition, Labels
+from pdsyssamp.domains.domains import Domains
 from pdsyssamp.estimation.differences import difference, one_by_one, take
-from pdsyssamp.estimation.domains import Domains
 from pdsyssamp.estimation.intervals import Estimates, Estimator
 from pdsyssamp.estimation.reporting import of_differences
 from pdsyssamp.estimation.request import Request, Survey

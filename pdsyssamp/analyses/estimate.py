@@ -18,7 +18,7 @@ from pdsyssamp.designs.base import Trait
 from pdsyssamp.diagnostics.calibration import nonresponse
 from pdsyssamp.diagnostics.doubts import Doubt
 from pdsyssamp.diagnostics.thin import is_few_and_heavy, may_hide_heavy_rows, order_narrows
-from pdsyssamp.estimation.domains import read_domains
+from pdsyssamp.domains.domains import read_domains
 from pdsyssamp.estimation.intervals import Estimates, either
 from pdsyssamp.estimation.known_size import with_known_size
 from pdsyssamp.estimation.reporting import of_doubts, of_empty_groups

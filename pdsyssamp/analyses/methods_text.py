@@ -27,7 +27,7 @@ from pdsyssamp.designs.calibration import (
     STRATA,
     SUM,
     Calibration,
-    Term,
+    Control,
 )
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.sample.read import read_sample
@@ -100,9 +100,9 @@ def _second_stage(sample: Sample) -> Iterator[str]:
         yield f"Of the clusters, {stage.empty_count:,} proved empty, and counted as zero."
 
 
-def _target(term: Term) -> str:
-    text = _TARGETS[term.kind].format(" crossed with ".join(term.labels))
-    return text if term.apart is None else f"{text} (with rare levels pooled)"
+def _target(control: Control) -> str:
+    text = _TARGETS[control.kind].format(" crossed with ".join(control.labels))
+    return text if control.apart is None else f"{text} (with rare levels pooled)"
 
 
 def _bounds(calibration: Calibration) -> str:
@@ -128,7 +128,7 @@ def _calibration(sample: Sample, calibration: Calibration) -> Iterator[str]:
     unanswered = _UNANSWERED_IF_GUIDED if sample.scheme.guided_by else _UNANSWERED
     yield from (unanswered[doubt] for doubt in calibration.doubts)
     method = "raking" if calibration.calibrated == "raking" else "the linear (regression) method"
-    targets = dict.fromkeys(map(_target, calibration.terms))  # strata may repeat a column
+    targets = dict.fromkeys(map(_target, calibration.controls))  # strata may repeat a column
     yield (
         f"The weights were calibrated by {method} (Deville and Särndal 1992) to "
         f"{joined(targets)} in the population{_bounds(calibration)}."

@@ -1,4 +1,4 @@
-"""Sorting runs of floats. NumPy sorts the lines of a table far faster than by two keys."""
+"""Sorting runs of floats. NumPy sorts the rows of a table far faster than by two keys."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pdsyssamp.core.segments import Array, Segments
 
 
 def _tables(runs: Segments, values: Array) -> Iterator[tuple[Array | slice, Array, Array]]:
-    """For runs of like length: their places, a line for each padded with infinity, and its mask."""
+    """For runs of like length: their places, a row for each padded with infinity, and its mask."""
     classes = np.ceil(np.log2(np.maximum(runs.counts, 1)))
     if len(runs) * runs.counts.max(initial=0) <= 2 * runs.total:
         classes[:] = 0

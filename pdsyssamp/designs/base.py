@@ -19,7 +19,7 @@ from pdsyssamp.findings import Finding, Situation
 from pdsyssamp.frame.steps import Steps
 from pdsyssamp.stored.columns import BASE_WEIGHT, ORDER, POSITION, WEIGHT, Rows
 
-Fit: TypeAlias = tuple[Pattern, Rows]
+Placement: TypeAlias = tuple[Pattern, Rows]
 
 
 class Trait(Flag):
@@ -187,7 +187,7 @@ class Scheme(Stored, ABC):
     def pattern(self) -> Pattern:
         """What the variance formulas need to know."""
 
-    def fit(self, rows: Rows) -> Fit:
+    def place(self, rows: Rows) -> Placement:
         """The pattern and the rows as they lie in it, for a design whose rows have more to tell."""
         return self.pattern(), rows
 

@@ -15,20 +15,20 @@ from pdsyssamp.designs.fields import REAL, WHOLE, WORD, Stored
 
 METHODS = ("raking", "linear")
 ROWS, SUM, LEVELS = "rows", "sum", "levels"
-# The terms that guided() chooses. An amount may be a date, and its missing values are either
+# The controls that guided() chooses. An amount may be a date, and its missing values are either
 # counted or filled with the mean. Classes are levels, of which the rare ones may be pooled.
 AMOUNT, FILLED, CLASSES = "amount", "filled", "classes"
 # Who did not answer: a certain row or cluster, a long run of rows, whole strata, or a whole level
 # of a column that guided() used.
 DOUBTS = CERTAIN, RUN, STRATA, LEVEL = "certain", "run", "strata", "level"
 _NO_DOUBT = "ok"
-_TERM = re.compile(
+_CONTROL = re.compile(
     rf"({ROWS}|{SUM}|{LEVELS}|{AMOUNT}|{FILLED}|{CLASSES})((?<={CLASSES})\d{{1,9}})?"
     rf"\(([\w%.~;-]*)\)(-?\d[\d.]{{0,20}}(?:e[+-]\d{{1,3}})?)"
 )
 
 
-class Term(NamedTuple):
+class Control(NamedTuple):
     """The number of rows, the sum of a column, or the counts of the levels of some columns."""
 
     kind: str
@@ -42,10 +42,10 @@ class Term(NamedTuple):
         return self.kind != FILLED and self.apart is None
 
 
-def write_terms(terms: Iterable[Term]) -> str:
+def write_controls(controls: Iterable[Control]) -> str:
     return ",".join(
         f"{kind}{apart or ''}({';'.join(quote(label, safe='') for label in labels)}){mark:.12g}"
-        for kind, labels, mark, apart in terms
+        for kind, labels, mark, apart in controls
     )
 
 
@@ -82,8 +82,8 @@ class Calibration(Stored):
 
     @property
     def is_chosen(self) -> bool:
-        """Whether its terms were chosen to suit the sample, and not by the user."""
-        return not any(term.kind in (SUM, LEVELS) for term in self.terms)
+        """Whether its controls were chosen to suit the sample, and not by the user."""
+        return not any(control.kind in (SUM, LEVELS) for control in self.controls)
 
     @property
     def is_reweighted(self) -> bool:
@@ -101,20 +101,20 @@ class Calibration(Stored):
         return low, np.inf if self.high is None else float(self.high[0])
 
     @property
-    def terms(self) -> list[Term]:
+    def controls(self) -> list[Control]:
         return [
-            Term(
+            Control(
                 kind,
                 () if kind == ROWS else tuple(map(unquote, labels.split(";"))),
                 float(mark),
                 int(apart) if apart else None,
             )
-            for kind, apart, labels, mark in _TERM.findall(self.on)
+            for kind, apart, labels, mark in _CONTROL.findall(self.on)
         ]
 
     def is_plausible(self) -> bool:
         try:
-            reads_back = self.on and write_terms(self.terms) == self.on
+            reads_back = self.on and write_controls(self.controls) == self.on
         except ValueError:
             return False
         if self.answered not in (None, write_doubts(self.doubts)):

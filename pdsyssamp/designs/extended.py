@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments
-from pdsyssamp.designs.base import Fit, Scheme, Trait, holds
+from pdsyssamp.designs.base import Placement, Scheme, Trait, holds
 from pdsyssamp.designs.fields import REAL, WHOLE, WHOLES
 from pdsyssamp.designs.pattern import Pattern
 from pdsyssamp.findings import Finding
@@ -67,7 +67,7 @@ class Extended(Scheme):
     def doubt_about_totals(self, weight: Array) -> Finding | None:
         return self.passed_over()
 
-    def fit(self, rows: Rows) -> Fit:
+    def place(self, rows: Rows) -> Placement:
         """Each wave of a stratum is a series of its own, with the fraction of all of them."""
         before = np.cumsum(self.waves, axis=1) - self.waves
         opens = (self.waves >= _SHORTEST) & (before >= _SHORTEST)

@@ -29,7 +29,7 @@ class Pattern:
     replicates: Array
     scaled: Array  # whether its weights sum to the size, whichever rows were drawn
     size_step: Array  # the step in size units, or 0 for equal probabilities
-    blocks: Array  # a grid's sampled lines in both directions
+    blocks: Array  # a grid's number of blocks in both directions
     aligned: Array  # whether one offset serves all the blocks of a grid
 
     @staticmethod

@@ -93,7 +93,7 @@ def far_mean(label: Hashable, values: Array, base: Array, mean: float) -> Findin
 
 def wide_ratios(rows: Rows, ratios: Array) -> Finding | None:
     """Find that calibrating has moved some weights very far."""
-    is_certain = rows.slot < 0
+    is_certain = rows.is_certain
     certain = ratios[is_certain & ~is_certain.all()]  # together, they can move without harm
     if ratios.std() > ratios.mean() or (np.maximum(certain, 1 / certain) > _WIDE).any():
         return Finding.of("extreme-weights", low=ratios.min(), high=ratios.max())

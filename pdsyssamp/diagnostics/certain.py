@@ -19,7 +19,7 @@ def lacks_certain(sample: Sample, answered: Array) -> bool:
     """Whether a row or cluster that was taken for its size has no answer."""
     answered = of_units(sample, answered)
     units = sample.units
-    lost = units.strata.sum(answered & (units.slot < 0)) < units.certain
+    lost = units.strata.sum(answered & units.is_certain) < units.certain
     return bool((lost & (units.pattern.size_step > 0)).any())
 
 
@@ -27,7 +27,7 @@ def are_sizes(sample: Sample, weight: Array, numbers: Array) -> Array:
     """Which columns of ``numbers``, with shape (rows, columns), give the draw these weights."""
     sizes = sample.pattern.size_step[sample.strata.ids] / weight
     matches = np.isclose(numbers, sizes[:, None], rtol=1e-7, atol=0)
-    return np.asarray(matches[sample.slot >= 0].all(axis=0))
+    return np.asarray(matches[~sample.is_certain].all(axis=0))
 
 
 def numbers_of(frame: pd.DataFrame, sample: Sample) -> Array:
@@ -66,5 +66,5 @@ def largest_residuals(matrix: Matrix, weight: Array, residuals: Array) -> Array:
 
 def lacks_outlying(sample: Sample, answered: Array, matrix: Matrix) -> bool:
     """Whether a certain row without an answer lies beyond the ordinary rows that answered."""
-    is_certain = sample.slot < 0
+    is_certain = sample.is_certain
     return bool((outlying(matrix, answered & ~is_certain)[is_certain & ~answered] > 1).any())

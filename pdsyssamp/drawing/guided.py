@@ -15,9 +15,9 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.calibrate import with_calibration
-from pdsyssamp.analyses.calibration_answers import Start
-from pdsyssamp.analyses.calibration_choice import Amounts, Classes, choose
+from pdsyssamp.calibration.calibrate import with_calibration
+from pdsyssamp.calibration.choice import Amounts, Classes, choose
+from pdsyssamp.calibration.respondents import Start
 from pdsyssamp.core.columns import column, key_codes, labels, rows_of
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments
@@ -207,7 +207,7 @@ def guided(
     if len(scheme) > 1:  # unequal weights do not add up to the strata's sizes by themselves
         keys = tuple(labels("by", by))
         known.append(Classes(keys, rows.strata.ids, scheme.N, is_optional=True))
-    terms, ratios, left_out = choose(known, rows, len(frame))
+    controls, ratios, left_out = choose(known, rows, len(frame))
     if left_out:
         warn(Finding.of("unmatched-columns", *left_out, rows=len(ratios)))
-    return with_calibration(sample, Start(scheme, rows, (), is_reweighted=False), terms, ratios)
+    return with_calibration(sample, Start(scheme, rows, (), is_reweighted=False), controls, ratios)

@@ -16,8 +16,8 @@ from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.diagnostics import bias, certain
 from pdsyssamp.diagnostics.missing import longest_run, longest_run_across
+from pdsyssamp.domains.membership import membership, undecided
 from pdsyssamp.estimation.intervals import Estimator, Scored
-from pdsyssamp.estimation.membership import membership, undecided
 from pdsyssamp.estimation.request import Survey
 from pdsyssamp.findings import Finding
 from pdsyssamp.stored.columns import WAVE
@@ -33,9 +33,9 @@ def blank_run(survey: Survey, labels: Sequence[Hashable], length: int) -> Findin
     """The finding for a run of blanks, unless the rows' order explains it or means nothing."""
     scheme = survey.sample.scheme
     record = scheme.calibration
-    terms = record.terms if record is not None and record.is_chosen else ()
+    controls = record.controls if record is not None and record.is_chosen else ()
     # guided() puts the rows together that are blank in one of its columns.
-    is_sorted_by = any(as_text(label) in term.labels for term in terms for label in labels)
+    is_sorted_by = any(as_text(label) in control.labels for control in controls for label in labels)
     if not length or is_sorted_by or Trait.UNORDERED in scheme.traits:
         return None
     sign = "blank-run/guided" if survey.guides else "blank-run"
@@ -240,7 +240,7 @@ class Gaps:
         # If rows are absent and not made up for, a filter has removed them.
         is_absent = survey.request.reweights or not sample.absent
         is_absent = is_absent and certain.lacks_certain(sample, np.ones_like(is_missed))
-        is_blank = bias.of_units(sample, is_missed) & (sample.units.slot < 0)
+        is_blank = bias.of_units(sample, is_missed) & sample.units.is_certain
         is_blank &= ~bias.of_units(sample, self._answered)
         if not (is_absent or is_blank.any()):
             return None

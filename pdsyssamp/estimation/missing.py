@@ -9,9 +9,9 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.diagnostics.missing import longest_run, longest_run_within
+from pdsyssamp.domains.membership import Membership, membership, undecided
 from pdsyssamp.estimation.gaps import blank_run
 from pdsyssamp.estimation.intervals import Estimator
-from pdsyssamp.estimation.membership import Membership, membership, undecided
 from pdsyssamp.estimation.request import Survey
 from pdsyssamp.findings import Finding
 from pdsyssamp.weighting.nonresponse import (

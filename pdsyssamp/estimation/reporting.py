@@ -9,7 +9,7 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array
 from pdsyssamp.diagnostics.doubts import FEW, Doubt, Doubts
-from pdsyssamp.estimation.domains import Domains
+from pdsyssamp.domains.domains import Domains
 from pdsyssamp.estimation.request import Survey
 from pdsyssamp.estimation.table import Block
 from pdsyssamp.estimation.variable import Variable

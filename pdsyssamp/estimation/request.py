@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pdsyssamp.core.types import Condition
-from pdsyssamp.estimation.domains import Domains
+from pdsyssamp.domains.domains import Domains
 from pdsyssamp.findings import Report
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.formulas import Formula

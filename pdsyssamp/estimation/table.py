@@ -11,7 +11,7 @@ import pandas as pd
 from pdsyssamp.core.columns import frame_of, headers
 from pdsyssamp.core.columns.frames import ColumnValues
 from pdsyssamp.core.segments import Array, Segments
-from pdsyssamp.estimation.domains import Domains
+from pdsyssamp.domains.domains import Domains
 from pdsyssamp.estimation.intervals import Estimates
 from pdsyssamp.estimation.statistics import STATISTICS
 

@@ -13,8 +13,8 @@ from pdsyssamp.core.columns import column, floats, rows_of
 from pdsyssamp.core.columns.values import LARGEST_VALUE, is_boolean
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, pick
+from pdsyssamp.domains.domains import DomainStrata
 from pdsyssamp.estimation import missing
-from pdsyssamp.estimation.domains import DomainStrata
 from pdsyssamp.estimation.gaps import Gaps
 from pdsyssamp.estimation.intervals import Estimator
 from pdsyssamp.estimation.request import Survey

@@ -65,7 +65,7 @@ def _scores(frame: pd.DataFrame, sample: Sample, col: Hashable) -> tuple[Array, 
         left = residuals(model.matrix, model.base_weight, values)
         left *= restoring(leverage)
         totals = round(leverage.sum())
-    if np.abs(left[sample.slot >= 0]).max(initial=0) <= 1e-7 * np.abs(values).max():
+    if np.abs(left[~sample.is_certain]).max(initial=0) <= 1e-7 * np.abs(values).max():
         raise SyssampError(
             f"This pilot's design leaves {show(col)} no error, so it cannot tell how many rows are "
             f"needed. Name a column that it was not calibrated on, or draw a larger pilot. "
@@ -148,7 +148,7 @@ class Forecast:
 def forecast(
     frame: pd.DataFrame, sample: Sample, col: Hashable, level: float, *, is_share: bool
 ) -> Forecast:
-    scheme, by_chance = sample.scheme, sample.slot >= 0
+    scheme, by_chance = sample.scheme, ~sample.is_certain
     by_chance &= ~sample.pattern.census[sample.strata.ids]
     if (rows := np.count_nonzero(by_chance)) < _FEWEST:
         raise SyssampError(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.describe_columns import FLAG, LEVELS, ZEROS, kind_of_column
+from pdsyssamp.analyses.describe.columns import FLAG, LEVELS, ZEROS, kind_of_column
 from pdsyssamp.analyses.estimate import estimate
 from pdsyssamp.core.columns import column, floats, labels
 from pdsyssamp.core.errors import SyssampError, first_few, show
@@ -44,7 +44,7 @@ def _kinds_of_row(sample: Sample) -> dict[str, Array]:
     if sample.replicate is not None and sample.replicate.max() < 10:
         return {f"replicate {r}": sample.replicate == r for r in np.unique(sample.replicate)}
     random = np.zeros(len(sample.slot), dtype=bool) if sample.random is None else sample.random
-    certain = sample.slot < 0
+    certain = sample.is_certain
     return {"by the step": ~random & ~certain, "at random": random, "for certain": certain}
 
 

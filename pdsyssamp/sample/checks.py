@@ -96,7 +96,7 @@ def _check_order(listed: _Listed, scheme: Scheme, rows: Rows, *, is_rising: bool
 def _check_slots(listed: _Listed, scheme: Scheme, rows: Rows, slots: Array) -> None:
     """No slot has two rows, and no more rows are certain than the slots leave over."""
     listed.require_below(SLOT, rows.slot, slots)
-    certain, strata = rows.slot < 0, rows.strata
+    certain, strata = rows.is_certain, rows.strata
     listed.require_rising(SLOT, np.where(certain, np.arange(-strata.total, 0), rows.slot))
     surplus = strata.sum(certain) > np.maximum(scheme.n - slots, 0)
     listed.refuse_any(SLOT, certain & strata.expand(surplus))

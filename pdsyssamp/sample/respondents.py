@@ -50,14 +50,14 @@ def _close_one_stage(sample: Sample, answered: Array, traits: Trait) -> Responde
     pattern, strata = sample.pattern, sample.strata
     certain = sample.certain
     # Certain rows stand for themselves, unless one is lost: then the stratum is one class.
-    apart = np.where(strata.sum(answered & (sample.slot < 0)) == certain, certain, 0)
+    apart = np.where(strata.sum(answered & sample.is_certain) == certain, certain, 0)
     asked, replied = pattern.drawn - apart, strata.sum(answered) - apart
     rows, is_line = np.flatnonzero(answered), Trait.LINE in traits
     if is_line and sample.scheme.slotted:
         rows = rows[np.lexsort((sample.order[rows], strata.ids[rows]))]
     kept = Segments(replied + apart)
     closed = replace(sample, stretch=_replicate_stretch(sample, answered)).take(rows, kept)
-    scaled = (closed.slot >= 0) | (apart == 0)[kept.ids]
+    scaled = ~closed.is_certain | (apart == 0)[kept.ids]
     rate, change = divide(replied, asked, 1.0), certain - apart + replied - asked
     pattern = replace(
         pattern,

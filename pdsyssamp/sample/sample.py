@@ -43,7 +43,7 @@ class Sample(Rows):
 
     @staticmethod
     def of(scheme: Scheme, rows: Rows) -> Sample:
-        pattern, rows = scheme.fit(rows)
+        pattern, rows = scheme.place(rows)
         return Sample(**vars(rows), scheme=scheme, pattern=pattern)
 
     @property

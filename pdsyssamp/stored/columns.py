@@ -69,7 +69,7 @@ class Rows:
     weight: Array
     position: Array
     order: Array
-    slot: Array  # -1 for a row that was taken for certain
+    slot: Array  # each row's place in the pattern; -1 for a certain row
     replicate: Array | None = None
     random: Array | None = None
     wave: Array | None = None
@@ -95,6 +95,11 @@ class Rows:
     @property
     def ilocs(self) -> Array:
         return np.arange(self.strata.total) if self.source is None else self.source
+
+    @property
+    def is_certain(self) -> Array:
+        """The rows that were taken for their size, and so have no slot in the pattern."""
+        return self.slot < 0
 
     @property
     def cluster_rows(self) -> Array:

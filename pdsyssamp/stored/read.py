@@ -39,7 +39,7 @@ from pdsyssamp.stored.text import normalise
 _TRUTH = {"true": "1", "false": "0"}
 
 
-class Rule(NamedTuple):
+class Range(NamedTuple):
     """What each value of a column must be."""
 
     text: str
@@ -48,23 +48,23 @@ class Rule(NamedTuple):
     high: float = LARGEST
 
 
-_COUNTING = Rule("a whole number from 0", np.int64, 0)
-_SIZE = Rule("a whole number from 1", np.int64, 1)
-_WEIGHT = Rule("a finite number above 0", np.float64, 1e-100, 1e100)
-RULES = {
+_COUNTING = Range("a whole number from 0", np.int64, 0)
+_SIZE = Range("a whole number from 1", np.int64, 1)
+_WEIGHT = Range("a finite number above 0", np.float64, 1e-100, 1e100)
+RANGES = {
     WEIGHT: _WEIGHT,
     POSITION: _COUNTING,
     ORDER: _COUNTING,
     REPLICATE: _COUNTING,
-    RANDOM: Rule("True or False", np.bool_, 0, 1),
-    SLOT: Rule("a whole number from -1", np.int64, -1),
+    RANDOM: Range("True or False", np.bool_, 0, 1),
+    SLOT: Range("a whole number from -1", np.int64, -1),
     WAVE: _COUNTING,
     CLUSTER_SIZE: _SIZE,
     CLUSTER_DRAWN: _SIZE,
     CLUSTER_ORDER: _COUNTING,
     CLUSTER_SLOTS: _SIZE,
     EMPTY_BEFORE: _COUNTING,
-    CLUSTER_MEMBERS: Rule("a number from 1", np.float64, 1),
+    CLUSTER_MEMBERS: Range("a number from 1", np.float64, 1),
     CLUSTER_EMPTY: _COUNTING,
     MEMBER_ORDER: _COUNTING,
     BASE_WEIGHT: _WEIGHT,
@@ -139,24 +139,24 @@ def as_numbers(series: pd.Series) -> Array:
 
 def checked(series: pd.Series, name: str) -> Array:
     """Read a numeric syssamp_ column in its proper type, or say which values are garbled."""
-    rule, values = RULES[name], as_numbers(series)
-    if values.dtype == np.int64 and rule.low == 0:
-        if values.view(np.uint64).max() <= rule.high:  # one pass: negative ones read as huge
-            return values.astype(rule.dtype, copy=False)
-    elif rule.low <= (low := values.min()) and (high := values.max()) <= rule.high:
-        if rule.dtype is np.float64:
+    required, values = RANGES[name], as_numbers(series)
+    if values.dtype == np.int64 and required.low == 0:
+        if values.view(np.uint64).max() <= required.high:  # one pass: negative ones read as huge
+            return values.astype(required.dtype, copy=False)
+    elif required.low <= (low := values.min()) and (high := values.max()) <= required.high:
+        if required.dtype is np.float64:
             return (
                 np.broadcast_to(float(low), len(values))
                 if low == high
                 else values.astype(float, copy=False)
             )
         if values.dtype.kind != "f" or (values == np.floor(values)).all():
-            return values.astype(rule.dtype, copy=False)
-    split = rule.dtype is not np.float64 and values != np.floor(values)
-    bad = ~((values >= rule.low) & (values <= rule.high)) | split
+            return values.astype(required.dtype, copy=False)
+    split = required.dtype is not np.float64 and values != np.floor(values)
+    bad = ~((values >= required.low) & (values <= required.high)) | split
     advice = " To leave rows out, filter them." if name == WEIGHT else ""
     raise SyssampError(
-        f"{name} must be {rule.text}, but is not in {rows_of(series, bad)}."
+        f"{name} must be {required.text}, but is not in {rows_of(series, bad)}."
         + (comma_hint(series) or f" {RESTORE}{advice}")
     )
 

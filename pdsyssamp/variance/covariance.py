@@ -14,7 +14,7 @@ from pdsyssamp.variance.combination import Combination, combined_covariance, com
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.scores import Adjusted, DomainRows, Fit, Scores, restoring
 from pdsyssamp.variance.stages import (
-    Stage,
+    StageScores,
     Summary,
     beyond_chance,
     cumulants,
@@ -44,7 +44,7 @@ def design_dof(rows: DomainRows, formula: Formula) -> Array:
 
 
 def dof_with_certain_clusters(
-    results: Combination, variance: Array, found: list[Stage], scores: Scores
+    results: Combination, variance: Array, found: list[StageScores], scores: Scores
 ) -> Array:
     """Degrees of freedom of categories' shares in a sample that has certain clusters.
 
@@ -203,7 +203,9 @@ def covariance(design: Scores, fit: Fit | None, scale: Array, formula: Formula) 
     return np.asarray(combined_covariance(basis_of(design, fit), formula) / np.outer(scale, scale))
 
 
-def _skewness_of_differences(stage: Stage, factor: Array, reference: int) -> tuple[Array, Array]:
+def _skewness_of_differences(
+    stage: StageScores, factor: Array, reference: int
+) -> tuple[Array, Array]:
     """The second and third cumulants of each domain's scores times ``factor``, less a reference's.
 
     A difference is the reference's scores negated, but for the domain's own units. So its sums of

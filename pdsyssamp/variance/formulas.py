@@ -17,10 +17,10 @@ from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance import dof, grids, lines
 from pdsyssamp.variance.corrections import AUTO, TEXTBOOK, Corrections
 from pdsyssamp.variance.dof import RULES, Rule
-from pdsyssamp.variance.series import Series, Term, times
+from pdsyssamp.variance.series import Series, Squares, times
 
 DEFAULT_GROUPS = 5
-Kernel = Callable[[Series, Array], list[Term]]
+Kernel = Callable[[Series, Array], list[Squares]]
 LINE, GRID = Trait.LINE, Trait.GRID
 
 
@@ -36,7 +36,7 @@ class Formula:
     cancels_trend: bool = False  # whether it takes a straight trend to have no variance
     sees_size: bool = False  # whether a difference in the groups' sizes alone adds variance
 
-    def terms(self, series: Series, z: Array) -> list[Term]:
+    def terms(self, series: Series, z: Array) -> list[Squares]:
         """(1 - f)·n·E, with the trend and the scatter if they are called for."""
         terms = self.kernel(series, z)
         if self.corrections.trend:

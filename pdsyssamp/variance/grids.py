@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
-from pdsyssamp.variance.series import Series, Term, times
+from pdsyssamp.variance.series import Series, Squares, times
 
 
 def _places(series: Series) -> tuple[int, int, Array, Array]:
@@ -15,12 +15,12 @@ def _places(series: Series) -> tuple[int, int, Array, Array]:
     return height, width, row, column
 
 
-def _squared_sums(series: Series, values: list[Array], keys: list[Array]) -> Term:
+def _squared_sums(series: Series, values: list[Array], keys: list[Array]) -> Squares:
     cell = np.tile(series.cells.ids, len(keys))
     return series.squared(series.totals(np.concatenate(values), np.concatenate(keys), cell))
 
 
-def neighbours(series: Series, z: Array) -> list[Term]:
+def neighbours(series: Series, z: Array) -> list[Squares]:
     """``auto`` on a grid: n times half the neighbours' mean squared difference, plus the edges.
 
     Assumes that neighbours differ by noise alone: successive differences in two directions.
@@ -41,7 +41,7 @@ def neighbours(series: Series, z: Array) -> list[Term]:
     return terms
 
 
-def matern(series: Series, z: Array) -> list[Term]:
+def matern(series: Series, z: Array) -> list[Squares]:
     """Matérn's cross differences of 2 by 2 blocks. Assumes a locally flat surface."""
     height, width, row, column = _places(series)
     block = row * (width + 1) + column

@@ -66,7 +66,7 @@ class _Signs:
         return lambda number: np.asarray(columns[number][row])
 
 
-class _Stage(NamedTuple):
+class _Varied(NamedTuple):
     sample: Sample
     corrections: Corrections
     units: Array | slice  # the place of each row's unit in that sample
@@ -74,7 +74,7 @@ class _Stage(NamedTuple):
     restored: Array  # that factor, with the corrections for leverage
 
 
-def _along_series(stage: _Stage, signs: _Signs, *, is_unordered: bool) -> Departures:
+def _along_series(stage: _Varied, signs: _Signs, *, is_unordered: bool) -> Departures:
     """Departures whose variance is that of ``sd2``, with the scatter of ``auto`` if it has one.
 
     A slot departs by a·(H - next H) + b·(H + next H), for signs H. Around a circle that gives
@@ -94,7 +94,7 @@ def _along_series(stage: _Stage, signs: _Signs, *, is_unordered: bool) -> Depart
     lone = np.sqrt(left) / 2 * (slots.counts == 1)  # a stratum's only row is varied on its own
     following = np.arange(1, slots.total + 1)
     following[slots.ends[slots.counts > 0] - 1] = slots.starts[slots.counts > 0]
-    is_varied = (sample.slot >= 0) & sample.strata.expand(slots.counts > 0)
+    is_varied = ~sample.is_certain & sample.strata.expand(slots.counts > 0)
     slot = np.where(is_varied, sample.strata.expand(slots.starts) + sample.slot, slots.total)
     column = signs.take(slots.total)
 
@@ -107,14 +107,14 @@ def _along_series(stage: _Stage, signs: _Signs, *, is_unordered: bool) -> Depart
     return departures
 
 
-def _resizing(stage: _Stage, signs: _Signs) -> Departures:
+def _resizing(stage: _Varied, signs: _Signs) -> Departures:
     """A stratum whose number of rows depends on the start has all its weights varied together."""
     sample, corrections = stage[:2]
     pattern = sample.pattern
     size = np.sqrt(pattern.resizing * corrections.resizing * (pattern.fraction < 1)) / 2
     column = signs.take(len(size))
     return lambda number: np.asarray(
-        sample.strata.expand(size * column(number)) * (sample.slot >= 0)
+        sample.strata.expand(size * column(number)) * ~sample.is_certain
     )
 
 
@@ -150,7 +150,7 @@ class Replicates:
         restored = np.ones(1)
         if leverage is not None and corrections.calibration_leverage:
             restored = restoring(leverage)
-        stages = [_Stage(first, corrections, slice(None), np.ones(1), restored)]
+        stages = [_Varied(first, corrections, slice(None), np.ones(1), restored)]
         if sample.clusters is not None:
             inner = sample.clusters.inner
             pull = DomainRows.whole(sample).cluster_leverage * corrections.cluster_leverage
@@ -158,7 +158,7 @@ class Replicates:
             within = within_clusters(self.formula, inner).corrections
             stages = [
                 stages[0]._replace(units=inner.strata.ids, restored=restored * restoring(pull)),
-                _Stage(inner, within, slice(None), root, root * restored),
+                _Varied(inner, within, slice(None), root, root * restored),
             ]
         self._parts = [
             (stage, _along_series(stage, self.signs, is_unordered=is_unordered)) for stage in stages

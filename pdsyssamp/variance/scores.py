@@ -33,7 +33,7 @@ def restoring(leverage: Array, most: float = MOST_LEVERAGE) -> Array:
 
 def first_fractions(first: Sample) -> Array:
     """Each cluster's sampling fraction f, which is 1 if it was certain."""
-    return np.where(first.slot < 0, 1.0, first.strata.expand(first.pattern.fraction))
+    return np.where(first.is_certain, 1.0, first.strata.expand(first.pattern.fraction))
 
 
 def cautious(first: Sample) -> Sample:

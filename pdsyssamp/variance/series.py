@@ -4,7 +4,7 @@ Such a crossing is a *cell*. Its series is as long as the stratum's sample, but 
 own rows are held. All other scores are zero and stay implicit, which keeps the cost at O(n)
 however many domains there are.
 
-A formula is a list of ``Term``s, each a sum of squared linear contrasts of the scores, such as
+A formula is a list of ``Squares``, each a sum of squared linear contrasts of the scores, such as
 their successive differences. Multiplying two domains' contrasts, in place of squaring one's, gives
 their covariance, so every formula is written once and serves for both.
 """
@@ -30,7 +30,7 @@ class Contrasts(NamedTuple):
     column: Array  # tells the contrasts of a term apart, and is the same in every domain
 
 
-class Term(NamedTuple):
+class Squares(NamedTuple):
     """A factor for each cell, times the sum of the cell's squared contrasts."""
 
     squares: Callable[[], Array]  # that sum, by cell
@@ -38,15 +38,15 @@ class Term(NamedTuple):
     factor: Array | float = 1.0
     clipped: int = 0  # the terms that share a number above 0 count only if their sum is positive
 
-    def times(self, factor: Array | float, clipped: int = 0) -> Term:
+    def times(self, factor: Array | float, clipped: int = 0) -> Squares:
         return self._replace(factor=self.factor * factor, clipped=clipped or self.clipped)
 
 
-def times(terms: list[Term], factor: Array | float, clipped: int = 0) -> list[Term]:
+def times(terms: list[Squares], factor: Array | float, clipped: int = 0) -> list[Squares]:
     return [term.times(factor, clipped) for term in terms]
 
 
-def evaluate(terms: list[Term]) -> Array:
+def evaluate(terms: list[Squares]) -> Array:
     """Add the terms up, for each cell."""
     sums: dict[int, Array] = {}
     for term in terms:
@@ -75,7 +75,7 @@ class Series:
         census = sample.pattern.fraction >= 1
         self.by_chance: Array | None = None
         if not keeps_certain and (census.any() or sample.scheme.slotted):
-            chance = (sample.slot >= 0) & ~census[sample.strata.ids]
+            chance = ~sample.is_certain & ~census[sample.strata.ids]
             self.by_chance = chance if rows is None else chance[rows]
             rows = np.flatnonzero(chance) if rows is None else rows[self.by_chance]
             domains = domains.keep(self.by_chance)
@@ -157,25 +157,25 @@ class Series:
         pattern = self.sample.pattern
         return Segments(np.maximum(pattern.length, pattern.replicates) + 1).starts[self.stratum]
 
-    def squared(self, contrasts: Contrasts) -> Term:
+    def squared(self, contrasts: Contrasts) -> Squares:
         """The sum of the squares of any contrasts."""
-        return Term(lambda: self.by_cell(contrasts.values**2, contrasts.cell), lambda: contrasts)
+        return Squares(lambda: self.by_cell(contrasts.values**2, contrasts.cell), lambda: contrasts)
 
-    def each_row(self, z: Array) -> Term:
+    def each_row(self, z: Array) -> Squares:
         """Σz², for a score in each row."""
         cells = self.cells
-        return Term(lambda: cells.dot(z, z), lambda: Contrasts(z, cells.ids, self.rows))
+        return Squares(lambda: cells.dot(z, z), lambda: Contrasts(z, cells.ids, self.rows))
 
-    def each_cell(self, value: Array) -> Term:
+    def each_cell(self, value: Array) -> Squares:
         """The square of one contrast in each cell."""
 
         def contrasts() -> Contrasts:
             cell = np.flatnonzero(value != 0)
             return Contrasts(value[cell], cell, self.stratum[cell])
 
-        return Term(lambda: value**2, contrasts)
+        return Squares(lambda: value**2, contrasts)
 
-    def windows(self, z: Array, coefficients: tuple[float, ...]) -> Term:
+    def windows(self, z: Array, coefficients: tuple[float, ...]) -> Squares:
         """The squared contrasts of coefficients that slide along each series."""
         cells = self.cells
         reach = len(coefficients) - 1
@@ -194,9 +194,9 @@ class Series:
                 values[np.maximum(cells.ends - back, cells.starts)] = 0
             return cells.dot(values, values)
 
-        return Term(squares, contrasts)
+        return Squares(squares, contrasts)
 
-    def differences(self, z: Array) -> Term:
+    def differences(self, z: Array) -> Squares:
         """``windows`` for the coefficients (-1, 1), in a fifth of the time."""
         cells = self.cells
 
@@ -232,4 +232,4 @@ class Series:
             pieces = (z[1:][block] - z[:-1][block] for block in blocks(len(z) - 1))
             return np.array([sum(dot(piece, piece) for piece in pieces)], dtype=float)
 
-        return Term(cache(squares), contrasts)
+        return Squares(cache(squares), contrasts)

@@ -15,7 +15,7 @@ from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.variance import dof as rules
 from pdsyssamp.variance.formulas import Formula, Kernel, within_clusters
 from pdsyssamp.variance.scores import DomainRows, Scores, cautious, first_fractions
-from pdsyssamp.variance.series import Series, Term, evaluate
+from pdsyssamp.variance.series import Series, Squares, evaluate
 
 WILD = 1.2  # the standard deviation of log weights above which intervals cover too seldom
 
@@ -39,21 +39,21 @@ class Summary(NamedTuple):
     skewness: Array
 
 
-def _squares(series: Series, z: Array) -> list[Term]:
+def _squares(series: Series, z: Array) -> list[Squares]:
     return [series.each_row(z)]
 
 
-def _lone_squares(series: Series, z: Array) -> list[Term]:
+def _lone_squares(series: Series, z: Array) -> list[Squares]:
     """(1 - f)·z², the variance that a stratum's only unit contributes."""
     return [series.each_row(z).times((1 - series.pattern.fraction) * series.lone)]
 
 
-def _resizing(series: Series, z: Array) -> list[Term]:
+def _resizing(series: Series, z: Array) -> list[Squares]:
     """φ(1 - φ)·(mean z)²: a sample that may have a row more or less gains or loses a mean score."""
     return [series.each_cell(series.cells.sum(z)).times(series.pattern.resizing)]
 
 
-class Stage:
+class StageScores:
     """The scores of one stage's units. ``share`` is each domain's share of the frame, or 0."""
 
     def __init__(
@@ -158,7 +158,7 @@ def beyond_chance(skewness: Array, units: Array) -> Array:
     )
 
 
-def _within(scores: Scores, formula: Formula, factors: Array) -> Stage:
+def _within(scores: Scores, formula: Formula, factors: Array) -> StageScores:
     """The second stage: the rows within clusters.
 
     ``factors`` multiply the variance in each domain's part of each cluster.
@@ -185,23 +185,23 @@ def _within(scores: Scores, formula: Formula, factors: Array) -> Stage:
         values = parts.sum(values)
         counted = None if counted is None else parts.sum(counted) > 0
     series = Series(inner, places, domains, weight)
-    return Stage(series, scores, values, counted, within_clusters(formula, inner))
+    return StageScores(series, scores, values, counted, within_clusters(formula, inner))
 
 
-def stages(scores: Scores, formula: Formula) -> list[Stage]:
+def stages(scores: Scores, formula: Formula) -> list[StageScores]:
     """The first stage; with clusters also the rows in drawn ones, then those in certain ones."""
     rows = scores.rows
     sample = rows.sample
     if sample.clusters is None:
         share = rows.domain_weight / (sample.scheme.population or np.inf)
-        return [Stage(rows.series, scores, scores.values, scores.counted, formula, share)]
+        return [StageScores(rows.series, scores, scores.values, scores.counted, formula, share)]
     first = cautious(sample.units) if formula.corrections.unseen_stage else sample.units
     series = rows.series if first is sample.units else Series(first, *rows.clusters[1:])
     runs = rows.clusters.runs
     totals = runs.sum(scores.values if scores.between is None else scores.values * scores.between)
     counted = None if scores.counted is None else runs.sum(scores.counted) > 0
     fraction = first_fractions(first)[rows.clusters.cluster]
-    found = [Stage(series, scores, totals, counted, formula)]
+    found = [StageScores(series, scores, totals, counted, formula)]
     found.append(_within(scores, formula, fraction * (fraction < 1)))
     if (fraction >= 1).any():
         found.append(_within(scores, formula, 1.0 * (fraction >= 1)))
@@ -216,7 +216,7 @@ def response_components(scores: Scores) -> list[Component]:
     return [Component(series, z, _squares) for z in scores.response if z.any()]
 
 
-def summarise(scores: Scores, found: list[Stage]) -> Summary:
+def summarise(scores: Scores, found: list[StageScores]) -> Summary:
     """Add up the stages, and what nonresponse adds to them."""
     corrections = found[0].formula.corrections
     variance, dof, skewness = found[0].summary()
@@ -260,8 +260,8 @@ def wild_weights(rows: DomainRows, series: Series, z: Array | None = None) -> Ar
     least = _least_deviation(squares, dof)
     if (sample := rows.sample).clusters is None:
         # A domain that missed its heavy rows looks tame, so all the rows of its strata count too.
-        drawn = sample.strata.keep(sample.slot >= 0)
-        every = np.log(sample.weight[sample.slot >= 0])
+        drawn = sample.strata.keep(~sample.is_certain)
+        every = np.log(sample.weight[~sample.is_certain])
         of_strata = drawn.sum(every**2) - divide(drawn.sum(every) ** 2, drawn.counts)
         both = (np.maximum(each, 0)[series.stratum] for each in (of_strata, drawn.counts - 1))
         least = np.maximum(least, _least_deviation(*map(owners.sum, both)))

@@ -100,7 +100,7 @@ class StratumClasses(NamedTuple):
             within = _rates(sample.clusters.inner.strata.ids, sample.weight, answered)
             whole = replace(whole, weight=sample.weight * divide(answered, within, 1.0))
             answered = within > 0
-        certain = (sample.slot < 0) & (sample.clusters is None)
+        certain = sample.is_certain & (sample.clusters is None)
         codes = _class_codes(pooled_strata(sample), certain, answered)
         if not (rate := _rates(codes, whole.weight, answered)).all():
             _refuse_silent_stratum()

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pdsyssamp.analyses import describe, estimate
-from pdsyssamp.analyses.describe_cells import cell_texts, p_text
+from pdsyssamp.analyses.describe.cells import cell_texts, p_text
 from pdsyssamp.findings import Finding
 from tests.helpers import heard, real, refused, said, warns
 

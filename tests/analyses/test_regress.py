@@ -164,7 +164,7 @@ def test_separation_names_its_cause_and_ends_without_those_rows(sample):
 
 
 def test_a_fit_that_does_not_converge(sample, monkeypatch):
-    monkeypatch.setattr("pdsyssamp.analyses.regress_fit._MOST_STEPS", 1)
+    monkeypatch.setattr("pdsyssamp.analyses.regress.fitting._MOST_STEPS", 1)
     with refused("does not converge"):
         sample.syssamp.regress("area ~ rent", family="poisson")
 
@@ -240,7 +240,7 @@ def test_the_extra_is_named(sample, monkeypatch):
 
 
 def test_terms_that_memory_cannot_hold(homes, monkeypatch):
-    monkeypatch.setattr("pdsyssamp.analyses.regress_terms.free_memory", lambda: 2**27 + 20e6)
+    monkeypatch.setattr("pdsyssamp.analyses.regress.terms.free_memory", lambda: 2**27 + 20e6)
     sample = pd.concat([homes] * 200, ignore_index=True).syssamp.linear(
         n=60_000, jitter=True, random_state=0
     )

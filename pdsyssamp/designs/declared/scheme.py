@@ -9,7 +9,7 @@ import numpy as np
 
 from pdsyssamp.core.arguments import LARGEST
 from pdsyssamp.core.segments import Array, divide
-from pdsyssamp.designs.base import Expected, Fit, Scheme, Trait, holds
+from pdsyssamp.designs.base import Expected, Placement, Scheme, Trait, holds
 from pdsyssamp.designs.fields import REAL, STEP, WHOLE
 from pdsyssamp.designs.pattern import Pattern, count_variance, expected_count, seam_scatter
 from pdsyssamp.frame.steps import Steps
@@ -95,7 +95,7 @@ class Declared(Scheme):
             replicates=np.zeros_like(length) if self.replicates is None else self.replicates,
         )
 
-    def fit(self, rows: Rows) -> Fit:
+    def place(self, rows: Rows) -> Placement:
         pattern = self.pattern()
         if self.replicates is not None:
             sums = rows.strata.sum(rows.weight) / rows.strata.counts * self.n

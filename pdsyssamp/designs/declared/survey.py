@@ -14,7 +14,7 @@ import numpy as np
 from pdsyssamp.core.arguments import LARGEST
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
-from pdsyssamp.designs.base import Fit, Scheme, Trait, holds
+from pdsyssamp.designs.base import Placement, Scheme, Trait, holds
 from pdsyssamp.designs.calibration import ROWS
 from pdsyssamp.designs.declared.weights import ABOUT_ONE, far_from_size, sums_far_from
 from pdsyssamp.designs.fields import REAL, WHOLE
@@ -74,7 +74,7 @@ class Survey(Scheme):
         fraction = length / self.N if self.f is None else self.f
         return Pattern.of(self.n, self.N, fraction, length=length)
 
-    def fit(self, rows: Rows) -> Fit:
+    def place(self, rows: Rows) -> Placement:
         pattern = self.pattern()
         if self.population is not None:
             return pattern, rows
@@ -107,7 +107,7 @@ class Survey(Scheme):
         return bool(mean <= (1 / ABOUT_ONE if is_census else ABOUT_ONE))
 
     def doubt_about_totals(self, weight: Array) -> Finding | None:
-        if self.calibration is not None and self.calibration.terms[0].kind == ROWS:
+        if self.calibration is not None and self.calibration.controls[0].kind == ROWS:
             if not self._is_about_one(weight.mean()):
                 return None
             return Finding.of("weight-scale/calibrated", mean=weight.mean())

@@ -22,7 +22,7 @@ def _dates_as_numbers(dates: pd.DatetimeIndex) -> Array:
 
 
 def _as_numbers(values: pd.Series) -> Array:
-    """Put distinct, sorted coordinates on a number line. Labels are simply counted."""
+    """Put distinct, sorted coordinates on a scale of numbers. Labels are simply counted."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(values.dtype.categories.dtype)
         if not values.is_monotonic_increasing:
@@ -41,10 +41,10 @@ def _as_numbers(values: pd.Series) -> Array:
     return np.arange(len(values))
 
 
-def _lines(series: pd.Series) -> tuple[Array, bool]:
-    """Number one coordinate's lines, and tell whether they are evenly spaced.
+def _numbered(series: pd.Series) -> tuple[Array, bool]:
+    """Number one coordinate's values, and tell whether they are evenly spaced.
 
-    On an even spacing, a line without any point keeps its number. Otherwise lines are counted.
+    On an even spacing, a value that no point has keeps its number. Otherwise they are counted.
     """
     bad = series.isna().to_numpy()
     if series.dtype.kind == "f":
@@ -61,7 +61,7 @@ def _lines(series: pd.Series) -> tuple[Array, bool]:
     gaps = np.diff(numbers)
     if gaps.dtype.kind == "f":
         gaps = np.where(gaps > 1e-6 * np.median(gaps[gaps >= gaps.mean() / 2]), gaps, 0.0)
-    distinct = gaps > 0  # 0.1 + 0.2 and 0.3 are one line
+    distinct = gaps > 0  # 0.1 + 0.2 and 0.3 are one value
     steps = gaps / gaps[distinct].min()
     rounded = np.round(steps)
     # Coordinates printed to a few digits are off by a little of a step.
@@ -72,9 +72,9 @@ def _lines(series: pd.Series) -> tuple[Array, bool]:
 
 def find_lattice(rows: pd.Series, columns: pd.Series) -> Lattice:
     """Place every point on the lattice, in memory that follows the number of points."""
-    (row, even_rows), (column, even_columns) = _lines(rows), _lines(columns)
+    (row, even_rows), (column, even_columns) = _numbered(rows), _numbered(columns)
     height, width = int(row.max()) + 1, int(column.max()) + 1
-    cells = pd.Index(row * (width + 1) + column)  # the spare column keeps lines from touching
+    cells = pd.Index(row * (width + 1) + column)  # the spare column keeps rows from touching
     names = f"{show(rows.name)} and {show(columns.name)}"
     if not cells.is_unique:
         again = cells.duplicated()
@@ -91,7 +91,7 @@ def find_lattice(rows: pd.Series, columns: pd.Series) -> Lattice:
         if touching.mean() < 0.5:
             raise SyssampError(
                 f"{names} form no lattice: the {len(cells):,} points are scattered over "
-                f"{height:,} by {width:,} lines. Bin them first, for example with "
+                f"{height:,} by {width:,} cells. Bin them first, for example with "
                 "pd.cut(..., labels=False), and aggregate to one row a cell."
             )
     return Lattice(row, column, (height, width))

@@ -67,7 +67,7 @@ class Grid(Scheme):
         return Lattice(row, column, (height, width))
 
     def pattern(self) -> Pattern:
-        area, lines = self.k.prod(axis=1), count_variance(self.lattice / self.k) / self.blocks**2
+        area, sides = self.k.prod(axis=1), count_variance(self.lattice / self.k) / self.blocks**2
         return Pattern.of(
             self.n,
             self.N,
@@ -75,7 +75,7 @@ class Grid(Scheme):
             filled=self.blocks.prod(axis=1),
             census=area == 1,
             # Unaligned, the size varies block by block, which shows as empty blocks.
-            resizing=np.zeros(1) if self.unaligned else lines.sum(axis=1),
+            resizing=np.zeros(1) if self.unaligned else sides.sum(axis=1),
             scaled=np.zeros(1, dtype=bool),
             blocks=self.blocks,
             aligned=np.array([not self.unaligned]),

@@ -27,7 +27,7 @@ from pdsyssamp.frame.parts import Parts
 from pdsyssamp.frame.randomness import generator
 from pdsyssamp.frame.source import Column, Found, Given, Reader
 from pdsyssamp.frame.strata import KeyBook, Strata
-from pdsyssamp.stored.read import RULES
+from pdsyssamp.stored.read import RANGES
 from pdsyssamp.stored.write import Texts, annotate, refuse_sample
 
 # Up to so many strata, every partition has all design texts as known categories. A file stores
@@ -111,7 +111,7 @@ def _lazy_sample(source: _Partitions, plan: Plan) -> dd.DataFrame:
         marker = meta_of(("design", "category")).cat.categories[0]
         dtype = pd.CategoricalDtype(dtype.categories.insert(0, marker))
     empty: Picks = {
-        name: np.zeros(0, RULES[name].dtype if name in RULES else int) for name in columns
+        name: np.zeros(0, RANGES[name].dtype if name in RANGES else int) for name in columns
     }
     meta, pieces = annotate(source.meta.copy(), empty, Texts(dtype, codes)), []
     for p, picker in enumerate(plan.pickers(parts)):

@@ -481,11 +481,11 @@ ENTRIES = (
             )
         },
         """
-        The bound of `audit` assumes that no line is overstated by more than its book amount. The
-        excess that was found is projected and added, but there is no limit to what other lines may
+        The bound of `audit` assumes that no item is overstated by more than its book amount. The
+        excess that was found is projected and added, but there is no limit to what other items may
         hide.
 
-        Check the signs, and that the column holds the audited amounts and not the errors. If lines
+        Check the signs, and that the column holds the audited amounts and not the errors. If items
         can truly be worth less than nothing, examine those separately.
         """,
     ),

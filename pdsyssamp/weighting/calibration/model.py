@@ -15,7 +15,7 @@ from pdsyssamp.core.columns import column, floats, group_codes
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Scheme
-from pdsyssamp.designs.calibration import CLASSES, FILLED, LEVELS, ROWS, SUM, Calibration, Term
+from pdsyssamp.designs.calibration import CLASSES, FILLED, LEVELS, ROWS, SUM, Calibration, Control
 from pdsyssamp.findings import Finding
 from pdsyssamp.frame.spread import as_amounts
 from pdsyssamp.sample.sample import Sample
@@ -85,15 +85,20 @@ class Model:
         return Regression(self.matrix, self.base_weight, self.weight, self.clusters)
 
     def covers(self, labels: Iterable[Hashable]) -> bool:
-        """Whether one term has all these columns."""
+        """Whether one control has all these columns."""
         texts = set(map(as_text, labels))
-        return any(term.is_exact and texts <= set(term.labels) for term in self.calibration.terms)
+        return any(
+            control.is_exact and texts <= set(control.labels)
+            for control in self.calibration.controls
+        )
 
     def pooled(self) -> list[Factor]:
         """The columns whose rare levels were pooled. The pool is the last level of each."""
-        terms = (term for term in self.calibration.terms if term.kind in (LEVELS, CLASSES))
-        both = zip(terms, self.matrix.factors, strict=True)
-        return [factor for term, factor in both if term.apart is not None]
+        controls = (
+            control for control in self.calibration.controls if control.kind in (LEVELS, CLASSES)
+        )
+        both = zip(controls, self.matrix.factors, strict=True)
+        return [factor for control, factor in both if control.apart is not None]
 
     @cached_property
     def _problem(self) -> Problem:
@@ -143,12 +148,12 @@ def _amounts(series: pd.Series) -> Array:
     return floats(series)
 
 
-def read_term(frame: pd.DataFrame, rows: Rows, term: Term) -> Array | Factor:
-    """A term's columns in the rows' order, before any pooling or filling."""
-    keys = [_column(frame, label).iloc[rows.ilocs] for label in term.labels]
-    if term.kind in (LEVELS, CLASSES):
+def read_control(frame: pd.DataFrame, rows: Rows, control: Control) -> Array | Factor:
+    """A control's columns in the rows' order, before any pooling or filling."""
+    keys = [_column(frame, label).iloc[rows.ilocs] for label in control.labels]
+    if control.kind in (LEVELS, CLASSES):
         return Factor(*group_codes(keys, sort=False))
-    return floats(keys[0]) if term.kind == SUM else _amounts(keys[0])
+    return floats(keys[0]) if control.kind == SUM else _amounts(keys[0])
 
 
 def commonest_first(codes: Array, rows: Rows) -> Array:
@@ -165,39 +170,43 @@ def with_gaps(values: Array) -> list[Array | Factor]:
 
 
 def _unedited(
-    frame: pd.DataFrame, sample: Sample, term: Term, marker: Marker
+    frame: pd.DataFrame, sample: Sample, control: Control, marker: Marker
 ) -> list[Array | Factor]:
-    """The columns of the matrix that a term stands for."""
-    values = read_term(frame, sample, term)
-    if isinstance(values, Factor) and term.apart is not None:
+    """The columns of the matrix that a control stands for."""
+    values = read_control(frame, sample, control)
+    if isinstance(values, Factor) and control.apart is not None:
         ranks = np.argsort(commonest_first(values.codes, sample))
-        values = Factor(np.minimum(ranks, term.apart)[values.codes], term.apart + 1)
-    if not marker.fits(values, term.mark):
+        values = Factor(np.minimum(ranks, control.apart)[values.codes], control.apart + 1)
+    if not marker.fits(values, control.mark):
         raise SyssampError(
-            f"This sample was calibrated on {' and '.join(map(show, term.labels))}, and a value "
+            f"This sample was calibrated on {' and '.join(map(show, control.labels))}, and a value "
             f"there has been edited or rounded since, so its intervals would be wrong. A file can "
             "do that too: it turns periods into text, a code such as '01' into 1 unless it is read "
             "with dtype=str for that column, and a level such as 'NA' into a blank unless it is "
             f"read with keep_default_na=False. {_AGAIN}"
         )
-    if isinstance(values, Factor) or term.kind != FILLED:
-        return _unpooled(term, values)
+    if isinstance(values, Factor) or control.kind != FILLED:
+        return _unpooled(control, values)
     # Blanks were filled with the frame's mean. After calibration, that is the weighted mean of
     # the rows that have a value.
     blank = np.isnan(values)
     return [np.where(blank, np.average(values[~blank], weights=sample.weight[~blank]), values)]
 
 
-def _unpooled(term: Term, values: Array | Factor) -> list[Array | Factor]:
-    """Columns that span a term's own, whichever rows they were pooled or filled from."""
-    return [values] if isinstance(values, Factor) or term.kind == SUM else with_gaps(values)
+def _unpooled(control: Control, values: Array | Factor) -> list[Array | Factor]:
+    """Columns that span a control's own, whichever rows they were pooled or filled from."""
+    return [values] if isinstance(values, Factor) or control.kind == SUM else with_gaps(values)
 
 
 def _follow_columns(frame: pd.DataFrame, rows: Rows, record: Calibration, ratios: Array) -> bool:
     """Whether the ratios of the weights are a function of the columns, of the method's form."""
     try:
-        terms = [term for term in record.terms if term.kind != ROWS]
-        values = [x for term in terms for x in _unpooled(term, read_term(frame, rows, term))]
+        controls = [control for control in record.controls if control.kind != ROWS]
+        values = [
+            x
+            for control in controls
+            for x in _unpooled(control, read_control(frame, rows, control))
+        ]
     except SyssampError:  # without its columns, nothing can be told
         return True
     matrix, _ = as_matrix(values or [np.ones(len(ratios))], counts_rows=True)
@@ -226,26 +235,29 @@ def read_model(frame: pd.DataFrame, sample: Sample) -> tuple[Model | None, Findi
         return None, None
     if sample.absent:
         return None, Finding.of("stale-calibration", rows=sample.absent)
-    marker, terms = Marker(sample), calibration.terms
+    marker, controls = Marker(sample), calibration.controls
     if not marker.fits(sample.weight, calibration.mark[0], _WEIGHT_ROUNDING):
         return None, Finding.of("stale-calibration/weights")
     values = [
-        x for term in terms if term.kind != ROWS for x in _unedited(frame, sample, term, marker)
+        x
+        for control in controls
+        if control.kind != ROWS
+        for x in _unedited(frame, sample, control, marker)
     ]
     matrix, _ = as_matrix(
-        values or [np.ones(len(sample.weight))], counts_rows=terms[0].kind == ROWS
+        values or [np.ones(len(sample.weight))], counts_rows=controls[0].kind == ROWS
     )
     clusters = None if sample.clusters is None else sample.clusters.inner.strata
     return Model(calibration, matrix, sample.base_weight, sample.weight, clusters), None
 
 
-def has_guides(scheme: Scheme, terms: Iterable[Term]) -> bool:
-    """Whether ``guided`` drew these rows, and the terms have all the columns that it used."""
+def has_guides(scheme: Scheme, controls: Iterable[Control]) -> bool:
+    """Whether ``guided`` drew these rows, and the controls have all the columns that it used."""
     guides = {label for _, label in scheme.guided_by}
-    matched = {label for term in terms for label in term.labels}
+    matched = {label for control in controls for label in control.labels}
     return bool(guides) and guides <= matched and scheme.stage is None
 
 
 def guides_of(sample: Sample, model: Model | None) -> Matrix | None:
     """The columns that ``guided`` drew the sample by, if it is calibrated on them all."""
-    return model.matrix if model and has_guides(sample.scheme, model.calibration.terms) else None
+    return model.matrix if model and has_guides(sample.scheme, model.calibration.controls) else None

@@ -9,8 +9,8 @@ import pandas as pd
 from pdsyssamp.core.arguments import flag
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.types import Labels
+from pdsyssamp.declaring.clusters import declare_clusters
 from pdsyssamp.designs.declared import Declaration
-from pdsyssamp.drawing.declared_clusters import declare_clusters
 from pdsyssamp.engines import memory
 from pdsyssamp.frame.ordering import Ordering
 

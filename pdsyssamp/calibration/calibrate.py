@@ -9,9 +9,9 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.calibration_answers import Start, starting_point, with_guided_doubts
-from pdsyssamp.analyses.calibration_choice import Choice, as_before, choose
-from pdsyssamp.analyses.calibration_columns import Columns
+from pdsyssamp.calibration.choice import Choice, as_before, choose
+from pdsyssamp.calibration.respondents import Start, starting_point, with_guided_doubts
+from pdsyssamp.calibration.targets import Columns
 from pdsyssamp.core.arguments import is_sequence, option, real
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
@@ -23,9 +23,9 @@ from pdsyssamp.designs.calibration import (
     ROWS,
     SUM,
     Calibration,
-    Term,
+    Control,
+    write_controls,
     write_doubts,
-    write_terms,
 )
 from pdsyssamp.diagnostics import calibration as doubts
 from pdsyssamp.findings import Finding, Report
@@ -117,7 +117,7 @@ def _require_positive(ratios: Array, method: str) -> None:
 def with_calibration(
     sample: pd.DataFrame,
     start: Start,
-    terms: list[Term],
+    controls: list[Control],
     ratios: Array,
     method: str = "raking",
     bounds: tuple[float, float] = (-np.inf, np.inf),
@@ -131,7 +131,7 @@ def with_calibration(
 
     record = Calibration(
         calibrated=method,
-        on=write_terms(terms),
+        on=write_controls(controls),
         low=each(abs(bounds[0])),
         high=each(bounds[1]),
         kept=rows.strata.counts,
@@ -186,16 +186,16 @@ def _match(
     report.add(*columns.lone_levels())
 
     marker = Marker(rows)
-    terms = [] if row_total is None else [Term(ROWS, (), 0)]
+    controls = [] if row_total is None else [Control(ROWS, (), 0)]
     for margin, values in zip(margins, columns.values, strict=True):
         kind = LEVELS if isinstance(values, Factor) else SUM
-        terms.append(Term(kind, tuple(map(as_text, margin.labels)), marker.mark(values)))
-    return Choice(terms, found.ratios)
+        controls.append(Control(kind, tuple(map(as_text, margin.labels)), marker.mark(values)))
+    return Choice(controls, found.ratios)
 
 
-def _replaced(chosen: Sequence[Term], terms: list[Term]) -> Finding | None:
-    kept = {label for term in terms for label in term.labels}
-    lost = dict.fromkeys(name for term in chosen for name in term.labels if name not in kept)
+def _replaced(chosen: Sequence[Control], controls: list[Control]) -> Finding | None:
+    kept = {label for control in controls for label in control.labels}
+    lost = dict.fromkeys(name for control in chosen for name in control.labels if name not in kept)
     return Finding.of("unmatched-columns/replaced", *lost) if lost else None
 
 
@@ -218,13 +218,13 @@ def calibrate(
         known, size, lacks_level = as_before(sample, start.rows)
         if lacks_level and LEVEL not in start.doubts:
             start = start._replace(doubts=(*start.doubts, LEVEL))
-        terms, ratios, left_out = choose(known, start.rows, size, method, limits)
+        controls, ratios, left_out = choose(known, start.rows, size, method, limits)
         if left_out:
             report.add(Finding.of("unmatched-columns/answered", *left_out, rows=len(ratios)))
     else:
         try:
             margins, length = _read_margins(sample, frame, on, totals)
-            terms, ratios, _ = _match(sample, start, margins, length, method, limits, report)
+            controls, ratios, _ = _match(sample, start, margins, length, method, limits, report)
         except SyssampError as error:
             report.warn()  # totals of another size may explain the refusal
             if not is_guided:
@@ -235,13 +235,13 @@ def calibrate(
                 "merged, in both the sample and the frame."
             ) from None
         if is_guided and scheme.calibration is not None:
-            report.add(_replaced(scheme.calibration.terms, terms))
+            report.add(_replaced(scheme.calibration.controls, controls))
     if has_edited_weights(sample, scheme, rows):
         report.add(Finding.of("stale-calibration/discarded"))
     if answered is None:
         new = replace(start.rows, weight=start.rows.weight * ratios)
         report.add(doubts.absent_rows(start.scheme, new, start.rows.weight))
-    start = with_guided_doubts(sample, start, terms)
+    start = with_guided_doubts(sample, start, controls)
     report.add(*doubts.nonresponse(start.doubts))
     report.warn()
-    return with_calibration(sample, start, terms, ratios, method, limits)
+    return with_calibration(sample, start, controls, ratios, method, limits)

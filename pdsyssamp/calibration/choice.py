@@ -1,7 +1,7 @@
 """Calibrating on as much as a sample can support, for users who did not choose the totals.
 
 Rare levels are pooled, a missing amount counts as the mean, and a column that still cannot be
-matched is left out. The stored terms say which, so that intervals use the same columns.
+matched is left out. The stored controls say which, so that intervals use the same columns.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import pandas as pd
 
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
-from pdsyssamp.designs.calibration import AMOUNT, CLASSES, FILLED, ROWS, Term
+from pdsyssamp.designs.calibration import AMOUNT, CLASSES, FILLED, ROWS, Control
 from pdsyssamp.diagnostics.missing import lacks_a_level
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.stored.columns import Rows
@@ -23,8 +23,8 @@ from pdsyssamp.weighting.calibration.model import (
     Marker,
     as_text,
     commonest_first,
+    read_control,
     read_model,
-    read_term,
     with_gaps,
 )
 from pdsyssamp.weighting.calibration.solve import Problem
@@ -55,19 +55,19 @@ class Classes(NamedTuple):
 
 
 class _Entry(NamedTuple):
-    term: Term
+    control: Control
     columns: list[Array | Factor]
     totals: Sequence[Array | float]
 
 
 class Choice(NamedTuple):
-    terms: list[Term]
+    controls: list[Control]
     ratios: Array
     left_out: tuple[Hashable, ...] = ()  # the columns that the sample could not support
 
 
-def _term(kind: str, labels: tuple[Hashable, ...], apart: int | None = None) -> Term:
-    return Term(kind, tuple(map(as_text, labels)), 0, apart)
+def _control(kind: str, labels: tuple[Hashable, ...], apart: int | None = None) -> Control:
+    return Control(kind, tuple(map(as_text, labels)), 0, apart)
 
 
 def _of_amounts(known: Amounts, size: float) -> _Entry | None:
@@ -76,11 +76,11 @@ def _of_amounts(known: Amounts, size: float) -> _Entry | None:
     if blank == len(values):
         return None
     if missing == 0 or (missing is not None and blank >= _FEWEST):
-        term = _term(AMOUNT, known.labels)
+        control = _control(AMOUNT, known.labels)
         totals = [known.mean * (size - missing), missing][: 1 + bool(blank)]
-        return _Entry(term, with_gaps(values), totals)
+        return _Entry(control, with_gaps(values), totals)
     filled = np.where(np.isnan(values), known.mean, values)
-    return _Entry(_term(FILLED, known.labels), [filled], [known.mean * size])
+    return _Entry(_control(FILLED, known.labels), [filled], [known.mean * size])
 
 
 def _of_classes(known: Classes, rows: Rows, size: float, room: int) -> _Entry | None:
@@ -92,12 +92,12 @@ def _of_classes(known: Classes, rows: Rows, size: float, room: int) -> _Entry | 
     is_whole = known.is_exact and apart == len(levels) - 1 and counts.sum() > size - 0.5
     if not is_whole and (known.is_optional or not apart):
         return None
-    term = _term(CLASSES, known.labels, None if is_whole else apart)
+    control = _control(CLASSES, known.labels, None if is_whole else apart)
     totals = counts[:apart]
     codes = np.zeros(len(known.counts), dtype=np.int64)
     codes[levels] = np.minimum(np.arange(len(levels)), apart)
     factor = Factor(codes[known.values], apart + 1)
-    return _Entry(term, [factor], [np.append(totals, size - totals.sum())])
+    return _Entry(control, [factor], [np.append(totals, size - totals.sum())])
 
 
 def _solve(
@@ -134,7 +134,7 @@ def choose(
             f"bounds={show(bounds)}. Widen the bounds."
         )
     entries: list[_Entry] = []
-    terms = [Term(ROWS, (), 0)]
+    controls = [Control(ROWS, (), 0)]
     left_out: list[Hashable] = []
     needed = [not (isinstance(each, Classes) and each.is_optional) for each in known]
     for place, each in enumerate(known):
@@ -151,8 +151,8 @@ def choose(
         ratios, used = found, count
         entries.append(entry)
         marked = each.values if isinstance(each, Amounts) else entry.columns[0]
-        terms.append(entry.term._replace(mark=marker.mark(marked)))
-    return Choice(terms, ratios, tuple(left_out) if len(base) < size else ())
+        controls.append(entry.control._replace(mark=marker.mark(marked)))
+    return Choice(controls, ratios, tuple(left_out) if len(base) < size else ())
 
 
 class Earlier(NamedTuple):
@@ -179,16 +179,16 @@ def as_before(frame: pd.DataFrame, respondents: Rows) -> Earlier:
     answered = np.bincount(kept, minlength=len(weight)) > 0
     known: list[Amounts | Classes] = []
     lacks_level = False
-    for term in model.calibration.terms[1:]:
-        values = read_term(frame, sample, term)
+    for control in model.calibration.controls[1:]:
+        values = read_control(frame, sample, control)
         if isinstance(values, Factor):
             counts = np.bincount(values.codes, weight)
-            known.append(Classes(term.labels, values.codes[kept], counts, term.is_exact))
+            known.append(Classes(control.labels, values.codes[kept], counts, control.is_exact))
             lacks_level |= lacks_a_level(values.codes, answered)
         else:
             blank = np.isnan(values)
             mean = float(np.average(values[~blank], weights=weight[~blank]))
-            missing = float(weight @ blank) if term.is_exact else None
-            known.append(Amounts(term.labels, values[kept], mean, missing))
+            missing = float(weight @ blank) if control.is_exact else None
+            known.append(Amounts(control.labels, values[kept], mean, missing))
             lacks_level |= lacks_a_level(blank.astype(np.int64), answered)
     return Earlier(known, float(weight.sum()), lacks_level)

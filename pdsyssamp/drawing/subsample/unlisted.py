@@ -146,10 +146,10 @@ def with_empty(
         return stage, before
     waves = scheme.wave_sizes
     empty = Segments(waves.ravel()).sum(marked).reshape(waves.shape)
-    certain = first.strata.sum(is_empty & (first.slot < 0))
+    certain = first.strata.sum(is_empty & first.is_certain)
     if absent_too and scheme.slotted:
         certain += np.maximum(scheme.n - scheme.extra_columns()[SLOT], 0)
-        certain -= first.strata.sum(first.slot < 0)
+        certain -= first.strata.sum(first.is_certain)
     certain += 0 if stage.emptycertain is None else stage.emptycertain
     stage = replace(
         stage,

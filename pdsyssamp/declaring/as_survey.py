@@ -14,6 +14,12 @@ from pdsyssamp.core.columns import column, find, finite, first_rows, group_codes
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import Labels
+from pdsyssamp.declaring.clusters import (
+    are_whole,
+    complete_keys,
+    member_columns,
+    ranks_within,
+)
 from pdsyssamp.designs.declared import Survey
 from pdsyssamp.designs.declared.sizes import (
     empty_strata,
@@ -23,12 +29,6 @@ from pdsyssamp.designs.declared.sizes import (
 from pdsyssamp.designs.declared.weights import survey_weights
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.designs.texts import design_column
-from pdsyssamp.drawing.declared_clusters import (
-    are_whole,
-    complete_keys,
-    member_columns,
-    ranks_within,
-)
 from pdsyssamp.findings import warn
 from pdsyssamp.frame.ordering import refuse_empty
 from pdsyssamp.frame.strata import Strata, is_keyed

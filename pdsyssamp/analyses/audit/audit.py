@@ -7,11 +7,11 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.analyses.audit.stringer import LIKELIHOODS, upper_share
 from pdsyssamp.core.arguments import option, probability
 from pdsyssamp.core.columns import column, finite, rows_of
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
-from pdsyssamp.estimation.stringer import LIKELIHOODS, upper_share
 from pdsyssamp.findings import Finding, warn
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
@@ -23,7 +23,7 @@ _SIX_DIGITS = 5e-6  # the relative error of the shortest usual format, "%g"
 def _require_auditable(sample: Sample, book: Hashable) -> None:
     if not sample.pattern.size_step.all():
         raise SyssampError(
-            "audit needs lines drawn in one stage in proportion to their book amounts, and these "
+            "audit needs items drawn in one stage in proportion to their book amounts, and these "
             f"were not. Draw with ledger.syssamp.pps({show(book)}, n), or project this sample's "
             "differences with estimate(..., stat='total')."
         )
@@ -37,7 +37,7 @@ def _require_auditable(sample: Sample, book: Hashable) -> None:
         raise SyssampError(
             f"The sample lacks {sample.absent:,} of its {plural(sample.scheme.sample_size, 'row')}"
             ", and the bound needs them all, right or wrong. Undo the filter, or merge from the "
-            "sample with how='left'. A line that could not be verified has an audited amount of 0."
+            "sample with how='left'. An item that could not be verified has an audited amount of 0."
         )
 
 
@@ -64,8 +64,8 @@ def _rounding(values: Array) -> Array:
 
 
 def _require_drawn_by(sample: Sample, series: pd.Series, book: Array, step: float) -> None:
-    """A line's weight is the interval over its book amount, or 1 if the amount reaches that."""
-    size = np.where(sample.slot < 0, step, book)
+    """An item's weight is the interval over its book amount, or 1 if the amount reaches that."""
+    size = np.where(sample.is_certain, step, book)
     book_slack, weight_slack = _rounding(book), _rounding(sample.weight)
     fits = (book > 0) & (book + book_slack >= size)
     fits &= (sample.weight - weight_slack) * (size - book_slack) <= step
@@ -87,11 +87,11 @@ def _noise(*columns: pd.Series) -> float:
 
 
 def _unseen_bound(sample: Sample, taints: Array, level: float, likelihood: str) -> float:
-    """Bound the overstatement of the lines that were not certain, in intervals."""
+    """Bound the overstatement of the items that were not certain, in intervals."""
     if len(taints):
         excess = np.maximum(taints - 1, 0).sum()
         return float(len(taints) * upper_share(taints, level, likelihood) + excess)
-    # If there are such lines and no point hit them, they sum to less than one interval.
+    # If there are such items and no point hit them, they sum to less than one interval.
     return 0.0 if sample.pattern.census.all() else 1.0
 
 
@@ -106,10 +106,10 @@ def audit(
     book_column, audited_column = column(frame, "book", book), column(frame, "audited", audited)
     recorded = _amounts(sample, book_column, "book", "Restore the amounts that pps drew by.")
     _require_drawn_by(sample, book_column, recorded, step)
-    advice = "Enter the book amount for a line that is right, and 0 for one that has no evidence."
+    advice = "Enter the book amount for an item that is right, and 0 for one that has no evidence."
     found = _amounts(sample, audited_column, "audited", advice)
 
-    difference, certain = recorded - found, sample.slot < 0
+    difference, certain = recorded - found, sample.is_certain
     difference[np.abs(difference) <= _noise(book_column, audited_column) * recorded] = 0
     known, taints = difference[certain], (difference / recorded)[~certain]
     if (negative := ~certain & (found < 0)).any():

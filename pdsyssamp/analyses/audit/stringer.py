@@ -15,7 +15,7 @@ import numpy as np
 from pdsyssamp.core.segments import Array
 
 LIKELIHOODS = ("poisson", "binomial")
-MOST_LINES = 10**9  # where the search for a sample size ends
+MOST_ITEMS = 10**9  # where the search for a sample size ends
 
 
 def upper_rate(errors: Array | float, n: int, level: float, likelihood: str) -> Array:
@@ -36,7 +36,7 @@ def upper_share(taints: Array, level: float, likelihood: str) -> Array:
 
 
 def smallest_size(materiality: float, expected: float, level: float, likelihood: str) -> int:
-    """The first n whose bound at n·expected errors is within materiality, or MOST_LINES + 1."""
+    """The first n whose bound at n·expected errors is within materiality, or MOST_ITEMS + 1."""
 
     def suffices(errors: float, n: int) -> bool:
         return bool(upper_rate(errors, n, level, likelihood) <= materiality)
@@ -44,11 +44,11 @@ def smallest_size(materiality: float, expected: float, level: float, likelihood:
     def whole_errors(n: int) -> int:
         return math.ceil(n * expected * (1 - 1e-14))  # 100 * 0.07 is a hair above 7
 
-    sizes = range(MOST_LINES + 1)
+    sizes = range(MOST_ITEMS + 1)
     n = bisect_left(sizes, True, lo=1, key=lambda size: suffices(size * expected, size))
     # Rounding the errors up makes the bound a sawtooth in n, which bisection would misread. Go on
     # to the size that would do for this many errors, until that size brings no further one.
-    while likelihood == "binomial" and n <= MOST_LINES:
+    while likelihood == "binomial" and n <= MOST_ITEMS:
         errors = whole_errors(n)
         if suffices(errors, n):
             break

@@ -12,7 +12,7 @@ import pandas as pd
 from pdsyssamp.core.columns.lookup import index_level, regular
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
-from pdsyssamp.drawing.spelling import as_in_frame, meaning, objects
+from pdsyssamp.drawing.extend.spelling import as_in_frame, meaning, objects
 from pdsyssamp.findings import Finding, Report
 
 

@@ -14,8 +14,8 @@ from pdsyssamp.core.columns import column, condition, group_codes, last_rows
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments, divide, group_order
 from pdsyssamp.core.types import Condition
-from pdsyssamp.estimation.grouping import read_keys
-from pdsyssamp.estimation.matching import Matcher
+from pdsyssamp.domains.grouping import read_keys
+from pdsyssamp.domains.matching import Matcher
 from pdsyssamp.findings import Report
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.scores import DomainRows

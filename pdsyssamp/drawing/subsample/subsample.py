@@ -17,8 +17,8 @@ from pdsyssamp.designs.base import Scheme, Trait
 from pdsyssamp.designs.later import LaterDraw
 from pdsyssamp.designs.plan import Picks
 from pdsyssamp.designs.stage import Stage
-from pdsyssamp.drawing.members import keep_members
-from pdsyssamp.drawing.unlisted import (
+from pdsyssamp.drawing.subsample.members import keep_members
+from pdsyssamp.drawing.subsample.unlisted import (
     CHOICES,
     blank_groups,
     filled_rows,

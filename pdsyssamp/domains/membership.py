@@ -11,7 +11,7 @@ import pandas as pd
 
 from pdsyssamp.core.columns import condition
 from pdsyssamp.core.segments import Array, any_of
-from pdsyssamp.estimation.domains import Domains
+from pdsyssamp.domains.domains import Domains
 from pdsyssamp.findings import Finding
 
 _SPEAKS_OF_GAPS = re.compile(r"\b(isna|notna|isnull|notnull|fillna)\b")

@@ -12,7 +12,7 @@ from pdsyssamp.core.columns.lookup import regular
 from pdsyssamp.core.columns.values import plain_text
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
-from pdsyssamp.drawing.spelling import as_times, objects
+from pdsyssamp.drawing.extend.spelling import as_times, objects
 from pdsyssamp.findings import Finding, warn
 
 _IDENTIFYING = 0.05  # two rows share a value of such a column by at most this chance

@@ -14,7 +14,7 @@ from pdsyssamp.core.columns import column, find, first_rows, key_codes, labels
 from pdsyssamp.core.columns.lookup import index_level, regular
 from pdsyssamp.core.errors import SyssampError, first_few, plural, show
 from pdsyssamp.core.limits import MOST_ROWS
-from pdsyssamp.estimation.matching import Matcher
+from pdsyssamp.domains.matching import Matcher
 
 
 def _is_array(value: object) -> bool:

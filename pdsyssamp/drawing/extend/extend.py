@@ -17,8 +17,8 @@ from pdsyssamp.designs.later import LaterDraw
 from pdsyssamp.designs.plan import Picks
 from pdsyssamp.designs.pps import Pps
 from pdsyssamp.designs.texts import design_column
-from pdsyssamp.drawing.joining import joined
-from pdsyssamp.drawing.same_rows import check_same_rows
+from pdsyssamp.drawing.extend.joining import joined
+from pdsyssamp.drawing.extend.same_rows import check_same_rows
 from pdsyssamp.engines.memory import run_listed
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.frame.randomness import generator

@@ -12,7 +12,7 @@ from pdsyssamp.core.columns import condition, find, rows_of
 from pdsyssamp.core.errors import SyssampError, in_a_query, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Scheme
-from pdsyssamp.designs.calibration import CERTAIN, DOUBTS, RUN, STRATA, Term
+from pdsyssamp.designs.calibration import CERTAIN, DOUBTS, RUN, STRATA, Control
 from pdsyssamp.diagnostics.certain import lacks_certain, lacks_outlying
 from pdsyssamp.diagnostics.missing import longest_run
 from pdsyssamp.sample.read import as_sample, read_sample
@@ -120,10 +120,10 @@ def starting_point(frame: pd.DataFrame, scheme: Scheme, rows: Rows, answered: ob
     return Start(scheme, rows, doubts, is_reweighted=True)
 
 
-def with_guided_doubts(frame: pd.DataFrame, start: Start, terms: list[Term]) -> Start:
+def with_guided_doubts(frame: pd.DataFrame, start: Start, controls: list[Control]) -> Start:
     """Judge runs and certain rows anew by a guided sample's columns.
 
-    Those explain a doubt away only if the new ``terms`` still match them all.
+    Those explain a doubt away only if the new ``controls`` still match them all.
     """
     if start.rows.strata.total == len(frame) or not start.scheme.guided_by:
         return start
@@ -136,7 +136,7 @@ def with_guided_doubts(frame: pd.DataFrame, start: Start, terms: list[Term]) -> 
         return start
     answered = np.isin(sample.ilocs, start.rows.ilocs)
     doubts = set(start.doubts)
-    if has_guides(start.scheme, terms):
+    if has_guides(start.scheme, controls):
         doubts -= {RUN} if lacks_outlying(sample, answered, guides) else {RUN, CERTAIN}
     if longest_run(sample, answered, guides):
         doubts.add(RUN)

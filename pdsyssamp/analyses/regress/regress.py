@@ -17,8 +17,8 @@ from pdsyssamp.analyses.estimate import (
     with_design_doubts,
     with_order_doubt,
 )
-from pdsyssamp.analyses.regress_fit import FAMILIES, Fitted, fit
-from pdsyssamp.analyses.regress_terms import ModelFormula, Terms
+from pdsyssamp.analyses.regress.fitting import FAMILIES, Fitted, fit
+from pdsyssamp.analyses.regress.terms import ModelFormula, Terms
 from pdsyssamp.core.arguments import flag, option
 from pdsyssamp.core.errors import SyssampError, first_few, plural, show
 from pdsyssamp.core.types import Condition

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdsyssamp.analyses.regress_terms import Terms
+from pdsyssamp.analyses.regress.terms import Terms
 from pdsyssamp.core.errors import SyssampError, first_few, plural, show
 from pdsyssamp.core.segments import Array
 

@@ -14,7 +14,7 @@ import pandas as pd
 from pdsyssamp.core.errors import SyssampError, plural
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Scheme
-from pdsyssamp.drawing.unlisted import lacking_rows, with_empty
+from pdsyssamp.drawing.subsample.unlisted import lacking_rows, with_empty
 from pdsyssamp.findings import Finding, warn
 from pdsyssamp.sample.rewrite import rewritten, without_stored
 from pdsyssamp.sample.sample import first_stage

@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.analyses.association import column_association
-from pdsyssamp.analyses.describe_cells import cell_texts, count_texts, p_text
-from pdsyssamp.analyses.describe_columns import choose_columns, describes_the_design
+from pdsyssamp.analyses.describe.cells import cell_texts, count_texts, p_text
+from pdsyssamp.analyses.describe.columns import choose_columns, describes_the_design
 from pdsyssamp.analyses.estimate import column_blocks, open_survey, read_request
 from pdsyssamp.core.arguments import flag, option, whole
 from pdsyssamp.core.columns import column
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import Condition, Labels
-from pdsyssamp.estimation.domains import read_domains
+from pdsyssamp.domains.domains import read_domains
 from pdsyssamp.estimation.reporting import of_doubts, of_empty_groups
 from pdsyssamp.estimation.request import Survey
 from pdsyssamp.estimation.table import result_table

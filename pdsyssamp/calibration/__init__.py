@@ -1,0 +1,1 @@
+"""The public ``calibrate``: its targets, its respondents and its choice of columns."""

@@ -1,0 +1,1 @@
+"""Samples made of rows that were collected elsewhere."""

@@ -1,0 +1,1 @@
+"""Further waves of a sample."""

@@ -1,0 +1,1 @@
+"""Further stages of a sample."""
