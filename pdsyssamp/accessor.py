@@ -618,9 +618,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         col: Labels,
         variance: str = "auto",
         *,
-        stat: Literal[
-            "mean", "total", "proportion", "ratio", "quantile", "median", "count"
-        ] = "mean",
+        stat: str = "mean",
         by: Any = None,
         where: Condition | None = None,
         level: float = 0.95,
@@ -691,7 +689,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             denominator=denominator,
             q=q,
             fpc=fpc,
-        )
+        ).table()
 
     def contrast(
         self,
@@ -699,7 +697,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         by: Any,
         *,
         reference: Any = None,
-        stat: Literal["mean", "total", "proportion", "ratio"] = "mean",
+        stat: str = "mean",
         variance: str = "auto",
         where: Condition | None = None,
         level: float = 0.95,

@@ -15,7 +15,8 @@ import pandas as pd
 import pytest
 
 from pdsyssamp import SyssampWarning
-from pdsyssamp.analyses.estimate import open_survey, read_request
+from pdsyssamp.estimation.analysis import open_analysis
+from pdsyssamp.estimation.options import read_request
 from pdsyssamp.estimation.statistics import mean, total
 from pdsyssamp.estimation.variable import read_variable
 from tests.helpers import FIGURES, said
@@ -196,11 +197,11 @@ def separate_strata_are_independent(cell, sample, ask):
 
 def a_covariance_has_the_variances_on_its_diagonal(cell, sample, ask):
     variance = {"grid": "matern", "survey": "srs"}.get(cell.design, "diff")
-    survey = open_survey(sample, read_request(missing=cell.missing), variance, "group")
-    variable = read_variable(survey, "y")
+    analysis = open_analysis(sample, read_request(missing=cell.missing), variance, "group")
+    variable = read_variable(analysis, "y")
     scored = [each.scored(variable.rows, variable.y.values) for each in (mean, total)]
     expected = [ask("y", variance, stat=stat, by="group")["variance"] for stat in ("mean", "total")]
-    matrix = variable.estimator.covariance(scored)
+    matrix = analysis.variance_method(variable.weights).covariance(scored)
     np.testing.assert_allclose(np.diag(matrix), np.concatenate(expected), rtol=1e-8)
     gaps = sample.syssamp.contrast("y", "group", variance=variance, missing=cell.missing)
     assert gaps["variance"].iloc[0] == pytest.approx(matrix[0, 0] + matrix[1, 1] - 2 * matrix[0, 1])

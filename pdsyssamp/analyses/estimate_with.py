@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.estimate import open_survey, read_request, with_design_doubts
-from pdsyssamp.analyses.replicate_weights import open_replicates, replicate_factors
 from pdsyssamp.core.columns import column, floats, labels
 from pdsyssamp.core.columns.masks import editable
 from pdsyssamp.core.errors import SyssampError, show
@@ -22,16 +20,21 @@ from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.diagnostics.doubts import Doubt
 from pdsyssamp.diagnostics.thin import order_narrows
-from pdsyssamp.estimation.intervals import Estimator, critical, student
+from pdsyssamp.estimation.analysis import Analysis, open_analysis
+from pdsyssamp.estimation.doubts import find_doubts
+from pdsyssamp.estimation.intervals import critical, student
+from pdsyssamp.estimation.limits import set_limits
+from pdsyssamp.estimation.options import read_request
+from pdsyssamp.estimation.replicates import open_replicates, replicate_factors
 from pdsyssamp.estimation.reporting import of_doubts
-from pdsyssamp.estimation.request import Survey
-from pdsyssamp.estimation.statistics import mean
+from pdsyssamp.estimation.statistics import mean, total
 from pdsyssamp.estimation.table import result_frame
 from pdsyssamp.estimation.variable import Values, Variable, usable_rows
 from pdsyssamp.findings import Finding, sentences
 from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.stored.columns import WEIGHT
 from pdsyssamp.variance.replicates import Replicates, read_matrix
+from pdsyssamp.weighting.weights import Weights
 
 Function = Callable[[pd.DataFrame, pd.Series], object]
 
@@ -109,14 +112,14 @@ class _Caller:
 
 
 def _unnamed_blanks(
-    survey: Survey, call: _Caller, full: pd.Series, weight: Array
+    analysis: Analysis, call: _Caller, full: pd.Series, weight: Array
 ) -> Finding | None:
     """A blank that the function meets keeps its weight, and most sums take it for 0."""
     is_gappy = without_stored(call.rows).isna().any()
     if not (read := call.needs(list(dict.fromkeys(is_gappy.index[is_gappy])), full, weight)):
         return None
     finding = Finding.of("function-blanks", read[0])
-    if survey.request.missing == "raise":
+    if analysis.request.missing == "raise":
         raise SyssampError(f"missing='raise': {sentences(finding)}")
     return finding
 
@@ -128,28 +131,31 @@ def _check_means(variable: Variable, columns: list[pd.Series]) -> bool:
     """
     numeric = [each for each in columns if each.dtype.kind in "fiub"]
     # Distinct values raise only the doubts that the rows and weights give.
-    stand_in = pd.Series(np.sin(np.arange(len(variable.survey.frame))))
+    stand_in = pd.Series(np.sin(np.arange(len(variable.analysis.frame))))
+    method = variable.analysis.variance_method(variable.weights)
     shows_error = True
     for each in numeric or [stand_in]:
         values = Values.of(each, floats(each), variable.source, variable.rows)
-        own = replace(variable, column=each, numbers=(values,))
-        means = with_design_doubts(next(mean.MEAN.estimates(own))[1], own)
-        is_blind = np.isnan(means.found.variance) | means.doubts.get(Doubt.ONLY_CERTAIN, False)
+        statistic = mean.Mean(replace(variable, column=each, numbers=(values,)))
+        scored = statistic.score()
+        means = set_limits(statistic, scored, method.variances(scored))
+        doubts = find_doubts(means, method)
+        is_blind = np.isnan(means.variance) | doubts[Doubt.ONLY_CERTAIN]
         shows_error &= not is_blind.any()
-        # The replicates show whether a lack of width carries over to the function.
-        doubts = {**means.doubts, Doubt.NO_INTERVAL: is_blind}
-        for doubt in (Doubt.NO_WIDTH, Doubt.ZEROS):
+        # The replicates show whether a lack of width or the order carries over to the function.
+        doubts[Doubt.NO_INTERVAL] = is_blind
+        for doubt in (Doubt.NO_WIDTH, Doubt.ZEROS, Doubt.ORDER):
             doubts.pop(doubt, None)
-        for finding in filter(None, of_doubts(own, doubts)):
-            variable.survey.report.add(finding if numeric else replace(finding, columns=()))
+        for finding in filter(None, of_doubts(statistic, doubts)):
+            variable.analysis.report.add(finding if numeric else replace(finding, columns=()))
     return shows_error
 
 
 def _replicated(
-    survey: Survey, estimator: Estimator, varied: Replicates, call: _Caller, full: pd.Series
+    analysis: Analysis, weighted: Weights, varied: Replicates, call: _Caller, full: pd.Series
 ) -> _Replicated:
     """Compare each replicate's values with the sample's. One replicate is held at a time."""
-    signs = cache(lambda step: varied.signs.take(estimator.rows.sample.strata.total))
+    signs = cache(lambda step: varied.signs.take(weighted.rows.sample.strata.total))
     index = full.index
     estimate = full.to_numpy()
     squares = np.zeros(len(full))
@@ -157,8 +163,8 @@ def _replicated(
     is_same = np.ones(len(full), dtype=bool)
     with progress_bar("Replicating", " replicates", varied.count) as bar:
         for number in range(varied.count):
-            factors = replicate_factors(survey, varied, number)
-            weight = estimator.varied(factors, lambda step: signs(step)(number))  # noqa: B023
+            factors = replicate_factors(analysis, varied, number)
+            weight = weighted.varied(factors, lambda step: signs(step)(number))  # noqa: B023
             value = call(weight, f"replicate {number + 1}")
             values = (value if value.index.equals(index) else value.reindex(index)).to_numpy()
             failed = ~np.isfinite(values)
@@ -185,21 +191,21 @@ def estimate_with(
             f"function must be callable as function(rows, weights), got {show(function)}."
         )
     matrix = read_matrix(replicates)
-    survey = open_survey(frame, read_request(level=level, missing=missing), where=where)
-    report = survey.report
+    analysis = open_analysis(frame, read_request(level=level, missing=missing), where=where)
+    report = analysis.report
     columns = [
         column(frame, "cols", label) for label in ([] if cols is None else labels("cols", cols))
     ]
     gaps = [each.isna().to_numpy() for each in columns]
     blank = any_of(gaps, len(frame))
     label = columns[int(np.argmax(np.sum(gaps, axis=1)))].name if columns else "the function"
-    estimator, counts, blanks = usable_rows(survey, label, blank, adds_up=False, columns=columns)
+    weighted, counts, blanks = usable_rows(analysis, label, blank, columns)
     if not counts.any():
         raise SyssampError(
             f"No row has a value in all of cols={show(cols)}. Check those columns, and where."
         )
-    rows = estimator.rows
-    varied = open_replicates(survey, rows.sample, matrix)
+    rows = weighted.rows
+    varied = open_replicates(analysis, rows.sample, matrix)
     ilocs = rows.sample.ilocs[rows.places]
     order = np.argsort(ilocs)
     call = _Caller(function, frame.take(ilocs[order]), order)
@@ -208,37 +214,37 @@ def estimate_with(
     estimate = full.to_numpy()
 
     if missing != "domain":
-        report.add(_unnamed_blanks(survey, call, full, rows.weight))
+        report.add(_unnamed_blanks(analysis, call, full, rows.weight))
     try:
-        about_totals = survey.sample.scheme.doubt_about_totals(survey.sample.weight)
+        about_totals = analysis.sample.scheme.doubt_about_totals(analysis.sample.weight)
     except SyssampError:
         about_totals = Finding.of("weight-scale/none")
-    may_fall_short = about_totals or len(ilocs) < survey.sample.drawn
+    may_fall_short = about_totals or len(ilocs) < analysis.sample.drawn
     if may_fall_short and not call.gives(full, 2 * rows.weight):  # then it is a sum
         report.add(about_totals)
-        as_total = replace(survey, request=replace(survey.request, stat="total"))
-        usable_rows(as_total, label, blank, adds_up=True, columns=columns)
+        read_as_sum = analysis.asking(total.Total)  # which reports the rows that a sum leaves out
+        usable_rows(read_as_sum, label, blank, columns)
 
-    found = _replicated(survey, estimator, varied, call, full)
+    found = _replicated(analysis, weighted, varied, call, full)
     variance = found.variance
-    dof = varied.dof(rows, survey.regression.spare if survey.regression else 1)
-    variable = Variable(survey, frame.iloc[:, 0], estimator, counts, blanks)
+    dof = varied.dof(rows, analysis.regression.spare if analysis.regression else 1)
+    variable = Variable(analysis, frame.iloc[:, 0], weighted, counts, blanks)
     shows_error = _check_means(variable, columns)
     if Trait.ASSUMED_ORDER in rows.sample.scheme.traits:
         unordered = Replicates(rows.sample, matrix, varied.leverage, is_unordered=True)
-        order_free = _replicated(survey, estimator, unordered, call, full).variance
+        order_free = _replicated(analysis, weighted, unordered, call, full).variance
         ratio = np.divide(variance, order_free, out=np.ones(len(full)), where=order_free > 0)
         if order_narrows(ratio, np.array(dof / 2), np.inf).any():
             report.add(Finding.of("unconfirmed-order", *(each.name for each in columns)))
     if not shows_error:
         variance = np.full(len(full), np.nan)
     else:
-        report.add(*_odd_values(full.index, estimate, found, is_exact=bool(estimator.exact.all())))
+        report.add(*_odd_values(full.index, estimate, found, is_exact=bool(weighted.exact.all())))
     index = full.index.rename("variable") if full.index.names == [None] else full.index
 
     dofs = np.full(len(full), dof)
-    limits = student(estimate, variance, 0.0, critical(dofs, survey.request.level))
-    numbers = np.array([estimate, *limits, variance, dofs, np.full(len(full), np.nan)])
+    limits = student(estimate, variance, 0.0, critical(dofs, analysis.request.confidence))
+    deff, n, n_missing = (np.full(len(full), each) for each in (np.nan, counts[0], blanks[0]))
     report.warn()
-    counts, blanks = (np.repeat(each, len(full)) for each in (counts, blanks))
-    return result_frame(index, numbers, counts, blanks, "function", "replicates")
+    numbers = [estimate.copy(), *limits, variance, dofs, deff, n, n_missing]
+    return result_frame(index, numbers, "function", "replicates")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import condition, find, rows_of
+from pdsyssamp.core.columns.kinds import FLAG, ZEROS, kind_of_column
 from pdsyssamp.core.errors import SyssampError, in_a_query, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Scheme
@@ -47,7 +48,7 @@ def _read_answered(frame: pd.DataFrame, answered: object, ilocs: Array) -> Array
         advice = (
             f"If the rows with a value are those that answered, pass answered='{name}.notna()'."
         )
-        if named.dropna().isin([0, 1]).all():
+        if kind_of_column(named) in (FLAG, ZEROS):
             advice += f" If the column marks who answered, pass '{name}.notna() & ({name} == 1)'."
         _refuse_blanks(named, ilocs, advice)
     truth = condition(frame, "answered", answered)

@@ -118,6 +118,12 @@ def blocks(length: int) -> Iterator[slice]:
     return (slice(first, first + _BLOCK // 2) for first in range(0, length, _BLOCK // 2))
 
 
+def batches(count: int, width: int, most: int = 2**19) -> list[slice]:
+    """Cut so many items, each of ``width`` numbers, into batches of about ``most`` numbers."""
+    size = max(most // max(width, 1), 1)
+    return [slice(first, first + size) for first in range(0, count, size)]
+
+
 def dot(first: Array, second: Array) -> float:
     """Use BLAS, on pieces too short for it to start threads, which stall on a busy machine."""
     piece = 2**13

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import LARGEST, is_sequence, positive
 from pdsyssamp.core.columns import column, find, finite, first_rows, group_codes, plain_keys
+from pdsyssamp.core.columns.kinds import is_binary
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import Labels
@@ -139,7 +140,7 @@ def _read_sizes(frame: pd.DataFrame, given: object, units: _Units) -> Array:
 
 def _doubt_sizes(given: object, sizes: Array, units: _Units, weights: Array | None) -> None:
     warn(empty_strata(units.strata, given, sizes))
-    is_confirmed = weights is not None and np.isin(weights, (0, 1)).all()
+    is_confirmed = weights is not None and is_binary(weights).all()
     if (sizes == units.strata.sizes).all() and not is_confirmed:
         warn(whole_population(len(units.stratum), units.noun))
 

@@ -7,7 +7,6 @@ sizes and the order for good.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, NoReturn
@@ -19,6 +18,7 @@ from pdsyssamp.calibration.calibrate import with_calibration
 from pdsyssamp.calibration.choice import Amounts, Classes, choose
 from pdsyssamp.calibration.respondents import Start
 from pdsyssamp.core.columns import column, key_codes, labels, rows_of
+from pdsyssamp.core.columns.kinds import is_named_as_id
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import AllocationRule, ByStratum, Labels, RandomState
@@ -44,7 +44,6 @@ _RARE_DRAWS = 4  # of a rare group: so many that calibration has a few, wherever
 _MOST_RAISED = 10  # times a row's size; a group that needs more is too small to move an estimate
 _ROWS_A_GROUP = 20  # the sample spares rows for one rare group in so many
 _FEW_LEVELS = 10  # so many never look like an id, however short the frame
-_ID = re.compile(r"(^|[\W_])(?i:id|rownames)$|[a-z](Id|ID)$")
 
 
 class _Amount(NamedTuple):
@@ -63,7 +62,7 @@ def _refuse_id(label: Hashable, distinct: int, rows: int, way_out: str) -> NoRet
 
 
 def _read_amount(series: pd.Series, values: Array) -> _Amount:
-    if series.dtype.kind in "iu" and _ID.search(str(series.name)) and series.is_unique:
+    if series.dtype.kind in "iu" and is_named_as_id(series.name, surely=True) and series.is_unique:
         way_out = "If it is an amount, convert it with astype(float)."
         _refuse_id(series.name, len(series), len(series), way_out)
     blank = np.isnan(values)

@@ -10,36 +10,38 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import floats, group_codes
+from pdsyssamp.core.columns.kinds import is_binary
 from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, plural, show
-from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.diagnostics import bias, certain
 from pdsyssamp.diagnostics.missing import longest_run, longest_run_across
 from pdsyssamp.domains.membership import membership, undecided
-from pdsyssamp.estimation.intervals import Estimator, Scored
-from pdsyssamp.estimation.request import Survey
+from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.findings import Finding
 from pdsyssamp.stored.columns import WAVE
+from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import DomainRows, Scores
 from pdsyssamp.weighting.calibration.model import as_text
 from pdsyssamp.weighting.nonresponse import pooled_strata
+from pdsyssamp.weighting.weights import Weights
 
 _LEVELS = 8  # so many of a categorical column's commonest levels have their shares checked
 _HARMFUL = 0.75  # standard errors: a shift of this size makes a 95% interval cover 88%
 
 
-def blank_run(survey: Survey, labels: Sequence[Hashable], length: int) -> Finding | None:
+def blank_run(analysis: Analysis, labels: Sequence[Hashable], length: int) -> Finding | None:
     """The finding for a run of blanks, unless the rows' order explains it or means nothing."""
-    scheme = survey.sample.scheme
+    scheme = analysis.sample.scheme
     record = scheme.calibration
     controls = record.controls if record is not None and record.is_chosen else ()
     # guided() puts the rows together that are blank in one of its columns.
     is_sorted_by = any(as_text(label) in control.labels for control in controls for label in labels)
     if not length or is_sorted_by or Trait.UNORDERED in scheme.traits:
         return None
-    sign = "blank-run/guided" if survey.guides else "blank-run"
-    if survey.request.reweights and survey.sample.absent:
+    sign = "blank-run/guided" if analysis.guides else "blank-run"
+    if analysis.request.reweights and analysis.sample.absent:
         sign = "blank-run/absent"
     return Finding.of(sign, *labels, run=length)
 
@@ -64,20 +66,23 @@ def _as_numbers(column: pd.Series, *, as_levels: bool) -> list[Array]:
 class Gaps:
     """What one estimate leaves out."""
 
-    survey: Survey
+    analysis: Analysis
     label: Hashable
     columns: Sequence[pd.Series]  # those that the estimate reads
     gappy: Sequence[Hashable]  # the user's columns that have the blanks
     blank: Array  # over the user's frame
     blanks: Array  # the number of blank rows in each domain
-    estimator: Estimator
-    adds_up: bool
+    weights: Weights
+
+    @property
+    def adds_up(self) -> bool:
+        return self.analysis.request.statistic.ADDS_UP
 
     def findings(self) -> Iterator[Finding | None]:
-        request = self.survey.request
+        request = self.analysis.request
         if request.missing == "raise":
             self._refuse()
-        if self.survey.sample.wave is not None:
+        if self.analysis.sample.wave is not None:
             yield from self._unfinished_waves()
             if uneven := self._uneven_waves():
                 yield uneven
@@ -88,73 +93,72 @@ class Gaps:
             yield from self._left_out()
         elif request.missing is None and self.blanks.any():
             yield self._run()
-        if self.blank.any() or self.survey.sample.absent:
+        if self.blank.any() or self.analysis.sample.absent:
             yield self._large_blank()
             yield self._shift()
 
     @cached_property
     def _answered(self) -> Array:
         """The rows that have a value, in the sample's order, like ``_inside`` and ``_unknown``."""
-        return ~self.survey.sample.arrange(self.blank)
+        return ~self.analysis.sample.arrange(self.blank)
 
     @cached_property
     def _inside(self) -> Array:
-        codes = self.survey.domains.codes
+        codes = self.analysis.domains.codes
         if codes is None:
             return np.ones_like(self._answered)
-        return self.survey.sample.arrange(codes) >= 0
+        return self.analysis.sample.arrange(codes) >= 0
 
     @cached_property
     def _unknown(self) -> Array:
         """The blank rows that may or may not be in a domain."""
-        survey = self.survey
-        known = membership(survey.frame, survey.domains, survey.where, self.label, self.blank)
-        return survey.sample.arrange(known.unknown)
+        analysis = self.analysis
+        known = membership(analysis.frame, analysis.domains, analysis.where, self.label, self.blank)
+        return analysis.sample.arrange(known.unknown)
 
     @cached_property
     def _estimated(self) -> Array:
         """The rows of the user's frame that are in a domain with an answer."""
-        domains = self.survey.domains
+        domains = self.analysis.domains
         codes = np.zeros(len(self.blank), dtype=int) if domains.codes is None else domains.codes
         return np.asarray(np.append(domains.count(~self.blank) > 0, False)[codes])
 
     @cached_property
     def _numbers(self) -> list[Array]:
         """The values whose means stand for the estimate, on the rows that have one."""
-        stat = self.survey.request.stat
-        rows = self.estimator.rows
-        if stat == "count" or not len(rows.domains):
+        statistic = self.analysis.request.statistic
+        rows = self.weights.rows
+        if statistic.READS == "blanks" or not len(rows.domains):
             return []
-        read = [x for c in self.columns for x in _as_numbers(c, as_levels=stat == "proportion")]
+        as_levels = statistic.READS == "levels"
+        read = [x for each in self.columns for x in _as_numbers(each, as_levels=as_levels)]
         read = [x[rows.sample.ilocs[rows.places]] for x in read]
         if not all(np.abs(x).max() < LARGEST_VALUE for x in read):  # these are refused later
             return []
-        if stat == "ratio" and len(read) == 2:
-            y, x = read
-            return [y - divide(rows.weight @ y, rows.weight @ x) * x]
-        return read
+        return statistic.stand_ins(rows.weight, read)
 
     @cached_property
     def _residuals(self) -> list[Array]:
         """The values of ``_numbers``, less the means of their domains."""
-        rows = self.estimator.rows
+        rows = self.weights.rows
         domains = rows.domains
         moved = [x - domains.expand(x[domains.starts]) for x in self._numbers]
         return [x - domains.expand(domains.dot(rows.weight, x) / rows.domain_weight) for x in moved]
 
     def _error(self, residuals: Array, mean: Array | None = None) -> Array:
         """The standard error of each domain's mean, or given that mean, of its total."""
-        rows = self.estimator.rows
+        rows = self.weights.rows
         scores = Scores(rows, rows.weight * residuals, offset=mean)
         zeros = np.zeros(len(rows.domains))
         scored = Scored(zeros, scores, rows.domain_weight if mean is None else zeros + 1, zeros)
-        return np.asarray(np.sqrt(self.estimator.estimates(scored).found.variance))
+        method = self.analysis.variance_method(self.weights)
+        return np.asarray(np.sqrt(method.variances(scored).variance))
 
     def _refuse(self) -> None:
         blanks = self.blanks.sum()
         names = " or ".join(map(show, self.gappy))
         gaps = [f"{names} has no value in {plural(blanks, 'row')}"] * int(blanks > 0)
-        if absent := self.survey.sample.absent:
+        if absent := self.analysis.sample.absent:
             gaps.append(f"the sample lacks {plural(absent, 'drawn row')} (a filter or merge)")
         if gaps:
             raise SyssampError(
@@ -164,43 +168,43 @@ class Gaps:
 
     def _left_out(self) -> Iterator[Finding]:
         """Find the blank and absent rows that a sum leaves out."""
-        survey = self.survey
-        is_undecided = undecided(survey.frame, survey.domains, survey.where)
+        analysis = self.analysis
+        is_undecided = undecided(analysis.frame, analysis.domains, analysis.where)
         counts = {"rows-left-out": self.blanks.sum()}
         if (is_undecided & ~self.blank).any():
             # Reweighting alone makes up for no row that has a value, so this advice comes first.
             counts = {"rows-left-out/undecided": is_undecided.sum(), **counts}
         else:
             counts["rows-left-out/where"] = is_undecided.sum()
-        counts["rows-left-out/absent"] = survey.sample.absent
+        counts["rows-left-out/absent"] = analysis.sample.absent
         for sign, rows in counts.items():
             if rows:
-                yield Finding.of(sign, *self.gappy, rows=rows, stat=survey.request.stat)
+                yield Finding.of(sign, *self.gappy, rows=rows, stat=analysis.request.statistic.NAME)
 
     def _run(self) -> Finding | None:
-        survey = self.survey
-        if survey.sample.clusters is None:
-            rows = survey.domains.select(survey.sample, None)[0]
-            run = longest_run_across(rows, self._answered, survey.guides)
+        analysis = self.analysis
+        if analysis.sample.clusters is None:
+            rows = analysis.domains.select(analysis.sample, None)[0]
+            run = longest_run_across(rows, self._answered, analysis.guides)
         else:
-            run = longest_run(survey.sample, self._answered)
-        return blank_run(survey, self.gappy, run)
+            run = longest_run(analysis.sample, self._answered)
+        return blank_run(analysis, self.gappy, run)
 
     @cached_property
     def _answers_by_wave(self) -> Array:
-        return bias.by_wave(self.survey.sample, self._answered)
+        return bias.by_wave(self.analysis.sample, self._answered)
 
     def _uneven_waves(self) -> Finding | None:
         """Find that the estimate uses the waves unevenly, as the weights hold only for all."""
-        survey = self.survey
-        sample = survey.sample
+        analysis = self.analysis
+        sample = analysis.sample
         drawn = sample.scheme.wave_sizes
         answers = self._answers_by_wave
         present = bias.by_wave(sample, np.ones_like(self._answered))
         used = bias.by_wave(sample, self._answered & self._inside)
         among = drawn if sample.absent else present  # a calibration has made up for the others
-        among = answers if survey.request.reweights else among
-        is_undone = survey.request.missing is None and bias.leaves_waves_undone(
+        among = answers if analysis.request.reweights else among
+        is_undone = analysis.request.missing is None and bias.leaves_waves_undone(
             sample, answers, present
         )
         if not (self.adds_up or is_undone or bias.waves_differ_in_mix(sample)):
@@ -211,7 +215,7 @@ class Gaps:
             figures = {"used": used[:, wave].sum(), "drawn": drawn[:, wave].sum(), "wave": wave}
             sign = "uneven-waves/selected" if is_selected else "uneven-waves"
             return Finding.of(sign, *self.gappy, **figures)
-        if any(key.name == WAVE and key.nunique() > 1 for key in survey.domains.keys):
+        if any(key.name == WAVE and key.nunique() > 1 for key in analysis.domains.keys):
             return Finding.of("uneven-waves/split", *self.gappy)
         return None
 
@@ -220,33 +224,33 @@ class Gaps:
 
         People label a sorted sheet from the top, and then the part that is done is no sample.
         """
-        if self.survey.request.missing == "domain":
+        if self.analysis.request.missing == "domain":
             return
         answers = self._answers_by_wave
-        is_short = bias.short_waves(answers, self.survey.sample.scheme.wave_sizes)
+        is_short = bias.short_waves(answers, self.analysis.sample.scheme.wave_sizes)
         waves = np.flatnonzero(is_short & answers.any(axis=0)).tolist()
         for wave in waves:
-            gaps = [bias.wave_gap(self.estimator.rows, x, wave) for x in self._residuals]
+            gaps = [bias.wave_gap(self.weights.rows, x, wave) for x in self._residuals]
             if max(gaps, default=0) > bias.critical_z(len(gaps) * len(waves)):
                 yield Finding.of("uneven-waves/unfinished", *self.gappy, wave=wave)
 
     def _large_blank(self) -> Finding | None:
         """Find a certain row or cluster without an answer, whose size may move a sum or mean."""
-        survey = self.survey
-        sample = survey.sample
+        analysis = self.analysis
+        sample = analysis.sample
         if not sample.units.pattern.size_step.any():
             return None
         is_missed = ~self._answered & (sample.arrange(self._estimated) | self._unknown)
         # If rows are absent and not made up for, a filter has removed them.
-        is_absent = survey.request.reweights or not sample.absent
+        is_absent = analysis.request.reweights or not sample.absent
         is_absent = is_absent and certain.lacks_certain(sample, np.ones_like(is_missed))
         is_blank = bias.of_units(sample, is_missed) & sample.units.is_certain
         is_blank &= ~bias.of_units(sample, self._answered)
         if not (is_absent or is_blank.any()):
             return None
         if sample.clusters is None:
-            reads_amounts = survey.request.stat in ("mean", "ratio") and not all(
-                np.isin(x, (0, 1)).all() for x in self._numbers
+            reads_amounts = not analysis.request.statistic.RESISTS_OUTLIERS and not all(
+                is_binary(x).all() for x in self._numbers
             )
             if not (self.adds_up or reads_amounts) or not (is_absent or self._could_move(is_blank)):
                 return None
@@ -254,13 +258,13 @@ class Gaps:
 
     def _could_move(self, is_lost: Array) -> bool:
         """Whether some certain rows could move an estimate. Of unknown size, they could."""
-        survey = self.survey
-        sample = survey.sample
-        matrix = survey.guides or certain.size_matrix(survey.frame, sample)
+        analysis = self.analysis
+        sample = analysis.sample
+        matrix = analysis.guides or certain.size_matrix(analysis.frame, sample)
         if matrix is None or not self._residuals:
             return True
-        rows = self.estimator.rows
-        has_rows = survey.domains.count(~self.blank) > 0
+        rows = self.weights.rows
+        has_rows = analysis.domains.count(~self.blank) > 0
         ilocs = rows.sample.ilocs[rows.places]  # reweighting gives ``rows`` a sample of their own
         for values, residuals in zip(self._numbers, self._residuals, strict=True):
             answers = np.zeros((2, len(self.blank)))
@@ -271,7 +275,7 @@ class Gaps:
             by_row[:, sample.ilocs] = np.array([largest, is_lost]) * ~self._unknown
             # A row whose domain is unknown may be in any.
             moved, lost = (
-                survey.domains.sum(own)[has_rows] + each[self._unknown].sum()
+                analysis.domains.sum(own)[has_rows] + each[self._unknown].sum()
                 for own, each in zip(by_row, (largest, is_lost), strict=True)
             )
             if self.adds_up:  # reweighting takes each lost row for one of ordinary weight
@@ -286,17 +290,17 @@ class Gaps:
 
     def _shift(self) -> Finding | None:
         """Find blanks that matter: respondents differ in something known that predicts y."""
-        survey = self.survey
-        sample = survey.sample
+        analysis = self.analysis
+        sample = analysis.sample
         has_classes = len(pooled_strata(sample)) > 1 or sample.clusters is not None
-        is_unused = has_classes and not survey.request.reweights
-        if not (survey.model or is_unused) or not self.blank.any() or not self._residuals:
+        is_unused = has_classes and not analysis.request.reweights
+        if not (analysis.model or is_unused) or not self.blank.any() or not self._residuals:
             return None
-        rows = self.estimator.rows
+        rows = self.weights.rows
         usable = np.zeros(len(self.blank), dtype=bool)
         usable[sample.ilocs] = ~self._unknown
-        asked = survey.domains.select(sample, usable & self._estimated)[0]
-        matrix = survey.regression.matrix if survey.regression else None
+        asked = analysis.domains.select(sample, usable & self._estimated)[0]
+        matrix = analysis.regression.matrix if analysis.regression else None
         tests = len(self._residuals) * len(rows.domains)
         for residuals in self._residuals:
             fitted = bias.predicted(rows, residuals, matrix, is_reweighted=not is_unused)

@@ -6,29 +6,28 @@ from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
+from pdsyssamp.designs.base import Trait
 from pdsyssamp.diagnostics.doubts import FEW, Doubt, Doubts
-from pdsyssamp.domains.domains import Domains
-from pdsyssamp.estimation.request import Survey
-from pdsyssamp.estimation.table import Block
+from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.findings import Cells, Finding, Situation
+from pdsyssamp.variance.formulas import Formula
+
+OF_EMPTY_GROUPS = ("no-estimate", "no-estimate/keyless")
 
 
-def in_groups(domains: Domains, marked: Array, finding: Finding) -> Finding | None:
+def in_groups(
+    keys: list[pd.Index], marked: Array, finding: Finding, first: int = 0
+) -> Finding | None:
     """Place a finding in the marked domains, or categories of domains, if there are any."""
     if not marked.any():
         return None
-    placed = replace(finding, cells=Cells(domains.keys, np.atleast_2d(marked)))
-    return placed.within(Situation.GROUPS) if domains.keys else placed
-
-
-def _among_all(marked: Array, counts: Array) -> Array:
-    """Spread marks of the domains that have rows over all domains."""
-    everywhere = np.zeros((*marked.shape[:-1], len(counts)), dtype=bool)
-    everywhere[..., counts > 0] = marked
-    return everywhere
+    placed = replace(finding, cells=Cells(keys, np.atleast_2d(marked), first))
+    return placed.within(Situation.GROUPS) if keys else placed
 
 
 def _few_events(variable: Variable, marked: Array) -> Finding:
@@ -49,10 +48,10 @@ def _few_events(variable: Variable, marked: Array) -> Finding:
     return Finding.of(sign, label, value=values[usual], rows=rows)
 
 
-def _no_width(label: Hashable, formula: str) -> Finding:
-    if formula == "auto":
+def no_width(label: Hashable, formula: Formula) -> Finding:
+    if formula.is_auto:
         return Finding.of("no-width", label)
-    return Finding.of("no-width/formula", label, formula=formula)
+    return Finding.of("no-width/formula", label, formula=formula.name)
 
 
 def _finding(variable: Variable, doubt: Doubt, marked: Array) -> Finding:
@@ -61,42 +60,44 @@ def _finding(variable: Variable, doubt: Doubt, marked: Array) -> Finding:
     if doubt is Doubt.NO_WIDTH:
         # No formula gives a width to amounts that are all the same.
         are_equal = [(x.low == x.high) & ~x.all_flags for x in variable.numbers]
-        is_hopeless = bool(are_equal) and (marked & np.all(are_equal, axis=0)).any()
-        return _no_width(variable.column.name, "auto" if is_hopeless else variable.survey.variance)
-    if doubt is Doubt.ZEROS and variable.survey.request.denominator is not None:
-        return Finding.of("only-zeros/ratio", variable.column.name)
-    is_share = variable.survey.request.stat == "mean" and variable.y.all_flags.all()
-    if doubt is Doubt.HIDDEN and not is_share:  # only the ratio of flags allows for unseen rows
-        return Finding.of("unseen-rows/other", variable.column.name)
+        if not are_equal or not (marked & np.all(are_equal, axis=0)).any():
+            return no_width(variable.column.name, variable.analysis.formula)
     return Finding.of(doubt.value, variable.column.name)
 
 
-def of_doubts(variable: Variable, doubts: Doubts) -> Iterator[Finding | None]:
+def of_doubts(statistic: Statistic, doubts: Doubts) -> Iterator[Finding | None]:
     """Report each estimate under the first doubt that marks it."""
-    told: Array = np.array(False)
+    variable = statistic.variable
+    told = np.zeros((len(statistic.details), len(variable.rows.domains)), dtype=bool)
     for doubt in filter(doubts.__contains__, Doubt):
         if (marked := doubts[doubt] & ~told).any():
-            told = told | marked
+            told |= marked
+            everywhere = np.zeros((len(told), len(variable.counts)), dtype=bool)
+            everywhere[:, variable.counts > 0] = marked
             finding = _finding(variable, doubt, marked)
-            yield in_groups(variable.survey.domains, _among_all(marked, variable.counts), finding)
+            yield in_groups(variable.analysis.domains.keys, everywhere, finding, statistic.first)
 
 
-def of_empty_groups(variable: Variable) -> Iterator[Finding | None]:
+def of_design(variable: Variable) -> Iterator[Finding]:
+    """Report what the design does to any statistic of these rows, or refuse it."""
+    analysis = variable.analysis
+    units = variable.sample.units
+    anchorless = units.random is not None and not units.strata.sum(units.random).all()
+    if analysis.formula.needs == Trait.ANCHOR and analysis.request.reweights and anchorless:
+        raise SyssampError("variance='rs' needs an answer from the random row. Pass 'auto'.")
+    if variable.weights.asked.series.lone.any() and variable.rows.domains.total > 1:
+        yield Finding.of("lone-row")
+
+
+def of_empty_groups(statistic: Statistic) -> Iterator[Finding | None]:
     """Report the domains in which the column has no value."""
-    domains = variable.survey.domains
-    is_empty = variable.counts == 0
+    variable, first = statistic.variable, statistic.first
+    domains = variable.analysis.domains
+    is_empty = np.tile(variable.counts == 0, (len(statistic.details), 1))
     if is_empty.any():
         label = variable.column.name
-        yield in_groups(domains, is_empty & ~domains.keyless, Finding.of("no-estimate", label))
-        if variable.survey.request.missing is None:  # or else it says what those rows are
+        finding = Finding.of("no-estimate", label)
+        yield in_groups(domains.keys, is_empty & ~domains.keyless, finding, first)
+        if variable.analysis.request.missing is None:  # or else it says what those rows are
             keyless = Finding.of("no-estimate/keyless", label)
-            yield in_groups(domains, is_empty & domains.keyless, keyless)
-
-
-def of_differences(survey: Survey, domains: Domains, block: Block) -> Iterator[Finding | None]:
-    """Report the doubts that differences have beyond those about their two sides."""
-    label = block.variable
-    for doubt, marked in block.estimates.doubts.items():
-        is_flat = doubt is Doubt.NO_WIDTH
-        finding = _no_width(label, survey.variance) if is_flat else Finding.of(doubt.value, label)
-        yield in_groups(domains, _among_all(marked, block.n), finding)
+            yield in_groups(domains.keys, is_empty & domains.keyless, keyless, first)

@@ -31,6 +31,7 @@ class Cells(NamedTuple):
 
     keys: list[pd.Index]  # of all the groups; the list is empty without by=
     marked: Array  # with shape (categories or quantiles, groups)
+    first: int = 0  # how many of the column's categories or quantiles come before these
 
 
 @dataclass(frozen=True)

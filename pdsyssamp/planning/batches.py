@@ -8,12 +8,14 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.family import Batch
-from pdsyssamp.estimation.intervals import Estimator
+from pdsyssamp.estimation.intervals import Share, critical, student
+from pdsyssamp.estimation.linearisation import Linearisation
 from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import RANDOM, REPLICATE
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.scores import DomainRows
+from pdsyssamp.weighting.weights import Weights
 
 
 def as_sample(batch: Batch) -> Sample:
@@ -43,9 +45,13 @@ def outcomes(
     """Each sample's mean, and its (variance, low, high) by each formula."""
     rows = batch_rows(batch)
     scored = mean.scored(rows, values[batch.ranks])
+    weights = Weights(rows)
     results = []
     for formula in methods:
-        estimator = Estimator(rows, formula, level)
-        means = estimator.as_shares(estimator.estimates(scored), np.array(is_share))
-        results.append((means.found.variance, *means.limits))
+        own = Linearisation(weights, formula).variances(scored)
+        t = critical(own.dof, level)
+        limits = student(scored.estimate, own.variance, own.skewness, t)
+        if is_share:
+            limits = Share.of(scored.estimate, own, weights, formula.corrections).limits(t)
+        results.append((own.variance, *limits))
     return scored.estimate, np.array(results)

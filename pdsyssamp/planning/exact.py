@@ -14,13 +14,14 @@ from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.core.types import Condition
 from pdsyssamp.designs import linear
 from pdsyssamp.designs.linear.eligible import read_eligible
-from pdsyssamp.estimation.intervals import Estimator
+from pdsyssamp.estimation.linearisation import Linearisation
 from pdsyssamp.estimation.statistics.mean import scored as scored_mean
 from pdsyssamp.findings import Finding, Report
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.batches import as_sample, batch_rows
 from pdsyssamp.planning.values import centred, read_values, within_frame
 from pdsyssamp.variance import formulas
+from pdsyssamp.weighting.weights import Weights
 
 
 def all_samples(frame: pd.DataFrame, col: Hashable, k: int, ordering: Ordering) -> pd.DataFrame:
@@ -39,7 +40,7 @@ def all_samples(frame: pd.DataFrame, col: Hashable, k: int, ordering: Ordering) 
         "element_variance": scored.element_variance,
     }
     for name, formula in formulas.fitting(as_sample(batch)).items():
-        columns[name] = Estimator(rows, formula, 0.95).estimates(scored).found.variance
+        columns[name] = Linearisation(Weights(rows), formula).variances(scored).variance
     return pd.DataFrame(columns, index=pd.RangeIndex(k, name="start"))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import column, finite
+from pdsyssamp.core.columns.kinds import is_binary
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.linear import Linear
@@ -74,8 +75,8 @@ def read_pilot(frame: pd.DataFrame, sample: Sample, col: Hashable) -> Pilot:
     mean, per_row = weight @ y, weight @ weight
     squares = (y - mean) ** 2 / (1 - per_row)
     variance = weight @ squares
-    if is_share := intervals.is_share(y):
-        ends = intervals.score(mean, per_row * mean * (1 - mean), per_row, np.array(_SURE))
+    if is_share := bool(is_binary(y).all()):
+        ends = intervals.wilson(mean, per_row * mean * (1 - mean), per_row, np.array(_SURE))
         nearest = float(np.clip(0.5, *ends))
         most = max(nearest * (1 - nearest), variance)
     else:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import whole
 from pdsyssamp.core.columns import column, finite
+from pdsyssamp.core.columns.kinds import is_binary
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
-from pdsyssamp.estimation import intervals
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.stored.read import find_columns
 
@@ -61,5 +61,5 @@ def within_frame(name: str, value: object, size: int, least: int = 1) -> int:
 
 def prepared(values: Array, col: Hashable) -> tuple[Array, bool]:
     """The values to draw from, and whether they are zeros and ones. Others are centred."""
-    deviations, is_share = centred(values, col), intervals.is_share(values)
+    deviations, is_share = centred(values, col), bool(is_binary(values).all())
     return values if is_share else deviations, is_share

@@ -12,6 +12,7 @@ from pdsyssamp.core.columns import floats
 from pdsyssamp.core.columns.lookup import index_level
 from pdsyssamp.core.errors import SyssampError, first_few
 from pdsyssamp.core.segments import Array
+from pdsyssamp.estimation.result import Result
 from pdsyssamp.estimation.statistics import STATISTICS
 from pdsyssamp.findings.wording import key_texts
 from pdsyssamp.plotting.axes import GUIDE, PLAIN, axes, legend, name_axes, name_ticks
@@ -69,14 +70,15 @@ def _take_ours(keys: list[pd.Series], name: str | None) -> list[pd.Series]:
     return [keys.pop()] if keys and str(keys[-1].name).rstrip("_") == name else []
 
 
-def _arrange(table: pd.DataFrame, stat: str) -> tuple[_Labels, _Labels, list[str]]:
+def _arrange(index: pd.Index, stat: str) -> tuple[_Labels, _Labels, list[str]]:
     """The labels of the rows and of the colours, and the variables that the table is about.
 
     Groups take the colours if there are few, so that those which are compared lie side by side.
     """
-    groups = [index_level(table, place) for place in range(table.index.nlevels)]
+    labelled = pd.DataFrame(index=index)
+    groups = [index_level(labelled, place) for place in range(index.nlevels)]
     if stat in STATISTICS:
-        items = _take_ours(groups, STATISTICS[stat].detail)
+        items = _take_ours(groups, STATISTICS[stat].DETAIL)
     else:
         items = [terms.map(_plain_term) for terms in _take_ours(groups, "term")]
     named = _take_ours(groups, "variable")
@@ -85,7 +87,7 @@ def _arrange(table: pd.DataFrame, stat: str) -> tuple[_Labels, _Labels, list[str
         items = named + items
     elif variables and stat == "proportion" and items:
         items = [items[0].rename(variables[0])]
-    count = len(table)
+    count = len(index)
     for rows, colours in ((items, groups), (groups, items)):
         if rows and colours and len(_Labels.of(colours, count).names) <= len(_MARKERS):
             return _Labels.of(rows, count), _Labels.of(colours, count), variables
@@ -116,19 +118,39 @@ def _scale(ax: Axes, stat: str, *, is_comparison: bool, is_model: bool) -> None:
     ax.set_axisbelow(True)
 
 
-def draw(table: pd.DataFrame, ax: Axes | None, level: float | None, stat: str) -> Axes:
-    """Draw a row for each estimate. ``level`` is None where only the table is at hand."""
+def draw_result(result: Result, ax: Axes | None, confidence: float) -> Axes:
+    numbers = result.numbers
+    figures = [each.ravel("F") for each in (numbers.estimate, numbers.low, numbers.high)]
+    return _draw(result.index(), figures, result.stat, ax, f"{100 * confidence:g}% ")
+
+
+def draw_table(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    """Draw the user's table, which does not say how confident its intervals are."""
+    stat = table["stat"].iloc[0]
     is_model = stat not in STATISTICS and ("p_value" in table or "term" in table.index.names)
-    is_comparison = is_model or "p_value" in table
     if is_model:
         is_slope = table.index.get_level_values(-1) != "Intercept"  # which would dwarf the others
         table = table[is_slope] if is_slope.any() else table
-    rows, colours, variables = _arrange(table, stat)
+    figures = [floats(table[name]) for name in _FIGURES]
+    return _draw(table.index, figures, stat, ax, "", is_model, is_model or "p_value" in table)
+
+
+def _draw(
+    index: pd.Index,
+    figures: list[Array],
+    stat: str,
+    ax: Axes | None,
+    percent: str,
+    is_model: bool = False,
+    is_comparison: bool = False,
+) -> Axes:
+    """Draw a row for each estimate."""
+    rows, colours, variables = _arrange(index, stat)
     count = len(colours.names)
     height = 1.5 + 0.4 * (count > 1) + len(rows.names) * (0.1 + 0.12 * count)
     ax = axes(ax, height=min(max(height, 2.5), 20))
     places = rows.codes + 0.7 * ((colours.codes + 0.5) / count - 0.5)
-    estimate, low, high = (floats(table[name]) for name in _FIGURES)
+    estimate, low, high = figures
     for code, name in enumerate(colours.names):
         own = colours.codes == code
         colour = PLAIN if count == 1 else f"C{code}"
@@ -154,6 +176,5 @@ def draw(table: pd.DataFrame, ax: Axes | None, level: float | None, stat: str) -
     elif is_comparison:
         heading = "Differences"
         measure = f"difference in {measure}" + ", in percentage points" * (stat == "proportion")
-    percent = "" if level is None else f"{100 * level:g}% "
     name_axes(ax, measure, rows.title, f"{heading} with {percent}confidence intervals")
     return ax

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.describe.columns import FLAG, LEVELS, ZEROS, kind_of_column
 from pdsyssamp.analyses.estimate import estimate
 from pdsyssamp.core.columns import column, floats, labels
+from pdsyssamp.core.columns.kinds import FLAG, LEVELS, ZEROS, kind_of_column
 from pdsyssamp.core.errors import SyssampError, first_few, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Labels
 from pdsyssamp.designs.base import Trait
+from pdsyssamp.findings import warn
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.exact import means_by_start
 from pdsyssamp.planning.scan import scan
@@ -30,7 +32,7 @@ from pdsyssamp.plotting.axes import (
     name_ticks,
     whole_ticks,
 )
-from pdsyssamp.plotting.estimates import check_table, draw
+from pdsyssamp.plotting.estimates import check_table, draw_result, draw_table
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
 
@@ -226,7 +228,7 @@ class Plots:
                     f"A table is plotted as it is, so {first_few(given)} cannot change it. Pass "
                     "such options to the call that makes the table."
                 )
-            return draw(self._frame, ax, None, self._frame["stat"].iloc[0])
+            return draw_table(self._frame, ax)
         if isinstance(col, pd.DataFrame):
             raise SyssampError(
                 "col takes column labels, got a DataFrame. To plot a table of estimates, call "
@@ -235,7 +237,8 @@ class Plots:
         kinds = {kind_of_column(column(self._frame, "col", label)) for label in labels("col", col)}
         if LEVELS in kinds and kinds <= {LEVELS, FLAG, ZEROS} and not _have_means(self._frame, col):
             options.setdefault("stat", "proportion")
-        table = estimate(self._frame, col, by=by, **options)
-        stat = table["stat"].iloc[0]
-        is_share = stat == "mean" and kinds == {FLAG}
-        return draw(table, ax, options.get("level", 0.95), "proportion" if is_share else stat)
+        result = estimate(self._frame, col, by=by, **options)
+        warn(*result.findings)
+        if result.stat == "mean" and kinds == {FLAG}:
+            result = replace(result, stat="proportion")
+        return draw_result(result, ax, options.get("level", 0.95))

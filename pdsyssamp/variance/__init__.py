@@ -1,7 +1,8 @@
 """Scores in; variances or a covariance matrix, and degrees of freedom, out.
 
-The entry points are in ``covariance``. They cut the scores into ``stages``, lay each stage out as
-``series``, and apply one of the ``formulas`` with its ``corrections``.
+``method`` says what any way of finding a variance takes and gives. Linearisation ends in
+``covariance``, whose functions cut the scores into ``stages``, lay each stage out as ``series``,
+and apply one of the ``formulas`` with its ``corrections``.
 
 The symbols of docs/methods.md are fields of ``designs.pattern.Pattern``, which each design fills
 in: n is ``length``, f is ``fraction``, c is ``scatter``, and φ(1 - φ)/n² is ``resizing``.

@@ -93,7 +93,7 @@ class Leverage:
 
 def model_dof(rows: DomainRows, formula: Formula, terms: int) -> float | None:
     """A named formula's degrees of freedom for every coefficient; None under ``auto``."""
-    return None if formula.corrections.contrast_dof else residual_dof(rows, formula, terms, "term")
+    return None if formula.is_auto else residual_dof(rows, formula, terms, "term")
 
 
 def coefficient_variance(

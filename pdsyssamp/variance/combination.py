@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.segments import Array, Segments, batches
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.scores import Scores
 from pdsyssamp.variance.series import Series
@@ -21,7 +21,6 @@ from pdsyssamp.variance.stages import Component, response_components, stages
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_BATCH = 2**19  # numbers that are held at a time
 _ROUNDING = 1e-13  # a difference under this share of its terms is rounding error alone
 _CANCELLED = 1e-5  # a variance that calibration cuts to under this share has lost too many digits
 
@@ -119,11 +118,6 @@ def _form(components: list[Component], domains: int) -> _Form:
     return _Form(values, contrast, domain, domains, np.concatenate(factors), np.concatenate(parts))
 
 
-def _batches(count: int, width: int) -> Iterator[slice]:
-    size = max(_BATCH // max(width, 1), 1)
-    return (slice(first, first + size) for first in range(0, count, size))
-
-
 def _in_full(components: list[Component], results: Combination) -> list[Component]:
     """Write each result's score out for every unit of the sample, as a domain of its own."""
     from scipy.sparse import csr_array
@@ -144,7 +138,7 @@ def _in_full(components: list[Component], results: Combination) -> list[Componen
 def _one_by_one(components: list[Component], results: Combination) -> Array:
     """The variances, by one pass over the rows for each result. This is exact for any formula."""
     variance = np.zeros(len(results.own))
-    for batch in _batches(len(variance), 2 * results.basis.rows.sample.strata.total):
+    for batch in batches(len(variance), 2 * results.basis.rows.sample.strata.total):
         for part in _in_full(components, results.take(batch)):
             variance[batch] += part.series.owners.sum(part.by_cell())
     return variance
@@ -179,7 +173,7 @@ def _by_part(form: _Form, results: Combination) -> Iterator[tuple[slice, Array, 
         shared = _sparse(weighted[kept], blocks, contrast[kept], (parts * width, len(factor)))
         with_shared = (shared @ form.matrix()).T.tocsr()
         gram = results.shared(with_shared)
-    for batch in _batches(len(results.own), parts * max(width, 1)):
+    for batch in batches(len(results.own), parts * max(width, 1)):
         some = results.take(batch)
         before = after = squares[some.own].toarray()
         if some.partner is not None and some.multiple is not None:
@@ -214,12 +208,15 @@ def combined_covariance(results: Combination, formula: Formula) -> Array:
     """The covariance matrix of results that have no partner, by the bilinear terms alone."""
     components = _components(results.basis, formula)
     domains = len(results.basis.rows.domains)
-    mixing = np.hstack([np.eye(len(results.own)), -results.loadings])
-    if results.loadings.size and not formula.is_bilinear(results.basis.rows.sample):
+    count = len(results.own)
+    loadings = results.loadings
+    if loadings.size and not formula.is_bilinear(results.basis.rows.sample):
         components = _in_full(components, results)
-        domains = len(results.own)
-        mixing = np.eye(domains)
+        domains, loadings = count, loadings[:, :0]
     form = _form(components, domains)
     contrasts = form.matrix()
     weighted = contrasts.multiply((form.factor * (form.part == 0))[:, None])
-    return np.asarray(mixing @ (mixing @ (weighted.T @ contrasts)).T)
+    matrix = (weighted.T @ contrasts).tocsr()
+    for _ in range(2):  # take the shared columns off each side of the matrix
+        matrix = (matrix[:count] - loadings @ matrix[count:]).T
+    return np.asarray(matrix)

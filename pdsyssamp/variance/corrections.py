@@ -24,7 +24,7 @@ class Corrections:
     weight_dof: bool = False  # to Kish's size, under wild weights or unequal clusters
     calibration_dof: bool = False  # by the calibration's columns, and for few large residuals
     ratio_dof: bool = False  # to the rows in which the numerator or the denominator is not 0
-    contrast_dof: bool = False  # to Welch's, from the two groups
+    contrast_dof: bool = False  # to Welch's, for the difference between two groups
     # Confidence limits are moved.
     skewness: bool = False  # on the side of a long tail
     share_limits: bool = False  # to Wilson's, for whatever is a share, allowing for heavy rows

@@ -35,6 +35,7 @@ class Uncertainty(NamedTuple):
     fixed: Array | bool = False  # whether it is a calibration that leaves the estimate no error
     stretch: Array | float = 1.0  # what the rows' leverage has multiplied the scores by
     added: Array | float = 0.0  # the variance added to reach a total's floor, (1 - f)·G·(wȳ)²/6
+    adjusted: Adjusted | None = None  # the scores behind it, where each row had one
 
 
 def design_dof(rows: DomainRows, formula: Formula) -> Array:
@@ -173,7 +174,9 @@ def variances(adjusted: Adjusted, formula: Formula, *, is_tame: bool = False) ->
     result = settled(adjusted, variance + added, dof, fit is not None and fit.is_fitted, has_zeros)
     skewness = summary.skewness * np.sign(scale)
     added *= ~np.asarray(result.fixed)
-    return result._replace(skewness=skewness, wild=wild, stretch=stretch, added=added)
+    return result._replace(
+        skewness=skewness, wild=wild, stretch=stretch, added=added, adjusted=adjusted
+    )
 
 
 def basis_of(design: Scores, fit: Fit | None) -> Combination:
@@ -190,17 +193,17 @@ def paired(results: Combination, own: Array, partner: Array, multiple: Array) ->
     return Combination(results.basis, own, loadings, partner, multiple)
 
 
-def covariance(design: Scores, fit: Fit | None, scale: Array, formula: Formula) -> Array:
-    """The covariance matrix of the domains' estimates, with shape (domains, domains).
+def covariance(design: Scores, fit: Fit | None, formula: Formula) -> Array:
+    """The covariance matrix of the domains' sums of scores, with shape (domains, domains).
 
     Under ``auto`` it has only the bilinear terms. Under a named formula, its diagonal is what
-    ``variances`` gives.
+    ``variances`` gives before the scale.
     """
     if formula.kernel is lines.cochran:
         raise SyssampError(
             "variance='cochran' gives no covariances, and this method needs them. Pass 'auto'."
         )
-    return np.asarray(combined_covariance(basis_of(design, fit), formula) / np.outer(scale, scale))
+    return combined_covariance(basis_of(design, fit), formula)
 
 
 def _skewness_of_differences(
@@ -237,18 +240,18 @@ def _skewness_of_differences(
 
 
 def differences(
-    adjusted: Adjusted, found: Uncertainty, reference: int, formula: Formula
+    adjusted: Adjusted, uncertainty: Uncertainty, reference: int, formula: Formula
 ) -> tuple[Array, Array]:
     """The variance and the skewness of each domain's estimate less that of a reference domain.
 
-    ``found`` is what ``variances`` gave. Each domain's leverage is applied first.
+    ``uncertainty`` is what ``variances`` gave. Each domain's leverage is applied first.
     """
-    factor = np.nan_to_num(found.stretch / adjusted.scale, nan=1.0)
+    factor = np.nan_to_num(uncertainty.stretch / adjusted.scale, nan=1.0)
     results = basis_of(adjusted.design, adjusted.fit)
     others = np.flatnonzero(results.own != reference)
     partner = np.full(len(others), reference)
     results = paired(results, others, partner, factor[reference] / factor[others])
-    added = np.broadcast_to(found.added, len(factor))
+    added = np.broadcast_to(uncertainty.added, len(factor))
     variance = np.zeros(len(factor))
     variance[others] = combined_variances(results, formula) * factor[others] ** 2
     variance += added + added[reference]
@@ -260,7 +263,7 @@ def differences(
     if len(later) > 1:  # the rows of certain clusters add variance, and are taken to add no skew
         second = np.maximum(second, variance)
     # ``units`` is the size of a sample whose mean has as much chance skewness as the difference.
-    own = np.nan_to_num(found.variance)
+    own = np.nan_to_num(uncertainty.variance)
     noise = divide(own**3, first.series.domains.counts**2.0)
     units = np.sqrt(divide((own + own[reference]) ** 3, noise + noise[reference]))
     return variance, beyond_chance(divide(third, second**1.5), units)

@@ -36,6 +36,11 @@ class Formula:
     cancels_trend: bool = False  # whether it takes a straight trend to have no variance
     sees_size: bool = False  # whether a difference in the groups' sizes alone adds variance
 
+    @property
+    def is_auto(self) -> bool:
+        """Whether ``variance="auto"`` chose it. Its name may still be that of another formula."""
+        return self.corrections != TEXTBOOK
+
     def terms(self, series: Series, z: Array) -> list[Squares]:
         """(1 - f)·n·E, with the trend and the scatter if they are called for."""
         terms = self.kernel(series, z)
@@ -157,7 +162,7 @@ def within_clusters(formula: Formula, inner: Sample) -> Formula:
     """
     if LINE in formula.needs and formula.rows <= max(_shortest(inner.pattern, fpc=True), 2):
         return formula
-    return FORMULAS["srs" if formula.corrections is TEXTBOOK else "auto"]
+    return FORMULAS["auto" if formula.is_auto else "srs"]
 
 
 def choose(name: object, groups: object, sample: Sample, fpc: bool) -> Formula:

@@ -76,24 +76,56 @@ def _second_order(squares: float, delta: Array, least: float, dof: float) -> FTe
     return FTest(squares / trace, dof_num, dof_num * dof)
 
 
+def cells_of(shares: Array, sizes: Array, covariance: Array) -> tuple[Array, Array]:
+    """A table's shares of the whole, and the covariance matrix of those when raveled.
+
+    ``shares`` are within the groups, with shape (levels, groups), and ``sizes`` are the groups'.
+    ``covariance`` is that of the raveled shares, followed by the sizes.
+    """
+    whole = sizes.sum()
+    cells = shares * sizes / whole
+    for _ in range(2):  # apply the cells' slopes to each side of the matrix
+        of_shares, of_sizes = np.split(covariance, [shares.size])
+        own = of_shares.reshape(*shares.shape, -1) * sizes[:, None] + shares[..., None] * of_sizes
+        own -= cells[..., None] * of_sizes.sum(axis=0)
+        covariance = own.reshape(shares.size, -1).T / whole
+    return cells, covariance
+
+
+def _main_effects(cells: Array) -> Array:
+    """An orthonormal basis of the tables √cells·(the level's effect - the group's effect).
+
+    That difference must be 0 in an empty cell, so a level and a group that meet there share one.
+    """
+    from scipy.sparse import csgraph, csr_array
+
+    level, group = np.indices(cells.shape).reshape(2, -1)
+    group += len(cells)
+    is_empty, nodes = cells.ravel() == 0, sum(cells.shape)
+    links = csr_array((np.ones(is_empty.sum()), (level[is_empty], group[is_empty])), (nodes, nodes))
+    count, effect = csgraph.connected_components(links, directed=False)
+    each = np.eye(count)[effect, 1:]  # adding a constant to all the effects changes nothing
+    return np.asarray(np.linalg.qr(np.sqrt(cells).reshape(-1, 1) * (each[level] - each[group]))[0])
+
+
 def of_crosstab(cells: Array, covariance: Array, rows: DomainRows, dof: float) -> FTest:
     """Test independence in a table of shares of the whole, none of whose margins is 0.
 
-    ``covariance`` is that of the raveled cells. As in R, an empty cell has no part in Δ.
+    ``covariance`` is that of the raveled cells. Δ is that of cells / √cells, less the part that the
+    main effects explain. As in R, an empty cell has no part in it.
     """
-    from scipy.linalg import helmert, orth
-
     expected = np.outer(cells.sum(axis=1), cells.sum(axis=0))
     pearson = ((cells - expected) ** 2 / expected).sum()
-    inverse_root = np.where(cells > 0, cells, np.inf).reshape(-1, 1) ** -0.5
-    interactions = np.kron(*map(helmert, cells.shape)).T
-    basis = inverse_root * orth(inverse_root * interactions)
-    delta = basis.T @ covariance @ basis
+    inverse_root = np.where(cells > 0, cells, np.inf).ravel() ** -0.5
+    delta = covariance * np.outer(inverse_root, inverse_root)
+    basis = _main_effects(cells)
+    delta -= basis @ (basis.T @ delta)
+    delta -= (delta @ basis) @ basis.T
     rows = pooled(rows)
     per_row = 1 / float((rows.kish * rows.clumping)[0])
     if np.trace(delta) <= _ROUNDING * per_row:
         # Strata that each show one level leave no variance. Kish's size stands in, as for a share.
-        delta = np.eye(interactions.shape[1]) * per_row
+        delta = np.eye((len(cells) - 1) * (cells.shape[1] - 1)) * per_row
     return _second_order(pearson, delta, 0, dof)
 
 
@@ -111,10 +143,11 @@ def of_means(means: Array, covariance: Array, weight: Array, dofs: Array, dof: f
 def wald(means: Array, covariance: Array, dof: float) -> FTest:
     """Wald's test of equal means, over its number of differences."""
     order = np.argsort(np.diag(covariance))  # the surest mean as the reference loses no digits
-    less_first = np.eye(len(means))[order[1:]] - np.eye(len(means))[order[0]]
-    of_gaps = less_first @ covariance @ less_first.T
+    first, others = order[0], order[1:]
+    of_gaps = covariance[others] - covariance[first]
+    of_gaps = of_gaps[:, others] - of_gaps[:, [first]]
     se = np.sqrt(np.maximum(np.diag(of_gaps), 0))
     if not se.all() or np.linalg.eigvalsh(correlation := of_gaps / np.outer(se, se))[0] < _ROUNDING:
         return FTest(np.nan, np.nan, np.nan)
-    gaps = less_first @ means / se
+    gaps = (means[others] - means[first]) / se
     return FTest(gaps @ np.linalg.solve(correlation, gaps) / len(gaps), len(gaps), dof)

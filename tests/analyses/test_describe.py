@@ -1,13 +1,16 @@
 """``describe``. tests/test_laws_of_reports.py holds its numbers to ``estimate`` on every design."""
 
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pdsyssamp.analyses import describe, estimate
+from pdsyssamp.analyses.describe import describe
 from pdsyssamp.analyses.describe.cells import cell_texts, p_text
+from pdsyssamp.estimation import analysis
+from pdsyssamp.estimation.run import run
 from pdsyssamp.findings import Finding
 from tests.helpers import heard, real, refused, said, warns
 
@@ -163,8 +166,8 @@ def test_where_limits_all_too(people):
 
 def test_it_reads_the_sample_once(people, monkeypatch):
     calls = []
-    read = estimate.read_sample
-    monkeypatch.setattr(estimate, "read_sample", lambda frame: calls.append(1) or read(frame))
+    read = analysis.read_sample
+    monkeypatch.setattr(analysis, "read_sample", lambda frame: calls.append(1) or read(frame))
     people.syssamp.describe(by="region", test=True)
     assert len(calls) == 1
 
@@ -185,12 +188,12 @@ def test_only_the_cells_in_doubt_are_starred(people):
 
 
 def test_any_finding_about_a_column_stars_all_its_cells(people, monkeypatch):
-    def doubting(survey, label):
-        if label != "owns":
-            survey.report.add(Finding.of("coded-column", label))
-        return estimate.column_blocks(survey, label)
+    def doubting(opened, label, **options):
+        result = run(opened, label, **options)
+        added = [Finding.of("coded-column", label)] * (label != "owns")
+        return replace(result, findings=[*result.findings, *added])
 
-    monkeypatch.setattr(describe, "column_blocks", doubting)
+    monkeypatch.setattr(describe, "run", doubting)
     table, (warning,) = heard(lambda: people.syssamp.describe(by="region"))
     assert (warning.code, warning.columns) == ("starred", ("age", "size"))
     starred = table.drop(columns="note").map(lambda text: text.endswith("*"))

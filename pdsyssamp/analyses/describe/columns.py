@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -10,44 +9,25 @@ import pandas as pd
 
 from pdsyssamp.core.arguments import option
 from pdsyssamp.core.columns import column, floats, key_codes, labels
-from pdsyssamp.core.columns.values import TIMES, is_boolean
+from pdsyssamp.core.columns.kinds import (
+    FLAG,
+    LEVELS,
+    NUMBER,
+    TIME,
+    ZEROS,
+    is_named_as_id,
+    kind_of_column,
+)
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Labels
-from pdsyssamp.estimation.request import Survey
+from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.sample.sample import Sample
 
-NUMBER, FLAG, ZEROS, LEVELS, TIME = "number", "flag", "zeros", "levels", "time"
 MOST_LEVELS = 20  # more rows than this for one variable do not fit on a slide
 _AVERAGES = ("mean", "median")
-_ID = re.compile(
-    r"(^|[\W_])(?i:id|uuid|guid)($|[\W_])|[a-z](Id|ID)$|^(index|rownames|level_0|Unnamed: \d+)$"
-)
 _ENOUGH_ROWS = 10  # fewer values may well be consecutive, or all equal, by chance
-
-
-def kind_of_column(series: pd.Series, shown: Array | bool = True) -> str:
-    """Tell the kinds of column apart. ``shown`` marks the rows of the table.
-
-    A flag holds booleans, or in those rows only 0 and 1. Zeros alone may as well be amounts.
-    """
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        return LEVELS
-    if series.dtype.kind not in "biuf":
-        held = pd.api.types.infer_dtype(series.dropna())
-        if held in TIMES or series.dtype.kind in "mM":
-            return TIME
-        if held == "string":
-            return LEVELS
-    try:
-        values = floats(series)
-    except SyssampError:
-        return LEVELS
-    known = values[shown & ~np.isnan(values)]
-    if known.any():
-        return FLAG if ((known == 0) | (known == 1)).all() else NUMBER
-    return FLAG if is_boolean(series) else ZEROS
 
 
 def describes_the_design(series: pd.Series, sample: Sample) -> bool:
@@ -105,19 +85,19 @@ def _is_worth_showing(series: pd.Series, kind: str, sample: Sample) -> bool:
         return True
     values = sample.arrange(floats(series))
     if not np.isfinite(values).all():
-        return not _ID.search(str(series.name))
-    is_id = _ID.search(str(series.name)) or _counts_rows(values, sample)
+        return not is_named_as_id(series.name)
+    is_id = is_named_as_id(series.name) or _counts_rows(values, sample)
     return not (is_id or _is_weight(values, sample))
 
 
-def _default_columns(survey: Survey, shown: Array) -> dict[Hashable, str]:
-    keys = [key.name for key in survey.domains.keys]
+def _default_columns(analysis: Analysis, shown: Array | None) -> dict[Hashable, str]:
+    keys = [key.name for key in analysis.domains.keys]
     kinds: dict[Hashable, str] = {}
-    for label in without_stored(survey.frame).columns:
+    for label in without_stored(analysis.frame).columns:
         if label not in keys:
-            series = column(survey.frame, "cols", label)
+            series = column(analysis.frame, "cols", label)
             kind = kind_of_column(series, shown)
-            if _is_worth_showing(series, kind, survey.sample):
+            if _is_worth_showing(series, kind, analysis.sample):
                 kinds[label] = kind
     if not kinds:
         raise SyssampError(
@@ -147,19 +127,19 @@ def _averages(stat: object, kinds: dict[Hashable, str]) -> dict[Hashable, str]:
     return {label: stat.get(label, "mean") for label in numbers}
 
 
-def choose_columns(survey: Survey, cols: Labels | None, stat: object) -> dict[Hashable, str]:
+def choose_columns(analysis: Analysis, cols: Labels | None, stat: object) -> dict[Hashable, str]:
     """For each column of the table: ``"mean"``, ``"median"``, ``"share"`` or ``"proportion"``.
 
     A time that is asked for counts as a number, so that it is refused as ``estimate`` refuses it.
     """
-    codes = survey.domains.codes
-    shown = np.ones(len(survey.frame), dtype=bool) if codes is None else codes >= 0
+    codes = analysis.domains.codes
+    shown = None if codes is None else codes >= 0
     if cols is None:
-        kinds = _default_columns(survey, shown)
+        kinds = _default_columns(analysis, shown)
     else:
         named = labels("cols", cols)
         kinds = {
-            label: kind_of_column(column(survey.frame, "cols", label), shown) for label in named
+            label: kind_of_column(column(analysis.frame, "cols", label), shown) for label in named
         }
     shares = {label: "share" if kind == FLAG else "proportion" for label, kind in kinds.items()}
     return shares | _averages(stat, kinds)

@@ -6,8 +6,9 @@ marks and notes come from the findings about those estimates.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +17,18 @@ import pandas as pd
 from pdsyssamp.analyses.association import column_association
 from pdsyssamp.analyses.describe.cells import cell_texts, count_texts, p_text
 from pdsyssamp.analyses.describe.columns import choose_columns, describes_the_design
-from pdsyssamp.analyses.estimate import column_blocks, open_survey, read_request
 from pdsyssamp.core.arguments import flag, option, whole
 from pdsyssamp.core.columns import column
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.domains.domains import read_domains
-from pdsyssamp.estimation.reporting import of_doubts, of_empty_groups
-from pdsyssamp.estimation.request import Survey
-from pdsyssamp.estimation.table import result_table
-from pdsyssamp.findings import Finding, warn
+from pdsyssamp.estimation.analysis import Analysis, open_analysis
+from pdsyssamp.estimation.options import read_request
+from pdsyssamp.estimation.result import Result
+from pdsyssamp.estimation.run import run
+from pdsyssamp.estimation.statistics import STATISTICS
+from pdsyssamp.findings import Cells, Finding, warn
 from pdsyssamp.findings.wording import key_texts
 
 _MOST_DIGITS = 15  # a float has no more
@@ -43,15 +45,6 @@ class _Marked(NamedTuple):
     cells: Array
 
 
-class _Cells(NamedTuple):
-    """One variable in some columns of the table: those of the whole sample, or of its groups."""
-
-    categories: list[Hashable]
-    figures: Array  # the estimates and their limits, with shape (3, categories, domains)
-    blanks: Array
-    marked: list[_Marked]
-
-
 class _Summary(NamedTuple):
     """One variable across the table."""
 
@@ -63,45 +56,20 @@ class _Summary(NamedTuple):
     caveat: str | None  # for the note of its first row
 
 
-def _apart(survey: Survey) -> Survey:
-    """The survey with a report of its own, which starts from what has been found so far."""
-    return replace(survey, report=replace(survey.report, findings=[*survey.report.findings]))
+def _marked(finding: Finding, shape: tuple[int, int], columns: slice) -> _Marked:
+    """Find a finding's cells in a variable's rows, given the columns of the result that has it."""
+    cells = np.zeros(shape, dtype=bool)
+    if finding.cells is None:
+        cells[:, columns] = True
+    else:
+        _, marked, first = finding.cells
+        cells[first : first + len(marked), columns] = marked
+    return _Marked(finding, cells)
 
 
-def _marking(
-    findings: Iterable[Finding | None], shape: tuple[int, int], rows: slice = slice(None)
-) -> Iterator[_Marked]:
-    """Mark the cells of findings that are about some rows."""
-    for finding in filter(None, findings):
-        cells = np.zeros(shape, dtype=bool)
-        cells[rows] = True if finding.cells is None else finding.cells.marked
-        yield _Marked(finding, cells)
-
-
-def _estimated(survey: Survey, label: Hashable, measure: str) -> _Cells:
-    stat = "mean" if measure == "share" else measure
-    survey = _apart(replace(survey, request=replace(survey.request, stat=stat)))
-    variable, blocks = column_blocks(survey, label)
-    table = result_table(survey.domains, blocks, stat, survey.formula.name)
-    details = [detail for block in blocks for detail in block.details]
-    shape = len(details), len(survey.domains)
-    marked = [*_marking([*survey.report.findings, *of_empty_groups(variable)], shape)]
-    runs = Segments([len(block.details) for block in blocks])
-    for block, rows in zip(blocks, map(slice, runs.starts, runs.ends), strict=True):
-        marked += _marking(of_doubts(variable, block.estimates.doubts), shape, rows)
-    if measure != "proportion":
-        details = [measure]
-    return _Cells(
-        ["" if pd.isna(each) is True else each for each in details],  # a blank column has no level
-        table[["estimate", "ci_low", "ci_high"]].to_numpy().reshape(*shape[::-1], 3).T,
-        blocks[0].n_missing,
-        marked,
-    )
-
-
-def _titles(survey: Survey) -> list[str]:
+def _titles(analysis: Analysis) -> list[str]:
     """The groups' column names, and then ours, which get underscores while a group has them."""
-    groups = map(", ".join, zip(*map(key_texts, survey.domains.keys), strict=True))
+    groups = map(", ".join, zip(*map(key_texts, analysis.domains.keys), strict=True))
     titles: dict[str, None] = {}
     for title in (*groups, "All", "p", "note"):
         while title in titles:
@@ -111,48 +79,45 @@ def _titles(survey: Survey) -> list[str]:
 
 
 def _summary(
-    parts: list[Survey], label: Hashable, measure: str, interval: str, digits: int | None
+    parts: list[Analysis], label: Hashable, measure: str, write: partial[Array], *, test: bool
 ) -> _Summary:
-    found = [_estimated(part, label, measure) for part in parts]
-    texts = cell_texts(
-        np.concatenate([each.figures for each in found], axis=2),
+    """Estimate a column in the whole sample and in any groups, and test it if asked to."""
+    statistic = STATISTICS["mean" if measure == "share" else measure]
+    to_result = Result.comparable if test else Result.of
+    results = [run(part.asking(statistic), label, to_result=to_result) for part in parts]
+    texts = write(
+        np.concatenate([each.numbers[:3] for each in results], axis=2),
         is_share=measure in ("share", "proportion"),
-        interval=interval,
-        digits=digits,
     )
-    runs = Segments([len(part.domains) for part in parts])
+    findings = [each.findings for each in results]
+    widths = [each.n.shape[1] for each in results]
+    if test:  # a further column has the p-value in its first row
+        groups = None if measure == "median" else results[-1]
+        tested, of_test = column_association(parts[-1], label, groups)
+        is_first = np.arange(len(texts)) == 0
+        texts = np.column_stack([texts, np.where(is_first, p_text(tested.p_value), "")])
+        findings.append([replace(each, cells=Cells([], np.array([[True]]))) for each in of_test])
+        widths.append(1)
+    runs = Segments(widths)
     marked = [
-        _Marked(finding, np.pad(cells, ((0, 0), (start, runs.total - end))))
-        for each, start, end in zip(found, runs.starts, runs.ends, strict=True)
-        for finding, cells in each.marked
+        _marked(finding, texts.shape, slice(start, end))
+        for own, start, end in zip(findings, runs.starts, runs.ends, strict=True)
+        for finding in own
     ]
-    blanks = np.concatenate([each.blanks for each in found])
-    categories = key_texts(found[0].categories)
-    return _Summary(label, categories, texts, blanks, marked, None)
+    details = results[0].details if measure == "proportion" else [measure]
+    # A blank column has no level.
+    categories = key_texts("" if pd.isna(each) is True else each for each in details)
+    blanks = np.concatenate([each.n_missing[0] for each in results])
+    caveat = _OF_MEANS if test and measure == "median" else None
+    return _Summary(label, categories, texts, blanks, marked, caveat)
 
 
-def _with_test(summary: _Summary, groups: Survey, measure: str) -> _Summary:
-    """Add a column that has the p-value in the variable's first row."""
-    groups = _apart(groups)
-    p_value = column_association(groups, summary.label).p_value
-    is_first = np.arange(len(summary.texts)) == 0
-    texts = np.column_stack([summary.texts, np.where(is_first, p_text(p_value), "")])
-    of_test = np.zeros(texts.shape, dtype=bool)
-    of_test[0, -1] = True
-    marked = [
-        _Marked(finding, np.pad(cells, ((0, 0), (0, 1)))) for finding, cells in summary.marked
-    ]
-    marked += [_Marked(finding, of_test) for finding in groups.report.findings]
-    caveat = _OF_MEANS if measure == "median" else None
-    return summary._replace(texts=texts, marked=marked, caveat=caveat)
-
-
-def _without_false_alarms(summary: _Summary, survey: Survey) -> _Summary:
+def _without_false_alarms(summary: _Summary, analysis: Analysis) -> _Summary:
     """Take the marks off a column whose values agree because it describes the design."""
     others = [each for each in summary.marked if each.finding.code not in _FROM_AGREEMENT]
     if len(others) == len(summary.marked):
         return summary
-    is_fixed = describes_the_design(column(survey.frame, "cols", summary.label), survey.sample)
+    is_fixed = describes_the_design(column(analysis.frame, "cols", summary.label), analysis.sample)
     return summary._replace(marked=others) if is_fixed else summary
 
 
@@ -216,23 +181,24 @@ def describe(
         raise SyssampError(f"digits must be at most {_MOST_DIGITS}, got {digits}.")
     if flag("test", test) and by is None:
         raise SyssampError("test=True compares groups, and by is None. Name their column as by=.")
-    survey = open_survey(frame, read_request(level=level, missing=missing), variance, None, where)
-    parts = [survey]
+    analysis = open_analysis(
+        frame, read_request(level=level, missing=missing), variance, None, where
+    )
+    parts = [analysis]
     if by is not None:
-        survey = _apart(survey)
-        domains = read_domains(frame, survey.sample, by, where, survey.report)
-        survey = replace(survey, domains=domains)
-        parts.append(survey)
-    *groups, overall, p_title, note_title = _titles(survey)
+        analysis = analysis.with_own_report()
+        domains = read_domains(frame, analysis.sample, by, where, analysis.report)
+        analysis = replace(analysis, domains=domains)
+        parts.append(analysis)
+    *groups, overall, p_title, note_title = _titles(analysis)
     titles = [overall, *groups]
-    chosen = choose_columns(survey, cols, stat)
-    summaries = [_summary(parts, *each, interval, digits) for each in chosen.items()]
-    if test:
-        summaries = [_with_test(summary, survey, chosen[summary.label]) for summary in summaries]
-        titles.append(p_title)
-    summaries = [_without_false_alarms(summary, survey) for summary in summaries]
+    chosen = choose_columns(analysis, cols, stat)
+    write = partial(cell_texts, interval=interval, digits=digits)
+    summaries = [_summary(parts, *each, write, test=test) for each in chosen.items()]
+    titles += [p_title] * test
+    summaries = [_without_false_alarms(summary, analysis) for summary in summaries]
     counts = [part.domains.count(np.ones(len(frame), dtype=bool)) for part in parts]
     rows = [_count_row("n", "", np.concatenate(counts), titles)]
     rows += [row for summary in summaries for row in _rows(summary, titles)]
     warn(*_findings(summaries))
-    return _table(rows, [*titles, note_title], survey.domains.keys)
+    return _table(rows, [*titles, note_title], analysis.domains.keys)

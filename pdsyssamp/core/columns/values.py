@@ -101,8 +101,3 @@ def finite(series: pd.Series, advice: str, among: Array | None = None) -> Array:
             f"Column {show(series.name)} is missing or infinite in {rows_of(series, bad)}. {advice}"
         )
     return values
-
-
-def is_boolean(series: pd.Series) -> bool:
-    """Whether the values that are not blank are True or False, however they are stored."""
-    return pd.api.types.infer_dtype(series.dropna().tolist()) == "boolean"

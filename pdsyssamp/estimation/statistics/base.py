@@ -1,25 +1,79 @@
-"""What a statistic has to provide."""
+"""What a statistic has to provide. Only ``NAME`` and ``score`` have no default."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import ClassVar, Literal
 
-from pdsyssamp.estimation.intervals import Estimates
+import numpy as np
+
+from pdsyssamp.core.segments import Array
+from pdsyssamp.diagnostics.doubts import Doubt, Doubts
+from pdsyssamp.estimation.analysis import Analysis, Request
+from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.variance.method import Scored
 
-Results: TypeAlias = Iterator[tuple[Sequence[Hashable], Estimates]]
 
+@dataclass
+class Statistic(ABC):
+    """A statistic of one column in all its domains. It neither finds a variance nor warns."""
 
-@dataclass(frozen=True)
-class Statistic:
-    """A statistic. ``estimates`` yields batches: (categories, quantiles or [None], results)."""
+    NAME: ClassVar[str]  # as ``stat=`` takes it
+    READS: ClassVar[Literal["numbers", "levels", "blanks"]] = "numbers"
+    ARGUMENT: ClassVar[str | None] = None  # a further argument of ``estimate`` that it needs
+    DETAIL: ClassVar[str | None] = None  # the index level that tells a column's results apart
+    TOO_MANY: ClassVar = "columns", "Name fewer columns"  # for the refusal of too long a table
+    ADDS_UP: ClassVar[bool] = False  # whether leaving rows out makes it fall short
+    RESISTS_OUTLIERS: ClassVar = False  # whether one huge value cannot move it
+    CONTRASTS: ClassVar = True  # whether its scores also give the limits of a difference
+    ESTIMATORS: ClassVar[tuple[str, ...]] = ("hajek",)  # the default first
+    OF_NOTHING: ClassVar = np.nan  # its value for a domain without rows
 
-    estimates: Callable[[Variable], Results]
-    argument: str | None = None  # of ``estimate``, which this statistic alone takes and needs
-    detail: str | None = None  # the name of the result's innermost index level
-    numeric: bool = True  # whether it reads values, and not only whether they are missing
-    adds_up: bool = False  # whether leaving rows out makes it fall short
-    estimators: tuple[str, ...] = ("hajek",)  # the default first
-    of_nothing: float = float("nan")  # its value for a domain without rows
+    variable: Variable
+    details: Sequence[Hashable] = (None,)  # the categories or quantiles of this batch
+    first: int = 0  # how many came in earlier batches
+
+    @classmethod
+    def columns(cls, request: Request, label: Hashable) -> dict[str, Hashable]:
+        """The labels that it reads, by argument. ``variable.numbers`` has them in this order."""
+        return {"col": label}
+
+    @classmethod
+    def count_details(cls, analysis: Analysis, label: Hashable, *, exactly: bool) -> int:
+        """How many results a column gives in each domain; unless ``exactly``, at most."""
+        return 1
+
+    @classmethod
+    def stand_ins(cls, weight: Array, columns: list[Array]) -> list[Array]:
+        """Values whose means move as it does, by which to judge whether missing answers matter."""
+        return columns
+
+    @classmethod
+    def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> Iterator[Statistic]:
+        yield cls(variable)
+
+    @abstractmethod
+    def score(self) -> Scored:
+        """Its value in each domain, under the rows' weights or any others, and the rows' scores."""
+
+    def helper(self) -> Statistic | None:
+        """Another statistic of the same rows, if its limits rest on that one's estimates."""
+        return None
+
+    def limits(self, estimates: Estimates) -> Estimates:
+        """Put its own kind of limits in place of Student's."""
+        return estimates
+
+    def doubts(self, estimates: Estimates) -> Doubts:
+        """Its own doubts. By default, that is an interval that has no width by chance."""
+        scored = estimates.scored
+        values = scored.scores.values
+        noise = 1e-16 * self.variable.rows.domains.dot(values, values) / scored.scale**2
+        low, high = estimates.limits
+        is_flat = ((high - low) ** 2 <= noise) & ~estimates.uncertainty.exact
+        if self.variable.analysis.formula.cancels_trend:
+            is_flat &= scored.squares == 0
+        return {Doubt.NO_WIDTH: is_flat}

@@ -6,62 +6,75 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdsyssamp.core.segments import divide
-from pdsyssamp.diagnostics.doubts import Doubt
-from pdsyssamp.estimation.intervals import (
-    Estimates,
-    Limits,
-    critical,
-    either,
-    score,
-    wider,
-)
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.diagnostics.doubts import Doubt, Doubts
+from pdsyssamp.estimation.intervals import Limits, critical, either, wider, wilson
+from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics import total
-from pdsyssamp.estimation.statistics.base import Results, Statistic
+from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import UNEVEN
 
 
 def _as_share(variable: Variable, counts: Estimates) -> Limits:
     """Limits of a count, from those of the domain's share of the rows that it could have.
 
-    They solve the equation of ``intervals.score``, with the normal quantile.
+    They solve the equation of ``intervals.wilson``, with the normal quantile.
     """
     rows = variable.rows
     count = rows.domain_weight
     most = np.maximum(variable.strata.reach, count)
     share = count / most
-    variance = counts.found.variance / most**2
+    variance = counts.variance / most**2
     heavy = np.maximum(count / rows.kish, variable.strata.weight_elsewhere)
     # With even weights, 1/K gives way to v / p(1 - p) if that is less, as a systematic sample can
     # beat a random one. A v of 0 only shows that no row outside the domain was drawn.
     seen = divide(variance, share * (1 - share) * (variance > 1e-20), np.inf)
     is_uneven = UNEVEN * heavy > count / rows.domains.counts
     per_row = np.where(is_uneven, heavy / most, np.minimum(seen, heavy / most))
-    z = critical(np.array([np.inf]), variable.estimator.level)
-    low, high = score(share, variance, per_row, z)
-    return either(counts.found.exact, (count, count), (low * most, high * most))
+    z = critical(np.array([np.inf]), variable.analysis.request.confidence)
+    low, high = wilson(share, variance, per_row, z)
+    return either(counts.uncertainty.exact, (count, count), (low * most, high * most))
 
 
-def _estimates(variable: Variable) -> Results:
-    strata = variable.strata
-    ones = np.ones(variable.rows.domains.total)
-    counts = variable.estimator.estimates(total.scored(variable.rows, ones, is_share=True))
-    exact = counts.found.exact
-    low = np.maximum(counts.limits[0], 0)
-    high = counts.limits[1]
-    fixed = strata.whole & (variable.left_out == 0)
-    if variable.survey.formula.corrections.share_limits:
-        known = strata.size if variable.sample.scheme.population else counts.estimate
-        low, high = wider((low, high), either(fixed, (known, known), _as_share(variable, counts)))
-        # These limits allow for the strata that show no row.
-        counts = counts.doubting(Doubt.HIDDEN, np.zeros_like(fixed))
-    flat = (high - low <= 1e-9 * counts.estimate) & ~exact
-    counts = replace(counts, limits=(low, high)).doubting(Doubt.NO_WIDTH, flat & ~fixed)
-    counts = total.with_size_doubt(counts, variable, flat & fixed)
-    if fixed.any() and not strata.by_strata:
-        counts = counts.doubting(Doubt.ALL_INSIDE, fixed & ~exact)
-    yield [None], counts
+class Count(Statistic):
+    NAME = "count"
+    READS = "blanks"
+    ADDS_UP = True
+    CONTRASTS = False
+    ESTIMATORS = ("ht",)
+    OF_NOTHING = 0.0
 
+    @property
+    def _is_fixed(self) -> Array:
+        """The domains that have every drawn row of their strata."""
+        return np.asarray(self.variable.strata.whole & (self.variable.left_out == 0))
 
-COUNT = Statistic(_estimates, numeric=False, adds_up=True, estimators=("ht",), of_nothing=0.0)
+    def score(self) -> Scored:
+        rows = self.variable.rows
+        return total.scored(rows, np.ones(rows.domains.total), is_share=True)
+
+    def limits(self, estimates: Estimates) -> Estimates:
+        variable = self.variable
+        limits = np.maximum(estimates.limits[0], 0), estimates.limits[1]
+        if variable.corrections.share_limits:
+            size = variable.strata.size if variable.sample.scheme.population else estimates.estimate
+            of_share = either(self._is_fixed, (size, size), _as_share(variable, estimates))
+            limits = wider(limits, of_share)
+        return replace(estimates, limits=limits)
+
+    def doubts(self, estimates: Estimates) -> Doubts:
+        variable, is_fixed = self.variable, self._is_fixed
+        low, high = estimates.limits
+        by_chance = ~estimates.uncertainty.exact
+        is_flat = (high - low <= 1e-9 * estimates.estimate) & by_chance
+        doubts = {
+            Doubt.NO_WIDTH: is_flat & ~is_fixed,
+            Doubt.SAME_SIZE: is_flat & is_fixed & total.counts_by_clusters(variable),
+        }
+        if is_fixed.any() and not variable.strata.by_strata:
+            doubts[Doubt.ALL_INSIDE] = is_fixed & by_chance
+        if variable.corrections.share_limits:  # those limits allow for the strata that show no row
+            doubts[Doubt.HIDDEN] = np.array(False)
+        return doubts

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from pdsyssamp.core.segments import Array
-from pdsyssamp.diagnostics.doubts import FEW, Doubt
-from pdsyssamp.diagnostics.thin import differing, is_few_and_heavy
-from pdsyssamp.estimation.intervals import (
-    Estimates,
-    Estimator,
-    Scored,
-)
-from pdsyssamp.estimation.statistics.base import Results, Statistic
+from pdsyssamp.diagnostics.doubts import FEW, Doubt, Doubts
+from pdsyssamp.diagnostics.thin import differing, is_few_and_heavy, may_hide_heavy_rows
+from pdsyssamp.estimation.limits import Estimates
+from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import DomainRows, Scores
 
 
@@ -26,34 +25,41 @@ def scored(rows: DomainRows, y: Array, is_share: Array | bool = False) -> Scored
     squares = domains.dot(rows.weight, residual, residual)
     residual *= rows.weight
     return Scored(
-        first + shift, Scores(rows, residual, is_share=is_share), rows.domain_weight, squares
+        estimate=first + shift,
+        scores=Scores(rows, residual, is_share=is_share),
+        scale=rows.domain_weight,
+        squares=squares,
+        value=lambda weight: domains.dot(weight, y) / domains.sum(weight),
     )
 
 
-def with_limits(estimator: Estimator, found: Estimates, is_share: Array) -> Estimates:
-    """Wilson's limits for the domains in which the mean is a share, which allow for heavy rows."""
-    rows = estimator.rows
-    allowed_for = is_share & estimator.formula.corrections.share_limits
-    is_few = is_few_and_heavy(rows, rows.kish, estimator.exact) & ~allowed_for
-    return estimator.as_shares(found, is_share).doubting(Doubt.FEW_HEAVY, is_few)
+def few_and_heavy(variable: Variable, is_share: Array | bool) -> Array:
+    """The domains with few effective rows, unless a share's limits allow for that."""
+    rows = variable.rows
+    is_few = is_few_and_heavy(rows, rows.kish, variable.weights.exact)
+    return np.asarray(is_few & ~np.logical_and(is_share, variable.corrections.share_limits))
 
 
-def means(estimator: Estimator, y: Array, is_share: Array) -> Estimates:
-    own = scored(estimator.rows, y, is_share)
-    return estimator.checked(own, with_limits(estimator, estimator.estimates(own), is_share))
+class Mean(Statistic):
+    NAME = "mean"
+    ESTIMATORS = ("hajek", "ht", "yates")
 
+    def score(self) -> Scored:
+        return scored(self.variable.rows, self.variable.y.values, self.variable.is_share)
 
-def _estimates(variable: Variable) -> Results:
-    y = variable.y
-    corrections = variable.survey.formula.corrections
-    found = means(variable.estimator, y.values, y.is_share(corrections))
-    # Whole numbers under a named formula are read as the flags that SQL makes of booleans.
-    if corrections.share_limits or not y.is_integer:
-        found = found.doubting(Doubt.ZEROS, variable.unexplained_zeros)
-    if not y.is_flag:
-        rare = differing(variable.rows, y.values, variable.rows.weight) < FEW
-        found = found.doubting(Doubt.RARE, rare & ~y.all_zero)
-    yield [None], found
+    def limits(self, estimates: Estimates) -> Estimates:
+        return estimates.with_wilson(self.variable.is_share)
 
-
-MEAN = Statistic(_estimates, estimators=("hajek", "ht", "yates"))
+    def doubts(self, estimates: Estimates) -> Doubts:
+        variable = self.variable
+        rows, y = variable.rows, variable.y
+        doubts = super().doubts(estimates)
+        doubts[Doubt.FEW_HEAVY] = few_and_heavy(variable, variable.is_share)
+        # Whole numbers under a named formula are read as the flags that SQL makes of booleans.
+        if variable.analysis.formula.is_auto or y.column.dtype.kind not in "iu":
+            doubts[Doubt.ZEROS] = variable.unexplained_zeros
+        if not y.is_flag:
+            doubts[Doubt.RARE] = (differing(rows, y.values, rows.weight) < FEW) & ~y.all_zero
+        if y.all_flags.all():  # there is a better way out for flags than for amounts
+            doubts[Doubt.HIDDEN_FLAGS] = may_hide_heavy_rows(rows, variable.strata.weight_elsewhere)
+        return doubts

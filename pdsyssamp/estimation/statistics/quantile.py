@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, is_uniform
 from pdsyssamp.core.sorting import order_of_runs, sorted_runs
-from pdsyssamp.diagnostics.doubts import Doubt
-from pdsyssamp.estimation.intervals import (
-    Estimates,
-    Estimator,
-    critical,
-)
-from pdsyssamp.estimation.size import refuse_many_estimates
+from pdsyssamp.diagnostics.doubts import Doubt, Doubts
+from pdsyssamp.estimation.analysis import Analysis
+from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics import mean
-from pdsyssamp.estimation.statistics.base import Results, Statistic
+from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.variable import Variable
-from pdsyssamp.variance.covariance import variances
+from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import DomainRows
 
 
@@ -47,41 +45,52 @@ class Distribution:
         return np.where(np.isnan(share), np.nan, self._values[np.clip(places, first, last)])
 
 
-def _share_below(estimator: Estimator, y: Array, at: Array, at_top: Array) -> Estimates:
-    """The share of rows at or below a quantile, and how uncertain it is."""
-    rows = estimator.rows
-    # At the largest value "at most" holds for every row and would show no variance.
-    below = y <= rows.domains.expand(np.where(at_top, np.nextafter(at, -np.inf), at))
-    scored = mean.scored(rows, below.astype(float))
-    adjusted = estimator.adjusted(scored)
-    found = variances(adjusted, estimator.formula.without_skewness())
-    # The variance is at least (1 - f)·G·w²/6 in the stratum where that is largest: each start's
-    # count of such rows is rounded by chance, even where the counts happen to agree.
-    series = estimator.asked.series
-    least = series.owners.reduce(np.maximum, series.rounding_variance()) / scored.scale**2
-    variance = np.maximum(found.variance, least * ~np.asarray(found.fixed))
-    return replace(
-        estimator.estimates(scored, found._replace(variance=variance)), adjusted=adjusted
-    )
+@dataclass(kw_only=True)
+class Median(Statistic):
+    """The quantile at ``q``. Its scores are those of the share of the rows at or below it."""
+
+    NAME = "median"
+    RESISTS_OUTLIERS = True
+    CONTRASTS = False
+
+    q: float
+    distribution: Distribution
+    estimate: Array
+
+    @classmethod
+    def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> Iterator[Statistic]:
+        wanted = cast("Sequence[float]", details or variable.analysis.request.q)
+        values = Distribution(variable.rows, variable.y.values)
+        for first, q in enumerate(with_progress(wanted, "Estimating", " quantiles")):
+            yield cls(variable, [q], first, q=q, distribution=values, estimate=values.invert(q))
+
+    def score(self) -> Scored:
+        rows, y, at = self.variable.rows, self.variable.y, self.estimate
+        # At the largest value "at most" holds for every row and would show no variance.
+        most = np.where(at == self.distribution.invert(1), np.nextafter(at, -np.inf), at)
+        below = 1.0 * (y.values <= rows.domains.expand(most))
+        return mean.scored(rows, below)._replace(needs_skewness=False, is_rounded=True)
+
+    def limits(self, estimates: Estimates) -> Estimates:
+        margin = estimates.t * np.sqrt(estimates.variance)
+        low, high = (self.distribution.invert(self.q + side * margin) for side in (-1, 1))
+        variance = ((high - low) / (2 * estimates.t)) ** 2
+        return replace(estimates, estimate=self.estimate, variance=variance, limits=(low, high))
+
+    def doubts(self, estimates: Estimates) -> Doubts:
+        """Tied values rightly give an interval without width, so that is no doubt here."""
+        margin = estimates.t * np.sqrt(estimates.uncertainty.variance)
+        is_cut = margin > min(self.q, 1 - self.q)
+        return {Doubt.QUANTILE_CUT: is_cut, Doubt.RARE_RESIDUALS: np.array(False)}
 
 
-def _estimates(variable: Variable) -> Results:
-    wanted = variable.survey.request.q
-    refuse_many_estimates(variable.survey, len(wanted))
-    y = variable.y.values
-    distribution = Distribution(variable.rows, y)
-    largest = distribution.invert(1)
-    for q in with_progress(wanted, "Estimating", " quantiles"):
-        estimate = distribution.invert(q)
-        share = _share_below(variable.estimator, y, estimate, estimate == largest)
-        t = critical(share.found.dof, variable.estimator.level)
-        margin = t * np.sqrt(share.found.variance)
-        low = distribution.invert(q - margin)
-        high = distribution.invert(q + margin)
-        found = share.found._replace(variance=((high - low) / (2 * t)) ** 2)
-        quantiles = replace(share, estimate=estimate, limits=(low, high), found=found)
-        yield [q], quantiles.doubting(Doubt.QUANTILE_CUT, margin > min(q, 1 - q))
+class Quantile(Median):
+    """The same at each value of the argument ``q``, which is otherwise 0.5."""
 
+    NAME = "quantile"
+    ARGUMENT = DETAIL = "q"
+    TOO_MANY = "quantiles", "Pass fewer values of q"
 
-QUANTILE = Statistic(_estimates, argument="q", detail="q")
-MEDIAN = Statistic(_estimates)
+    @classmethod
+    def count_details(cls, analysis: Analysis, label: Hashable, *, exactly: bool) -> int:
+        return len(analysis.request.q)

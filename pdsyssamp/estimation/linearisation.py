@@ -1,0 +1,120 @@
+"""The variance method that maps scores through the weighting, and applies a formula to them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from pdsyssamp.core.progress import with_progress
+from pdsyssamp.core.segments import Array, batches
+from pdsyssamp.designs.base import Trait
+from pdsyssamp.estimation.categories import Cases, in_one_pass, stays_sparse, takes_one_pass
+from pdsyssamp.variance.covariance import Uncertainty, covariance, differences, variances
+from pdsyssamp.variance.formulas import FORMULAS, Formula
+from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.scores import Adjusted, Scores, stacked
+from pdsyssamp.weighting.weights import Weights
+
+_MOST_SCORES = 2**22  # in a block of a covariance matrix; two blocks then take about 1 GB
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """A ``VarianceMethod``, whose protocol documents the public methods."""
+
+    weights: Weights
+    formula: Formula
+
+    def adjusted(self, scored: Scored) -> Adjusted:
+        """Map the scores through nonresponse, and then through calibration."""
+        weights = self.weights
+        design = weights.after_nonresponse(scored.scores, self.formula.corrections)
+        fit = weights.after_calibration(design, self.formula.corrections)
+        return Adjusted(scored.scores, design, fit, scored.scale, weights.exact, weights.is_known)
+
+    def variances(self, scored: Scored) -> Uncertainty:
+        formula = self.formula if scored.needs_skewness else self.formula.without_skewness()
+        if scored.codes is not None:
+            return self._of_categories(scored, formula)
+        own = variances(self.adjusted(scored), formula)
+        if not scored.is_rounded:
+            return own
+        # The variance is at least (1 - f)·G·w²/6 in the stratum where that is largest: each start's
+        # count of the rows is rounded by chance, even where the counts happen to agree.
+        series = self.weights.asked.series
+        least = series.owners.reduce(np.maximum, series.rounding_variance()) / scored.scale**2
+        return own._replace(variance=np.maximum(own.variance, least * ~np.asarray(own.fixed)))
+
+    def _of_categories(self, scored: Scored, formula: Formula) -> Uncertainty:
+        if takes_one_pass(len(scored.estimate), self.weights, formula):
+            return in_one_pass(scored, self.weights, formula)
+        codes = with_progress(range(len(scored.estimate)), "Estimating", " shares")
+        each = [self.variances(scored.category(code))[:-1] for code in codes]  # without the scores
+        return Uncertainty(*map(np.array, zip(*each, strict=True)))  # type: ignore[arg-type]
+
+    def differences(self, scored: Scored, own: Uncertainty, reference: int) -> tuple[Array, Array]:
+        if scored.codes is None:
+            return differences(own.adjusted or self.adjusted(scored), own, reference, self.formula)
+        symmetric = replace(self, formula=self.formula.without_skewness())
+        arrays = np.broadcast_arrays(*own[:-1])
+        each = (
+            symmetric.differences(scored.category(code), Uncertainty(*row), reference)
+            for code, row in enumerate(zip(*arrays, strict=True))
+        )
+        variance, skewness = map(np.array, zip(*each, strict=True))
+        return variance, skewness
+
+    def covariance(self, statistics: Sequence[Scored]) -> Array:
+        if stays_sparse(self.weights, self.formula):
+            return self._covariance(statistics)
+        # Every category has a score in every row, so only two blocks of them are held at a time.
+        parts = [
+            (each, code)
+            for each in statistics
+            for code in ([None] if each.codes is None else range(len(each.estimate)))
+        ]
+        domains = self.weights.asked.domains
+        numbers = np.arange(len(parts))
+        places = np.arange(len(parts) * len(domains)).reshape(len(parts), -1)
+        matrix = np.empty((places.size, places.size))
+        blocks = batches(len(parts), domains.total, _MOST_SCORES)
+        for pair in combinations(blocks, min(len(blocks), 2)):
+            chosen = np.concatenate([numbers[block] for block in pair])
+            some = [x if k is None else x.category(k) for x, k in map(parts.__getitem__, chosen)]
+            matrix[np.ix_(*[places[chosen].ravel()] * 2)] = self._covariance(some)
+        return matrix
+
+    def _covariance(self, statistics: Sequence[Scored]) -> Array:
+        """Find the covariances of the statistics' sets of scores, and then combine those."""
+        from scipy import sparse
+
+        corrections = self.formula.corrections
+        sets: list[Scores] = []
+        slopes = []
+        for each in statistics:
+            identity = sparse.identity(each.estimate.size, format="csr")
+            if each.codes is None:
+                sets.append(self.weights.after_nonresponse(each.scores, corrections))
+                own = identity
+            else:  # a - p·b
+                cases = Cases.of(each, self.weights, self.formula)
+                sets += [cases.b, cases.a]
+                shares = sparse.vstack([sparse.diags(-row) for row in each.estimate])
+                own = sparse.hstack([shares.tocsr(), identity[:, cases.seen]])
+            slopes.append(sparse.diags(1 / np.resize(each.scale, each.estimate.size)) @ own)
+        design = stacked(sets)
+        fit = self.weights.after_calibration(design, corrections)
+        mixing = sparse.block_diag(slopes, format="csr")
+        return np.asarray(mixing @ (mixing @ covariance(design, fit, self.formula)).T)
+
+    def without_order(self) -> Linearisation | None:
+        traits = self.weights.rows.sample.scheme.traits
+        if Trait.ASSUMED_ORDER not in traits or self.formula.name != "auto":
+            return None
+        corrections = replace(
+            self.formula.corrections, trend=False, scatter=False, strata_dof=False
+        )
+        return replace(self, formula=replace(FORMULAS["srs"], corrections=corrections))

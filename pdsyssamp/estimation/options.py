@@ -1,0 +1,47 @@
+"""Checking the options that the analyses share."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+from pdsyssamp.core.arguments import flag, listed, option, probability
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.estimation.analysis import Request
+from pdsyssamp.estimation.statistics import STATISTICS
+
+
+def read_request(
+    *,
+    stat: str = "mean",
+    level: float = 0.95,
+    estimator: str | None = None,
+    missing: str | None = None,
+    denominator: Hashable = None,
+    q: object = None,
+    fpc: bool = True,
+) -> Request:
+    """Refuse unknown options, and those that the statistic would ignore."""
+    statistic = STATISTICS[option("stat", stat, STATISTICS)]
+    for name, value in (("denominator", denominator), ("q", q)):
+        owners = [key for key, each in STATISTICS.items() if name == each.ARGUMENT]
+        if value is None and stat in owners:
+            raise SyssampError(f"stat={stat!r} needs {name}=.")
+        if value is not None and stat not in owners:
+            named = " or ".join(map(repr, owners))
+            raise SyssampError(f"{name} goes with stat={named}, and stat is {stat!r}.")
+    if estimator is not None:
+        option("estimator", estimator, ("ht", "hajek", "yates"))
+        if estimator == statistic.ESTIMATORS[0]:
+            estimator = None
+        elif estimator not in statistic.ESTIMATORS:
+            raise SyssampError(f"estimator={estimator!r} goes with stat='mean' or 'total' only.")
+    if missing is not None:
+        option("missing", missing, ("domain", "reweight", "raise"))
+    shares = [0.5] if q is None else listed(q)
+    if not shares:
+        raise SyssampError("q is empty. Pass a share between 0 and 1, or a list of them.")
+    confidence = probability("level", level)
+    checked = tuple(probability("q", each) for each in shares)
+    return Request(
+        statistic, confidence, estimator, missing, denominator, checked, flag("fpc", fpc)
+    )

@@ -1,0 +1,53 @@
+"""The pipeline, from a column of an opened sample to a ``Result``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+
+from pdsyssamp.estimation.analysis import Analysis
+from pdsyssamp.estimation.doubts import find_doubts
+from pdsyssamp.estimation.limits import Estimates, set_limits
+from pdsyssamp.estimation.reporting import of_design, of_doubts, of_empty_groups
+from pdsyssamp.estimation.result import Result, joined
+from pdsyssamp.estimation.statistics.known_size import KnownSize
+from pdsyssamp.estimation.variable import read_variable
+
+
+def run(
+    analysis: Analysis,
+    label: Hashable,
+    *,
+    details: Sequence[Hashable] | None = None,
+    to_result: Callable[[Estimates], Result] = Result.of,
+) -> Result:
+    """Estimate the requested statistic of one column, in all the domains at once.
+
+    The loop runs once, unless there are several quantiles or very many categories. Those come in
+    batches, so that only one batch's scores are in memory. ``details`` chooses them, in place of
+    the column's own. ``to_result`` takes what the caller needs of a batch, before its scores go.
+    """
+    analysis = analysis.with_own_report()
+    request, report = analysis.request, analysis.report
+
+    # 1. Weights: find the rows that have a value, and reweight for the others if asked to.
+    variable = read_variable(analysis, label)
+    method = analysis.variance_method(variable.weights)
+    report.add(*of_design(variable))
+
+    kind = KnownSize if request.estimator and variable.counts.any() else request.statistic
+    results = []
+    for statistic in kind.batches(variable, details):
+        # 2. Scores: an estimate for each domain, and each row's part in its error.
+        scored = statistic.score()
+        # 3. Variances, and their degrees of freedom.
+        uncertainty = method.variances(scored)
+        # 4. Limits. No later step changes a number.
+        estimates = set_limits(statistic, scored, uncertainty)
+        # 5. Doubts about single estimates, which go into the report as findings.
+        doubts = find_doubts(estimates, method)
+        report.add(*of_empty_groups(statistic), *of_doubts(statistic, doubts))
+        results.append(to_result(estimates))
+
+    # 6. The result, which has not warned yet.
+    return replace(joined(results), findings=report.findings)

@@ -1,0 +1,71 @@
+"""What a statistic hands to a variance method, and what every such method has to provide."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.variance.covariance import Uncertainty
+from pdsyssamp.variance.scores import Scores
+
+
+class Scored(NamedTuple):
+    """An estimate for each domain, whose error is about the sum of its scores over ``scale``."""
+
+    estimate: Array
+    scores: Scores
+    scale: Array
+    squares: Array  # Σ w·residual², by domain
+    value: Callable[[Array], Array] | None = None  # the estimate under other weights of the rows
+    needs_skewness: bool = True  # False saves a pass, for limits that do not use it
+    is_rounded: bool = False  # whether it counts rows, of which a start may give one more or fewer
+    # For the shares of several categories: each row's category, or -1. The estimate then has shape
+    # (categories, domains), and ``scores`` has only the weights, from which ``category`` works.
+    codes: Array | None = None
+
+    def category(self, code: int) -> Scored:
+        """One category's share, with a score for each row."""
+        rows = self.scores.rows
+        values = rows.weight * ((self.codes == code) - rows.domains.expand(self.estimate[code]))
+        scores = Scores(rows, values, is_share=True)
+        squares = self.squares[code]
+        return Scored(self.estimate[code], scores, self.scale, squares, needs_skewness=False)
+
+    @property
+    def element_variance(self) -> Array:
+        """The weighted sample variance of the residuals."""
+        rows = self.scores.rows
+        count = rows.domains.counts
+        return divide(self.squares * count, rows.domain_weight * (count - 1), np.nan)
+
+    @property
+    def srs_variance(self) -> Array:
+        """The variance under simple random sampling, as R's survey takes it for ``deff``.
+
+        Weights that may be on any scale tell nothing of the sampling fraction, so the design does.
+        """
+        rows = self.scores.rows
+        count = rows.domains.counts
+        size = rows.domain_weight
+        fraction = rows.sample.scheme.plain_fraction(rows.sample.weight)
+        undrawn = size - count if fraction is None else size * (1 - fraction)
+        return np.asarray(self.element_variance * size * undrawn / count / self.scale**2)
+
+
+class VarianceMethod(Protocol):
+    """A way to find how estimates vary from sample to sample. It knows no statistic by name."""
+
+    def variances(self, scored: Scored) -> Uncertainty:
+        """Each estimate's variance and degrees of freedom."""
+
+    def covariance(self, statistics: Sequence[Scored]) -> Array:
+        """The covariance matrix of some statistics, each with its domains in turn."""
+
+    def differences(self, scored: Scored, own: Uncertainty, reference: int) -> tuple[Array, Array]:
+        """The variance and the skewness of each domain's estimate less a reference domain's."""
+
+    def without_order(self) -> VarianceMethod | None:
+        """The method for rows in any order, if this one trusts an order that nobody confirmed."""
