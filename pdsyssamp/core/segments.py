@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
@@ -84,13 +84,8 @@ class Segments:
             return self.sum(factors[0])
         if is_uniform(factors[0]):
             return np.asarray(factors[0][0] * self.dot(*factors[1:]))
-        if len(self) == 1 and self.total > _BLOCK:
-            *others, last = factors
-            pieces = (
-                dot(reduce(np.multiply, [x[b] for x in others]), last[b])
-                for b in blocks(self.total)
-            )
-            return np.array([sum(pieces)])
+        if len(self) == 1 and len(factors) == 2 and self.total > _BLOCK:
+            return np.array([dot(*factors)])
         if len(self) == 1:
             return np.atleast_1d(np.einsum(",".join("i" * len(factors)), *factors))
         return self.sum(reduce(np.multiply, factors))
@@ -111,11 +106,7 @@ class Segments:
 
 
 _BLOCK = 2**16
-
-
-def blocks(length: int) -> Iterator[slice]:
-    """Cut a long array into pieces whose temporary copies stay in the CPU's cache."""
-    return (slice(first, first + _BLOCK // 2) for first in range(0, length, _BLOCK // 2))
+PIECE = 2**13  # numbers: a copy stays in the CPU's cache, and BLAS starts no threads for so few
 
 
 def batches(count: int, width: int, most: int = 2**19) -> list[slice]:
@@ -125,11 +116,10 @@ def batches(count: int, width: int, most: int = 2**19) -> list[slice]:
 
 
 def dot(first: Array, second: Array) -> float:
-    """Use BLAS, on pieces too short for it to start threads, which stall on a busy machine."""
-    piece = 2**13
-    if len(first) % piece:
-        return float(np.einsum("i,i", first, second))
-    return float((first.reshape(-1, 1, piece) @ second.reshape(-1, piece, 1)).sum())
+    """Use BLAS, but not its threads, which stall on a busy machine."""
+    whole = len(first) // PIECE * PIECE
+    pieces = first[:whole].reshape(-1, 1, PIECE) @ second[:whole].reshape(-1, PIECE, 1)
+    return float(pieces.sum() + first[whole:] @ second[whole:])
 
 
 def _order_by_blocks(codes: Array, groups: int) -> Array:

@@ -22,8 +22,9 @@ from pdsyssamp.variance.scores import Adjusted, DomainRows, Fit, Scores, first_f
 from pdsyssamp.variance.stages import stages, summarise, wild_weights
 from pdsyssamp.weighting.weights import Weights
 
-# Up to so many categories, a pass for each is quicker.
-_FEW, _FEW_CALIBRATED = 2, 6
+# Up to so many categories, a pass for each is quicker. After a calibration, one pass has to carry
+# its columns along, which a pass over all the rows as one domain does not.
+_FEW, _FEW_CALIBRATED = 2, 24
 
 
 class Cases(NamedTuple):
@@ -60,7 +61,9 @@ def takes_one_pass(categories: int, weights: Weights, formula: Formula) -> bool:
     """Whether ``in_one_pass`` pays, and nothing in the variance depends on the category."""
     rows = weights.rows
     is_calibrated = weights.regression is not None
-    if categories <= (_FEW_CALIBRATED if is_calibrated else _FEW) or not len(rows.domains):
+    is_whole = rows.domains.counts.tolist() == [rows.sample.strata.total]
+    few = _FEW_CALIBRATED if is_calibrated and is_whole else _FEW
+    if categories <= few or not len(rows.domains):
         return False
     if weights.of_strata or weights.is_known or not stays_sparse(weights, formula):
         return False
@@ -124,7 +127,7 @@ def in_one_pass(scored: Scored, weights: Weights, formula: Formula) -> Uncertain
         )
         variance.ravel()[seen] = combined_variances(results, formula)
         if len(of_stages) > 2:
-            dof = np.tile(dof, (len(counts), 1))
+            dof = np.tile(covariance.design_dof(b.rows, formula), (len(counts), 1))  # of no cases
             dof.ravel()[seen] = covariance.dof_with_certain_clusters(
                 results, variance.ravel()[seen], of_stages, b
             )

@@ -59,8 +59,12 @@ def _finding(variable: Variable, doubt: Doubt, marked: Array) -> Finding:
         return _few_events(variable, marked)
     if doubt is Doubt.NO_WIDTH:
         # No formula gives a width to amounts that are all the same.
-        are_equal = [(x.low == x.high) & ~x.all_flags for x in variable.numbers]
-        if not are_equal or not (marked & np.all(are_equal, axis=0)).any():
+        domains = variable.rows.domains
+        is_hopeless = marked & bool(variable.numbers)
+        for x in variable.numbers:
+            is_hopeless &= domains.sum(x.values != domains.expand(x.values[domains.starts])) == 0
+            is_hopeless &= ~x.all_flags
+        if not is_hopeless.any():
             return no_width(variable.column.name, variable.analysis.formula)
     return Finding.of(doubt.value, variable.column.name)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import or_
@@ -14,7 +14,7 @@ from pdsyssamp.core.columns import column, floats, rows_of
 from pdsyssamp.core.columns.kinds import FLAG, is_binary, kind_of_numbers
 from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, show
-from pdsyssamp.core.segments import Array, pick
+from pdsyssamp.core.segments import Array, dot, pick
 from pdsyssamp.domains.strata import DomainStrata
 from pdsyssamp.estimation import missing
 from pdsyssamp.estimation.analysis import Analysis
@@ -29,11 +29,9 @@ _ADVICE = ", or pass stat='proportion' for the share of each category"
 
 @dataclass(frozen=True)
 class Values:
-    """The numbers of the usable rows, and each domain's least and greatest."""
+    """The numbers of the usable rows."""
 
     values: Array
-    low: Array
-    high: Array
     rows: DomainRows
     column: pd.Series
     everywhere: Array  # the numbers of all the rows of the user's frame
@@ -42,26 +40,31 @@ class Values:
     def of(column: pd.Series, numbers: Array, source: Array | None, rows: DomainRows) -> Values:
         """Pick the usable rows out of a column, and refuse infinities."""
         values = pick(numbers, source)
-        low, high = (rows.domains.reduce(end, values) for end in (np.minimum, np.maximum))
-        if (np.maximum(-low, high) > LARGEST_VALUE).any():
+        with np.errstate(over="ignore"):
+            is_moderate = dot(values, values) <= LARGEST_VALUE**2  # one pass, in place of two
+        if not is_moderate and np.abs(values).max() > LARGEST_VALUE:
             raise SyssampError(
                 f"Column {show(column.name)} is infinite or too large in "
                 f"{rows_of(column, np.abs(numbers) > LARGEST_VALUE)}. "
                 "Replace those values, for example by NaN to treat them as missing."
             )
-        return Values(values, low, high, rows, column, numbers)
+        return Values(values, rows, column, numbers)
+
+    def all_are(self, test: Callable[[Array], Array]) -> Array:
+        """The domains in which every value passes a test. Mostly their first values settle that."""
+        passes = test(self.values[self.rows.domains.starts])
+        return (
+            np.asarray(self.rows.domains.sum(~test(self.values)) == 0) if passes.any() else passes
+        )
 
     @cached_property
     def all_zero(self) -> Array:
-        return np.asarray((self.low == 0) & (self.high == 0))
+        return self.all_are(np.logical_not)
 
     @cached_property
     def all_flags(self) -> Array:
         """The domains with nothing but 0 and 1."""
-        within = (self.low >= 0) & ((self.high == 1) | self.all_zero)
-        if within.any():
-            within &= self.rows.domains.sum(~is_binary(self.values)) == 0
-        return np.asarray(within)
+        return self.all_are(is_binary)
 
     @cached_property
     def is_flag(self) -> bool:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from pdsyssamp.core.columns import rows_of
 from pdsyssamp.core.errors import SyssampError
-from pdsyssamp.core.segments import Array, Segments, blocks
-from pdsyssamp.designs.base import Expected, Scheme, Trait
+from pdsyssamp.core.segments import Array, Segments, pick
+from pdsyssamp.designs.base import Expected, Scheme
 from pdsyssamp.stored.columns import (
     CLUSTER_DRAWN,
     CLUSTER_EMPTY,
@@ -30,6 +30,7 @@ from pdsyssamp.stored.columns import (
     WAVE,
     Rows,
 )
+from pdsyssamp.stored.read import Columns
 
 _MISFIT = "{name} does not fit the design in {rows}. " + RESTORE
 _OUT_OF_ORDER = f"{ORDER} or {_MISFIT}"
@@ -52,13 +53,14 @@ def rises(values: Array, strata: Segments) -> Array:
 class _Listed:
     """The syssamp_ columns, in an order that lists them stratum after stratum."""
 
-    stored: pd.DataFrame
+    stored: Columns
     strata: Segments
     source: Array | None
+    places: Array | None = None  # in the sample's rows, if they are in another order
 
     def refuse_any(self, name: str, bad: Array, message: str = _MISFIT) -> None:
         if bad.any():
-            marked = np.zeros(len(self.stored), dtype=bool)
+            marked = np.zeros(len(self.stored[name]), dtype=bool)
             marked[np.flatnonzero(bad) if self.source is None else self.source[bad]] = True
             raise SyssampError(message.format(name=name, rows=rows_of(self.stored[name], marked)))
 
@@ -71,24 +73,28 @@ class _Listed:
             self.refuse_any(name, values >= self.strata.expand(limit))
 
 
-def _check_order(listed: _Listed, scheme: Scheme, rows: Rows, *, is_rising: bool) -> None:
-    """Each row has a number of its own, and a position that goes with it."""
-    order, position, by_order = rows.order, rows.position, listed
+def _check_order(listed: _Listed, scheme: Scheme, rows: Rows, *, is_rising: bool) -> _Listed:
+    """Each row has a number of its own. Gives the rows in the order of those numbers."""
+    by_order = listed
     if scheme.slotted:
-        places = np.lexsort((order, rows.strata.ids))
-        order, position = order[places], position[places]
-        source = places if rows.source is None else rows.source[places]
-        by_order = _Listed(listed.stored, rows.strata, source)
+        places = np.lexsort((rows.order, rows.strata.ids))
+        by_order = _Listed(listed.stored, rows.strata, rows.ilocs[places], places)
+    order = pick(rows.order, by_order.places)
     if scheme.slotted or not is_rising:
         by_order.require_rising(ORDER, order, _DUPLICATES)
-    lasts = rows.strata.ends - 1
-    if (order[lasts] >= scheme.n).any():
+    if (order[rows.strata.ends - 1] >= scheme.n).any():
         listed.require_below(ORDER, rows.order, scheme.n)
+    return by_order
+
+
+def _check_positions(by_order: _Listed, scheme: Scheme, rows: Rows, *, is_retraced: bool) -> None:
+    """The positions go with the rows' numbers, as they must if the design retraces them exactly."""
+    position = pick(rows.position, by_order.places)
     if scheme.is_reordered:
         by_order.refuse_any(POSITION, pd.Index(position).duplicated(), _DUPLICATES)
-    else:
+    elif not is_retraced:
         by_order.require_rising(POSITION, position, _OUT_OF_ORDER)
-    highest = position.max() if scheme.is_reordered else position[lasts].max()
+    highest = position.max() if scheme.is_reordered else position[rows.strata.ends - 1].max()
     if scheme.frame_size is not None and highest >= scheme.frame_size:
         by_order.refuse_any(POSITION, position >= scheme.frame_size)
 
@@ -116,7 +122,7 @@ def _is_rounded(column: pd.Series, values: Array) -> bool:
     return bool(is_short and values.max() >= 2**24)
 
 
-def _check_places(listed: _Listed, scheme: Scheme, rows: Rows, expected: Expected) -> None:
+def _check_places(listed: _Listed, rows: Rows, expected: Expected, *, may_differ: bool) -> None:
     """Each row is where the design put the row of its number."""
 
     def refuse_any(name: str, bad: Array) -> None:
@@ -130,10 +136,8 @@ def _check_places(listed: _Listed, scheme: Scheme, rows: Rows, expected: Expecte
         refuse_any(REPLICATE, expected.replicate != rows.replicate)
     if expected.random is not None:
         refuse_any(RANDOM, expected.random != rows.random)
-    if scheme.is_reordered or _is_rounded(listed.stored[POSITION], rows.position):
-        return
     # Rows that the pattern does not count, such as those of other strata, can only add up.
-    if not np.array_equal(rows.position, expected.rank):
+    if may_differ and not _is_rounded(listed.stored[POSITION], rows.position):
         passed = rows.position - expected.rank
         onward = expected.rank[1:] > expected.rank[:-1]  # certain rows stand first, out of order
         falls = np.append(False, onward & (passed[1:] < passed[:-1]))
@@ -142,25 +146,10 @@ def _check_places(listed: _Listed, scheme: Scheme, rows: Rows, expected: Expecte
         refuse_any(POSITION, falls | (passed < 0) | beyond)
 
 
-def _is_every_kth(scheme: Scheme, rows: Rows) -> bool:
-    """A quick proof for the commonest long sample: whole, in one stratum, at a whole step."""
-    steps, position = scheme.even_steps(), rows.position
-    if steps is None or scheme.numbering or scheme.is_reordered or scheme.extra_columns():
-        return False
-    (k,), (per,), (start,) = steps
-    is_whole = rows.order[-1] + 1 == len(position) == scheme.n[0]
-    if not (is_whole and per == 1 and position[0] == start and Trait.POSITIONS in scheme.traits):
-        return False
-    gaps = (position[1:][block] - position[:-1][block] for block in blocks(len(position) - 1))
-    return position[-1] < (scheme.frame_size or 0) and all((gap == k).all() for gap in gaps)
-
-
-def check_rows(stored: pd.DataFrame, scheme: Scheme, rows: Rows, *, is_rising: bool) -> None:
+def check_rows(stored: Columns, scheme: Scheme, rows: Rows, *, is_rising: bool) -> None:
     """Refuse rows that this draw cannot have given. ``is_rising``: the slots are known to rise."""
-    if is_rising and _is_every_kth(scheme, rows):
-        return
     listed, limits = _Listed(stored, rows.strata, rows.source), scheme.extra_columns()
-    _check_order(listed, scheme, rows, is_rising=is_rising)
+    by_order = _check_order(listed, scheme, rows, is_rising=is_rising)
     if SLOT in limits:
         _check_slots(listed, scheme, rows, limits[SLOT])
     if rows.replicate is not None:
@@ -169,8 +158,11 @@ def check_rows(stored: pd.DataFrame, scheme: Scheme, rows: Rows, *, is_rising: b
         _check_random(listed, scheme, rows.random, limits[RANDOM])
     if rows.wave is not None:
         listed.refuse_any(WAVE, rows.wave != scheme.wave_of(rows))
-    if (expected := scheme.retrace(rows)) is not None:
-        _check_places(listed, scheme, rows, expected)
+    expected = scheme.retrace(rows)
+    is_retraced = expected is not None and np.array_equal(rows.position, expected.rank)
+    _check_positions(by_order, scheme, rows, is_retraced=is_retraced)
+    if expected is not None:
+        _check_places(listed, rows, expected, may_differ=not (is_retraced or scheme.is_reordered))
 
 
 def _check_members(listed: _Listed, rows: Rows) -> None:
@@ -187,7 +179,7 @@ def _check_members(listed: _Listed, rows: Rows) -> None:
     listed.refuse_any(CLUSTER_EMPTY, clusters.expand(filled) + empty > drawn)
 
 
-def check_clusters(stored: pd.DataFrame, rows: Rows, clusters: Segments, drawn: Array) -> None:
+def check_clusters(stored: Columns, rows: Rows, clusters: Segments, drawn: Array) -> None:
     """The rows of a cluster agree on it, and each has a number of its own there."""
     listed = _Listed(stored, clusters, rows.source)
     for name in (
@@ -203,7 +195,7 @@ def check_clusters(stored: pd.DataFrame, rows: Rows, clusters: Segments, drawn: 
         CLUSTER_MEMBERS,
         CLUSTER_EMPTY,
     ):
-        if name in stored.columns and (values := rows.columns([name])[name]) is not None:
+        if name in stored and (values := rows.columns([name])[name]) is not None:
             changes = values[1:] != values[:-1]
             changes[clusters.starts[1:] - 1] = False
             if changes.any():
@@ -223,7 +215,7 @@ def check_clusters(stored: pd.DataFrame, rows: Rows, clusters: Segments, drawn: 
     listed.refuse_any(name, np.repeat(surplus, rows.strata.counts))
 
 
-def check_empty(stored: pd.DataFrame, scheme: Scheme, first: Rows, empty: Array) -> None:
+def check_empty(stored: Columns, scheme: Scheme, first: Rows, empty: Array) -> None:
     """Each cluster has a number of empty ones before it that its place and its wave allow."""
     assert first.empty_before is not None
     first = first.take(np.lexsort((first.order, first.strata.ids)), first.strata)

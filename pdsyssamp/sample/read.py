@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import frame_of, headers
 from pdsyssamp.core.errors import SyssampError, plural
 from pdsyssamp.core.segments import Array, Segments, group_order, is_uniform, pick
 from pdsyssamp.designs.base import Scheme, Trait
@@ -26,7 +25,14 @@ from pdsyssamp.stored.columns import (
     WEIGHT,
     Rows,
 )
-from pdsyssamp.stored.read import as_texts, checked, filled_rows, has_no_weight, require_columns
+from pdsyssamp.stored.read import (
+    Columns,
+    as_texts,
+    checked,
+    filled_rows,
+    has_no_weight,
+    require_columns,
+)
 
 
 def read_scheme(design: pd.Series) -> tuple[Scheme, Array]:
@@ -39,9 +45,9 @@ def read_scheme(design: pd.Series) -> tuple[Scheme, Array]:
     return scheme.take(numbered), np.argsort(numbered)[stratum]
 
 
-def _read_values(stored: pd.DataFrame, scheme: Scheme) -> dict[str, Array]:
+def _read_values(stored: Columns, scheme: Scheme) -> dict[str, Array]:
     for name in scheme.value_columns:
-        if name not in stored.columns:
+        if name not in stored:
             raise SyssampError(f"This {scheme.KIND} sample has lost its column {name}. {RESTORE}")
     return {name: checked(stored[name], name) for name in scheme.value_columns}
 
@@ -106,9 +112,9 @@ def _by_cluster(
     return _moved(np.arange(len(places)), places), moved
 
 
-def _checked_rows(stored: pd.DataFrame, scheme: Scheme, stratum: Array) -> Rows:
+def _checked_rows(stored: Columns, scheme: Scheme, stratum: Array) -> Rows:
     values = _read_values(stored, scheme)
-    strata = Segments([len(stored)] if len(scheme) == 1 else np.bincount(stratum))
+    strata = Segments([len(stratum)] if len(scheme) == 1 else np.bincount(stratum))
     if scheme.stage is None:
         source, is_rising = _selection_order(stratum, strata, values.get(SLOT, values[ORDER]))
         rows = Rows.from_columns(strata, source, _picked(values, source))
@@ -129,7 +135,7 @@ def _clusters(rows: Rows) -> Segments:
 
 
 class _Stored(NamedTuple):
-    columns: pd.DataFrame
+    columns: Columns
     ilocs: Array | None  # of its rows in the user's frame; None if it has them all
     scheme: Scheme
     stratum: Array
@@ -137,12 +143,11 @@ class _Stored(NamedTuple):
 
 def _find_stored(frame: pd.DataFrame) -> _Stored:
     """A frame's syssamp_ columns, without wholly blank rows and those of weight 0."""
-    found = require_columns(frame)
-    arrays = [c.to_numpy() if isinstance(c.dtype, np.dtype) else c.array for c in found.values()]
-    stored = frame_of(arrays, headers(tuple(found), object), frame.index)
-    filled = filled_rows(frame, found[DESIGN])
-    stored = stored if filled is None else stored.take(filled)
-    if not len(stored):
+    stored = require_columns(frame)
+    filled = filled_rows(frame, stored[DESIGN])
+    if filled is not None:
+        stored = {name: column.take(filled) for name, column in stored.items()}
+    if not len(stored[DESIGN]):
         raise SyssampError("The sample has no rows left. Check the filter or merge before this.")
     scheme, stratum = read_scheme(stored[DESIGN])
     if not (scheme.ALLOWS_ZERO_WEIGHTS and (is_zero := has_no_weight(stored[WEIGHT])).any()):
@@ -153,11 +158,11 @@ def _find_stored(frame: pd.DataFrame) -> _Stored:
             "this."
         )
     kept = np.flatnonzero(~is_zero)
-    stored = stored.take(kept)
+    stored = {name: column.take(kept) for name, column in stored.items()}
     return _Stored(stored, kept if filled is None else filled[kept], *read_scheme(stored[DESIGN]))
 
 
-def stored_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array | None]:
+def find_stored(frame: pd.DataFrame) -> tuple[Columns, Array | None]:
     """The syssamp_ columns of the rows that count, unchecked, and those rows' ilocs."""
     found = _find_stored(frame)
     return found.columns, found.ilocs

@@ -36,6 +36,7 @@ from pdsyssamp.stored.columns import (
 )
 from pdsyssamp.stored.text import normalise
 
+Columns = dict[str, pd.Series]  # the syssamp_ columns, by their proper names
 _TRUTH = {"true": "1", "false": "0"}
 
 
@@ -112,13 +113,13 @@ def _stored_column(frame: pd.DataFrame, name: str, label: str) -> pd.Series:
     return column(frame, name, label)
 
 
-def find_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
+def find_columns(frame: pd.DataFrame) -> Columns:
     """Get the syssamp_ columns that a frame has, by their proper names."""
     labels = stored_labels([*top_labels(frame), *frame.index.names])
     return {name: _stored_column(frame, name, label) for name, label in labels.items()}
 
 
-def require_columns(frame: pd.DataFrame) -> dict[str, pd.Series]:
+def require_columns(frame: pd.DataFrame) -> Columns:
     """Get the syssamp_ columns, and refuse a frame without those that every sample has."""
     found = find_columns(frame)
     if lost := [name for name in REQUIRED if name not in found]:
@@ -143,14 +144,12 @@ def checked(series: pd.Series, name: str) -> Array:
     if values.dtype == np.int64 and required.low == 0:
         if values.view(np.uint64).max() <= required.high:  # one pass: negative ones read as huge
             return values.astype(required.dtype, copy=False)
-    elif required.low <= (low := values.min()) and (high := values.max()) <= required.high:
-        if required.dtype is np.float64:
-            return (
-                np.broadcast_to(float(low), len(values))
-                if low == high
-                else values.astype(float, copy=False)
-            )
-        if values.dtype.kind != "f" or (values == np.floor(values)).all():
+    elif required.dtype is np.float64 and values[0] == values[-1] and (values == values[0]).all():
+        if required.low <= values[0] <= required.high:  # equal weights are held as one number
+            return np.broadcast_to(float(values[0]), len(values))
+    elif required.low <= values.min() and values.max() <= required.high:
+        is_whole = required.dtype is not np.float64
+        if not is_whole or values.dtype.kind != "f" or (values == np.floor(values)).all():
             return values.astype(required.dtype, copy=False)
     split = required.dtype is not np.float64 and values != np.floor(values)
     bad = ~((values >= required.low) & (values <= required.high)) | split

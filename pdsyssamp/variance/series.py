@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.segments import Array, Segments, blocks, divide, dot, pick
+from pdsyssamp.core.segments import PIECE, Array, Segments, divide, pick
 from pdsyssamp.sample.sample import Sample
 
 
@@ -229,7 +229,8 @@ class Series:
                 steps = np.diff(z, prepend=0.0)
                 steps[cells.starts] = 0
                 return cells.dot(steps, steps)
-            pieces = (z[1:][block] - z[:-1][block] for block in blocks(len(z) - 1))
-            return np.array([sum(dot(piece, piece) for piece in pieces)], dtype=float)
+            pieces = (z[first : first + PIECE + 1] for first in range(0, len(z), PIECE))
+            each = (piece[1:] - piece[:-1] for piece in pieces)
+            return np.array([sum(step.dot(step) for step in each)], dtype=float)
 
         return Squares(cache(squares), contrasts)

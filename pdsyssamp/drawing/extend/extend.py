@@ -24,7 +24,7 @@ from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.frame.randomness import generator
 from pdsyssamp.frame.source import Listing
 from pdsyssamp.frame.strata import Strata
-from pdsyssamp.sample.read import read_stored, stored_frame
+from pdsyssamp.sample.read import find_stored, read_stored
 from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.stored.columns import DESIGN, ORDER, POSITION, WAVE, WEIGHT, Rows
 from pdsyssamp.stored.write import annotate, refuse_sample
@@ -179,7 +179,7 @@ def extend(
     old = without_stored(sample).take(rows.ilocs[order])
     check_same_rows(old, frame.take(rows.position[order]))
     # A sample is drawn with a categorical design column, which CSV and Excel files make text.
-    was_text = not isinstance(stored_frame(sample)[0][DESIGN].dtype, pd.CategoricalDtype)
+    was_text = not isinstance(find_stored(sample)[0][DESIGN].dtype, pd.CategoricalDtype)
     sizes = listing.strata.sizes
     left = undrawn.strata.sizes
     wave = scheme.wave_sizes.shape[1]

@@ -29,12 +29,12 @@ from pdsyssamp.drawing.subsample.unlisted import (
 )
 from pdsyssamp.engines.memory import run_listed
 from pdsyssamp.findings import Finding, Report, warn
-from pdsyssamp.frame.ordering import Ordering, refuse_empty
+from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.frame.randomness import generator
 from pdsyssamp.frame.source import Listing
 from pdsyssamp.frame.steps import read_step
 from pdsyssamp.frame.strata import Strata
-from pdsyssamp.sample.read import read_scheme, read_stored, stored_frame
+from pdsyssamp.sample.read import find_stored, read_scheme, read_stored
 from pdsyssamp.sample.rewrite import rewritten, without_stored
 from pdsyssamp.stored.columns import (
     CLUSTER_DRAWN,
@@ -46,7 +46,7 @@ from pdsyssamp.stored.columns import (
     POSITION,
     WEIGHT,
 )
-from pdsyssamp.stored.read import checked
+from pdsyssamp.stored.read import Columns, checked
 
 
 def _require_supported(scheme: Scheme, *, has_size: bool) -> None:
@@ -74,7 +74,7 @@ def _require_supported(scheme: Scheme, *, has_size: bool) -> None:
         )
 
 
-def _find_drawn(stored: pd.DataFrame, *, has_size: bool, is_merged: bool) -> tuple[Array, Array]:
+def _find_drawn(stored: Columns, *, has_size: bool, is_merged: bool) -> tuple[Array, Array]:
     """Number the drawn rows that a merge has repeated, and find the first copy of each.
 
     Unless the frame ``is_merged`` for certain, some row must repeat.
@@ -82,7 +82,7 @@ def _find_drawn(stored: pd.DataFrame, *, has_size: bool, is_merged: bool) -> tup
     scheme, stratum = read_scheme(stored[DESIGN])
     _require_supported(scheme, has_size=has_size)
     codes, found = pd.factorize(checked(stored[POSITION], POSITION))
-    if scheme.stage is not None and CLUSTER_ORDER in stored.columns:
+    if scheme.stage is not None and CLUSTER_ORDER in stored:
         within, ranks = pd.factorize(checked(stored[CLUSTER_ORDER], CLUSTER_ORDER))
         codes, found = pd.factorize(codes * len(ranks) + within)
         if len(found) == len(codes) and not is_merged:
@@ -164,15 +164,14 @@ def subsample(
     if unlisted is not None:
         option("unlisted", unlisted, CHOICES)
     jitter = flag("jitter", jitter)
-    rng, (stored, filled) = generator(random_state), stored_frame(frame)
-    refuse_empty(len(stored))
+    rng, (stored, filled) = generator(random_state), find_stored(frame)
     frame = frame if filled is None else frame.take(filled)
     unmarked, made_up = pop_indicator(frame)
     is_merged = made_up is not None and unlisted is not None
     codes, firsts = _find_drawn(
         stored, has_size=k is not None or n is not None, is_merged=is_merged
     )
-    scheme, first = read_stored(stored.take(firsts))
+    scheme, first = read_stored(frame.take(firsts))
     is_strict = unlisted is not None or scheme.stage is not None
     report = Report()
     if is_strict:

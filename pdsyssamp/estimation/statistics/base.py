@@ -70,10 +70,15 @@ class Statistic(ABC):
     def doubts(self, estimates: Estimates) -> Doubts:
         """Its own doubts. By default, that is an interval that has no width by chance."""
         scored = estimates.scored
-        values = scored.scores.values
-        noise = 1e-16 * self.variable.rows.domains.dot(values, values) / scored.scale**2
         low, high = estimates.limits
-        is_flat = ((high - low) ** 2 <= noise) & ~estimates.uncertainty.exact
+        width = ((high - low) * scored.scale) ** 2
+        rows, values = self.variable.rows, scored.scores.values
+        # The first test saves a pass: the scores' squares sum to less than Σw times ``squares``.
+        is_flat = (
+            width <= 1e-12 * rows.domain_weight * scored.squares
+        ) & ~estimates.uncertainty.exact
+        if is_flat.any():
+            is_flat &= width <= 1e-16 * rows.domains.dot(values, values)
         if self.variable.analysis.formula.cancels_trend:
             is_flat &= scored.squares == 0
         return {Doubt.NO_WIDTH: is_flat}
