@@ -71,7 +71,7 @@ class Candidate(NamedTuple):
 
 
 def _column_array(frame: pd.DataFrame, place: int) -> Any:
-    # The private method saves building a Series, which would be a third of the check's time.
+    # The private method saves building a Series each: over 10 ms for 200 columns, against 1.
     quick: Callable[[int], Any] | None = getattr(frame, "_get_column_array", None)
     return frame.iloc[:, place].array if quick is None else quick(place)
 

@@ -1,8 +1,7 @@
 """A glance at every column, for those on which the drawn rows agree and their probes do not.
 
 The tests cost too much to run on every column of a wide frame, so this only names suspects for
-them. It reads a few cells of each column as codes, which are equal where the values are. pandas
-takes 10 to 50 microseconds a column for that, and the arrays beneath it 1 to 5.
+them. It reads a few cells of each column as codes, which are equal where the values are.
 """
 
 from __future__ import annotations
@@ -10,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +19,7 @@ from pdsyssamp.diagnostics.periods.reading import MISSING, arrow_codes
 
 _SUSPECTS = 3
 _SETS = 20  # with fewer, flags that agree by chance would crowd out a cycle of two phases
+_TIMES = pd.arrays.DatetimeArray, pd.arrays.TimedeltaArray, pd.arrays.PeriodArray
 
 # Gives the codes of some columns at some rows, with shape (columns, rows).
 Coder = Callable[[list[Any], Array], Array]
@@ -27,11 +27,6 @@ Coder = Callable[[list[Any], Array], Array]
 
 def _of_numbers(columns: list[Array], rows: Array) -> Array:
     return np.asarray(np.fmax(np.array([each[rows] for each in columns], dtype=float), MISSING))
-
-
-def _of_masked(columns: list[Any], rows: Array) -> Array:
-    is_blank = np.array([each._mask[rows] for each in columns])
-    return np.where(is_blank, MISSING, _of_numbers([each._data for each in columns], rows))
 
 
 def _of_objects(columns: list[Any], rows: Array) -> Array:
@@ -64,20 +59,17 @@ def _of_arrow(columns: list[Any], rows: Array) -> Array:
 
 def _storage(values: Any) -> tuple[Coder, Any, Any]:
     """How to read a column, the array to read, and what else those read with it must share."""
-    values = getattr(values, "_ndarray", values)  # of categories, dates, and text as objects
-    if isinstance(values, np.ndarray):
-        kind = values.dtype.kind
-        if kind in "mM":
-            return _of_numbers, values.view(np.int64), None
-        return (_of_numbers if kind in "fiub" else _of_objects), values, None
-    if hasattr(values, "_pa_array"):
-        arrow = values._pa_array
+    if isinstance(values, pd.arrays.ArrowExtensionArray):
+        arrow = cast("Any", values).__arrow_array__()
         # Text is the common type, and its number is much quicker to look up than a type.
         is_text = isinstance(values.dtype, pd.StringDtype)
         return _of_arrow, arrow, (arrow.type.id if is_text else arrow.type, arrow.num_chunks)
-    if hasattr(values, "_mask") and hasattr(values, "_data"):
-        return _of_masked, values, None
-    return _of_objects, values, None
+    if isinstance(values, pd.Categorical):
+        return _of_numbers, values.codes, None
+    if isinstance(values, _TIMES):
+        return _of_numbers, values.view(np.int64), None
+    is_plain = isinstance(values, np.ndarray) and values.dtype.kind in "fiub"
+    return (_of_numbers if is_plain else _of_objects), values, None
 
 
 def suspects(columns: dict[int, Any], rows: Array, strata: Segments) -> list[int]:
