@@ -1205,7 +1205,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             n,
             designs=designs,
             variances=variances,
-            level=level,
+            confidence=level,
             random_state=random_state,
             ordering=Ordering(order_by=order_by, spread=spread),
         )

@@ -153,8 +153,10 @@ def audit_size(
             f"expected must be at least 0 and below materiality={materiality:g}, got {expected:g}. "
             "It is a share of the book, such as 0.01 for 1%, and not a count of errors."
         )
-    level = probability("level", level)
-    n = smallest_size(materiality, expected, level, option("likelihood", likelihood, LIKELIHOODS))
+    confidence = probability("level", level)
+    n = smallest_size(
+        materiality, expected, confidence, option("likelihood", likelihood, LIKELIHOODS)
+    )
     if n > MOST_ITEMS:
         raise SyssampError(
             f"materiality={show(materiality)} with expected={show(expected)} needs more than "

@@ -185,6 +185,12 @@ def a_share_is_a_mean_and_a_mean_is_a_ratio(cell, sample, ask):
         assert_agree(
             shares, flagged.syssamp.estimate("flag", variance, by=by, missing=cell.missing)
         )
+    # The same holds for a category that no row has.
+    unseen = sample.assign(kind=pd.Categorical(sample["kind"], list("pqrst")))
+    unseen["flag"] = (unseen["kind"] == "t").astype("boolean").where(sample["kind"].notna())
+    estimate = partial(unseen.syssamp.estimate, by="group", missing=cell.missing)
+    shares = estimate("kind", stat="proportion").xs("t", level="category")
+    assert_agree(shares, estimate("flag"), ["estimate", "ci_high", "dof"])
     assert_agree(ask("y", by="group"), ask("y", stat="ratio", denominator="one", by="group"))
 
 

@@ -108,8 +108,8 @@ def _less_before(
     now: Result, then: Result, analysis: Analysis, keys: list[pd.Index], places: list[Array]
 ) -> Iterator[Result]:
     """One column's changes in the groups of either sample, some categories at a time."""
-    for items in batches(len(now.details), len(places[0])):
-        one, other = now.take(keys, places[0], items), then.take(keys, places[1], items)
+    for measures in batches(len(now.details), len(places[0])):
+        one, other = now.take(keys, places[0], measures), then.take(keys, places[1], measures)
         lacking = (one.n[0] == 0) | (other.n[0] == 0)
         analysis.report.add(
             in_groups(keys, lacking, Finding.of("no-estimate/change", now.labels[0]))
@@ -147,13 +147,13 @@ def change(
     side = partial(run, to_result=Result.comparable)
     results: list[Result] = []
     of_before: list[Finding] = []
-    items = 0
+    measures = 0
     for label in columns:
         now = side(later, label)
         with _about_before():
             then = side(earlier, label)
         details = _all_details(now, then, changes)
-        refuse_many_estimates(later, items := items + len(details), len(places[0]))
+        refuse_many_estimates(later, measures := measures + len(details), len(places[0]))
         # A category that only the other sample has is a share of 0, with that share's limits.
         now = now if now.details == details else side(later, label, details=details)
         then = then if then.details == details else side(earlier, label, details=details)

@@ -77,9 +77,7 @@ def contrast(
     stat: str,
     variance: str,
     where: Condition | None,
-    level: float,
-    missing: str | None,
-    denominator: Hashable,
+    **options: Any,
 ) -> pd.DataFrame:
     """Estimate each difference, with its interval and p-value."""
     offered = [name for name, each in STATISTICS.items() if each.CONTRASTS]
@@ -89,8 +87,7 @@ def contrast(
             "For any other difference, work it out in a function, and pass that to estimate_with()."
         )
     option("stat", stat, offered)
-    request = read_request(stat=stat, level=level, missing=missing, denominator=denominator)
-    analysis = open_groups(frame, request, variance, by, where)
+    analysis = open_groups(frame, read_request(stat=stat, **options), variance, by, where)
     place = _find_reference(analysis.domains, reference)
     keys = [key[np.arange(len(key)) != place] for key in analysis.domains.keys]
     columns = labels("col", col)

@@ -179,7 +179,7 @@ def estimate_with(
     frame: pd.DataFrame,
     function: Function,
     replicates: int,
-    level: float,
+    confidence: float,
     *,
     cols: Labels | None = None,
     where: Condition | None = None,
@@ -191,7 +191,7 @@ def estimate_with(
             f"function must be callable as function(rows, weights), got {show(function)}."
         )
     matrix = read_matrix(replicates)
-    analysis = open_analysis(frame, read_request(level=level, missing=missing), where=where)
+    analysis = open_analysis(frame, read_request(level=confidence, missing=missing), where=where)
     report = analysis.report
     columns = [
         column(frame, "cols", label) for label in ([] if cols is None else labels("cols", cols))

@@ -49,7 +49,7 @@ class Expected(NamedTuple):
 
 
 class Lattice(NamedTuple):
-    """Each row's 0-based line in both directions, and the number of lines."""
+    """Each row's 0-based coordinates on the lattice, and the lattice's height and width."""
 
     row: Array
     column: Array

@@ -148,7 +148,7 @@ def _less(
 def difference(
     one: Result, other: Result, analysis: Analysis, together: Together | None = None
 ) -> Result:
-    """``one - other``, for comparable results of one column with the same items and domains.
+    """``one - other``, for comparable results of one column with the same measures and domains.
 
     They are independent unless ``together`` is given, whose arrays cover the domains in which both
     have rows. Doubts that the differences have beyond those of their sides go into the report.

@@ -20,6 +20,7 @@ from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.findings import Finding
 from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.sample.sample import Sample
+from pdsyssamp.variance.covariance import Uncertainty
 from pdsyssamp.variance.dof import of_tails
 from pdsyssamp.variance.formulas import FORMULAS
 from pdsyssamp.variance.method import Scored
@@ -58,15 +59,17 @@ def _numeric_columns(frame: pd.DataFrame, sample: Sample) -> Iterator[tuple[Hash
             yield label, mean.scored(rows, np.where(known, values, values[known].mean()))
 
 
+def _beside_random(scored: Scored, name: str) -> list[Uncertainty]:
+    """The variance by a named formula, and that of as many random rows."""
+    weights = Weights(scored.scores.rows)
+    return [Linearisation(weights, FORMULAS[each]).variances(scored) for each in (name, "srs")]
+
+
 def doubt_about_order(frame: pd.DataFrame, sample: Sample) -> Finding | None:
     """Look for a column whose neighbours are far more alike than random rows would be."""
     for label, scored in _numeric_columns(_with_codes(frame), sample):
-        rows = scored.scores.rows
-        own, plain = (
-            Linearisation(Weights(rows), FORMULAS[name]).variances(scored)
-            for name in ("sd2", "srs")
-        )
-        tails = of_tails(rows.domains, scored.scores.values, np.inf)
+        own, plain = _beside_random(scored, "sd2")
+        tails = of_tails(scored.scores.rows.domains, scored.scores.values, np.inf)
         if order_narrows(divide(own.variance, plain.variance, 1), plain.dof, tails).any():
             return Finding.of("unconfirmed-order", label)
     return None
@@ -78,11 +81,7 @@ def _doubt_about_starts(frame: pd.DataFrame, sample: Sample) -> Finding | None:
 
     tests = _numbers(frame).shape[1]
     for label, scored in _numeric_columns(frame, sample):
-        rows = scored.scores.rows
-        starts, plain = (
-            Linearisation(Weights(rows), FORMULAS[name]).variances(scored)
-            for name in ("replicate", "srs")
-        )
+        starts, plain = _beside_random(scored, "replicate")
         dof = max(starts.dof[0], 1)
         ratio = chdtri(dof, _FALSE_ALARMS / tests) / dof
         if starts.variance[0] > ratio * plain.variance[0]:

@@ -66,10 +66,10 @@ class Numbers(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    """Every array has shape (items, domains). An item is a column, or its category or quantile."""
+    """Every array has shape (measures, domains): a measure is a column, or one detail of it."""
 
-    labels: list[Hashable]  # each item's column
-    details: list[Hashable]  # each item's category or quantile, or None
+    labels: list[Hashable]  # each measure's column
+    details: list[Hashable]  # each measure's category or quantile, or None
     keys: list[pd.Index]  # of the domains
     numbers: Numbers
     n: Array
@@ -115,16 +115,16 @@ class Result:
         side = Side(uncertainty.exact, np.asarray(uncertainty.skewness), plain, estimates.share)
         return replace(Result.of(estimates, side), variable=estimates.statistic.variable)
 
-    def take(self, keys: list[pd.Index], places: Array, items: slice = slice(None)) -> Result:
-        """Some items, in new domains. ``places`` finds each among the old, or is -1 for no rows."""
+    def take(self, keys: list[pd.Index], places: Array, measures: slice = slice(None)) -> Result:
+        """Some measures, in new domains. ``places`` finds each among the old, or else is -1."""
         return replace(
             self,
-            labels=self.labels[items],
-            details=self.details[items],
+            labels=self.labels[measures],
+            details=self.details[measures],
             keys=keys,
-            numbers=self.numbers.map(lambda values: values[items, places]),
-            n=self.n[items, places] * (places >= 0),
-            n_missing=self.n_missing[items, places] * (places >= 0),
+            numbers=self.numbers.map(lambda values: values[measures, places]),
+            n=self.n[measures, places] * (places >= 0),
+            n_missing=self.n_missing[measures, places] * (places >= 0),
         )
 
     def index(self) -> pd.Index:
@@ -140,7 +140,7 @@ class Result:
 
 
 def joined(results: Sequence[Result]) -> Result:
-    """The items of several results for the same domains, one after another."""
+    """The measures of several results for the same domains, one after another."""
     first, *others = results
     if not others:
         return first

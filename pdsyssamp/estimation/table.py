@@ -22,7 +22,7 @@ def _unclaimed(name: str, taken: list[Hashable]) -> str:
 def result_index(
     keys: list[pd.Index], names: list[Hashable], details: list[Hashable], detail_name: str | None
 ) -> pd.Index:
-    """The keys of the domains, then each item's column, then its category or quantile."""
+    """The keys of the domains, then each measure's column, then its category or quantile."""
     if len(names) == 1 and type(names[0]) is str:
         inner = [headers((names[0],)).rename("variable")]
     else:

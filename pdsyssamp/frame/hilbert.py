@@ -11,16 +11,16 @@ _WORD = 64  # bits
 
 
 def _write_index(axes: Array, depth: int, words: Array) -> None:
-    """Skilling's algorithm (Programming the Hilbert curve, 2004), from the coarsest level down.
+    """Skilling's algorithm (Programming the Hilbert curve, 2004), from the coarsest scale down.
 
-    The coordinates' bits at a level name a sub-cube. They are the Gray code of the index's next
+    The coordinates' bits at a scale name a sub-cube. They are the Gray code of the index's next
     digits, and say how to turn the finer bits so that the sub-cube's curve looks like the whole.
     """
     first, digit, written = axes[0], np.zeros_like(axes[0]), 0
-    for level in reversed(range(depth)):
-        finer = 2**level - 1
+    for scale in reversed(range(depth)):
+        finer = 2**scale - 1
         for axis in axes:
-            bit = (axis >> level) & 1
+            bit = (axis >> scale) & 1
             digit ^= bit
             word = words[written // _WORD]
             word += word

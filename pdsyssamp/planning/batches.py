@@ -40,7 +40,7 @@ def batch_rows(batch: Batch) -> DomainRows:
 
 
 def outcomes(
-    values: Array, batch: Batch, methods: Collection[Formula], level: float, is_share: bool
+    values: Array, batch: Batch, methods: Collection[Formula], confidence: float, is_share: bool
 ) -> tuple[Array, Array]:
     """Each sample's mean, and its (variance, low, high) by each formula."""
     rows = batch_rows(batch)
@@ -49,7 +49,7 @@ def outcomes(
     results = []
     for formula in methods:
         own = Linearisation(weights, formula).variances(scored)
-        t = critical(own.dof, level)
+        t = critical(own.dof, confidence)
         limits = student(scored.estimate, own.variance, own.skewness, t)
         if is_share:
             limits = Share.of(scored.estimate, own, weights, formula.corrections).limits(t)

@@ -52,14 +52,14 @@ def assess(
     family: Family,
     n: int,
     methods: dict[str, Formula],
-    level: float,
+    confidence: float,
     rng: Random,
     advance: Callable[[int], object] = lambda samples: None,
 ) -> pd.DataFrame:
     """Run each formula over a family's samples, holding one batch of rows at a time."""
     truth, means, results = values.mean(), [], []
     for batch in _batches(family, n, rng):
-        mean, result = outcomes(values, batch, methods.values(), level, is_share)
+        mean, result = outcomes(values, batch, methods.values(), confidence, is_share)
         means.append(mean)
         results.append(result)
         advance(len(mean))
@@ -102,13 +102,13 @@ def compare(
     *,
     designs: object,
     variances: object,
-    level: float,
+    confidence: float,
     random_state: RandomState,
     ordering: Ordering,
 ) -> pd.DataFrame:
     """Compare designs of n rows, each with the formulas that fit it."""
     values, is_share = prepared(read_values(frame, col, ordering)[0], col)
-    n, level = within_frame("n", n, len(values), least=3), probability("level", level)
+    n, confidence = within_frame("n", n, len(values), least=3), probability("level", confidence)
     rng, wanted = generator(random_state), _names("variance", variances, formulas.FORMULAS)
     chosen, work = _names("design", designs, DESIGNS), {}
     for design in chosen:
@@ -126,7 +126,9 @@ def compare(
     with progress_bar("Comparing designs", " samples", total) as bar:
         for design in sorted(work, key=_DRAWN_LAST.__contains__):
             family, methods = work[design]
-            tables[design] = assess(values, is_share, family, n, methods, level, rng, bar.update)
+            tables[design] = assess(
+                values, is_share, family, n, methods, confidence, rng, bar.update
+            )
             if design in BASELINES:
                 tables[design]["true_variance"] = BASELINES[design].variance(values, n)
     table = pd.concat({design: tables[design] for design in work}, names=["design", "method"])

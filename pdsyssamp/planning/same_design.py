@@ -89,7 +89,7 @@ class Forecast:
     largest: int  # the n that draws all of it
     totals: int
     is_share: bool
-    level: float
+    confidence: float
 
     def _noise(self, sparser: float) -> float:
         """The variance from differences as far apart as those of a sample so much sparser."""
@@ -127,7 +127,7 @@ class Forecast:
         left = 1 - self.answered * n / self.size
         variance = (left * (noise + trend * sparser) + self._disorder(noise, n)) * sparser
         dof = max(2 * (self.answered * n - max(self.totals, len(strata))) / 3, 1)
-        t = intervals.critical(np.array([dof]), self.level)
+        t = intervals.critical(np.array([dof]), self.confidence)
         skewness = abs((z**3).sum()) / (z @ z) ** 1.5 * np.sqrt(sparser) * (not self.is_share)
         low, high = intervals.student(np.zeros(1), variance, skewness, t)
         return float(high[0] - low[0]) / 2
@@ -146,7 +146,7 @@ class Forecast:
 
 
 def forecast(
-    frame: pd.DataFrame, sample: Sample, col: Hashable, level: float, *, is_share: bool
+    frame: pd.DataFrame, sample: Sample, col: Hashable, confidence: float, *, is_share: bool
 ) -> Forecast:
     scheme, by_chance = sample.scheme, ~sample.is_certain
     by_chance &= ~sample.pattern.census[sample.strata.ids]
@@ -177,5 +177,5 @@ def forecast(
         largest=round(size / kept),
         totals=totals,
         is_share=is_share,
-        level=level,
+        confidence=confidence,
     )

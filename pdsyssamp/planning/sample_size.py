@@ -75,14 +75,14 @@ def _from_pilot(frame: pd.DataFrame, col: Hashable, margin: float, z: float) -> 
 
 
 def _as_the_pilot(
-    frame: pd.DataFrame, col: Hashable, margin: float, level: float, z: float
+    frame: pd.DataFrame, col: Hashable, margin: float, confidence: float, z: float
 ) -> pd.DataFrame:
     """Plan a draw with the pilot's order and calibration."""
     sample = read_sample(frame)
     require_pilot(sample)
     pilot = read_pilot(frame, sample, col)
     _check_margin(margin, col, is_share=pilot.is_share)
-    ahead = forecast(frame, sample, col, level, is_share=pilot.is_share)
+    ahead = forecast(frame, sample, col, confidence, is_share=pilot.is_share)
     n = ahead.size_for(margin)
     if (reached := ahead.margin(n)) > margin:
         warn(Finding.of("pilot-blanks/out-of-reach", col, answered=ahead.answered))
@@ -93,15 +93,15 @@ def sample_size(
     frame: pd.DataFrame,
     col: Hashable,
     margin: float,
-    level: float,
+    confidence: float,
     ordering: Ordering,
     same_design: bool = False,
 ) -> pd.DataFrame:
     """Find the first size that meets the margin, and whose larger neighbours do too."""
     from scipy.special import ndtri
 
-    margin, level = positive("margin", margin), probability("level", level)
-    z = float(ndtri((1 + level) / 2))
+    margin, confidence = positive("margin", margin), probability("level", confidence)
+    z = float(ndtri((1 + confidence) / 2))
     same_design = flag("same_design", same_design)
     if find_columns(frame):
         if ordering.sorts:
@@ -111,7 +111,7 @@ def sample_size(
                 f"frame, with a related column, or leave {name} out to plan from this pilot."
             )
         if same_design:
-            return _as_the_pilot(frame, col, margin, level, z)
+            return _as_the_pilot(frame, col, margin, confidence, z)
         return _from_pilot(frame, col, margin, z)
     if same_design:
         raise SyssampError(
@@ -127,7 +127,9 @@ def sample_size(
         family = linear.family(size, n)
         count = min(family.count, STARTS, max(500_000 // n, 5))
         starts = ((np.arange(count) + 0.5) * family.count / count).astype(np.int64)
-        _, results = outcomes(values, family.numbered(starts), [FORMULAS["auto"]], level, is_share)
+        _, results = outcomes(
+            values, family.numbered(starts), [FORMULAS["auto"]], confidence, is_share
+        )
         return float(np.median(results[0, 2] - results[0, 1]) / 2)
 
     @cache

@@ -28,7 +28,7 @@ _QUOTED_NAME = re.compile(r"""Q\((["'])(.*?)\1\)""")
 
 
 class _Labels(NamedTuple):
-    """Some levels of a table's index, as one."""
+    """Some index levels of a table, as one."""
 
     title: str
     names: list[str]
@@ -66,7 +66,7 @@ def _plain_term(term: str) -> str:
 
 
 def _take_ours(keys: list[pd.Series], name: str | None) -> list[pd.Series]:
-    """Remove the last level if it is ours. It has underscores if a ``by`` key took its name."""
+    """Remove the last index level if it is ours, which has underscores if a key took its name."""
     return [keys.pop()] if keys and str(keys[-1].name).rstrip("_") == name else []
 
 

@@ -1,12 +1,16 @@
 """Expected values: SciPy's tests for random rows, and other ways of asking."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+from pdsyssamp.estimation import linearisation
 from tests.derived import DERIVED, every_derived
 from tests.helpers import draw, every_design, refused, said, warns
+from tests.test_laws import sample_of, some_cells
 
 FIGURES = ["statistic", "dof_num", "dof", "p_value"]
 
@@ -147,3 +151,44 @@ def test_small_skewed_groups_keep_the_level_where_walds_test_does_not():
         for name in ("auto", "srs")
     ]
     assert 0.01 < rates[0] < 0.08 < rates[1]
+
+
+@pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
+@pytest.mark.parametrize("cell", some_cells(23, 4), ids=str)
+@pytest.mark.costly
+def test_sparse_scores_give_the_test_of_a_score_in_every_row(cell, monkeypatch):
+    """The second call also takes the levels two at a time, as a very long sample would."""
+    sample = sample_of(cell)
+    sample = sample.assign(kind=sample["kind"].mask(sample["group"] == "a", "p"))  # empty cells
+    found = sample.syssamp.association("kind", "group", missing=cell.missing)
+    monkeypatch.setattr(linearisation, "stays_sparse", lambda weights, formula: False)
+    monkeypatch.setattr(linearisation, "_MOST_SCORES", 1)
+    expected = sample.syssamp.association("kind", "group", missing=cell.missing)
+    assert np.isfinite(found[FIGURES]).all(axis=None)
+    np.testing.assert_allclose(found[FIGURES], expected[FIGURES], rtol=1e-8)
+
+
+@pytest.mark.parametrize("missing", ["domain", "reweight"])
+def test_memory_does_not_grow_with_the_levels(missing, monkeypatch):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"y": rng.integers(120, size=20_000), "g": rng.integers(2, size=20_000)})
+    monkeypatch.setattr(linearisation, "_MOST_SCORES", 40_000)
+
+    def peak(levels):
+        kind = (rows["y"] % levels).astype("category").where(rng.random(20_000) < 0.9)
+        sample = rows.assign(y=kind).syssamp.as_survey()
+        tracemalloc.start()
+        sample.syssamp.association("y", "g", missing=missing)
+        found = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found
+
+    peak(4)  # for the imports
+    assert peak(20) < 1.3 * peak(4)
+
+
+def test_periods_are_levels(homes):
+    homes["quarter"] = pd.PeriodIndex.from_ordinals(homes["id"] % 4, freq="Q")
+    survey = homes.assign(text=homes["quarter"].astype(str)).syssamp.as_survey()
+    table = survey.syssamp.association(["quarter", "text"], "owned")
+    assert table.loc["quarter"].tolist() == table.loc["text"].tolist()

@@ -86,20 +86,23 @@ def _noise(*columns: pd.Series) -> float:
     return 2.0**-24 if is_short else 1e-14
 
 
-def _unseen_bound(sample: Sample, taints: Array, level: float, likelihood: str) -> float:
+def _unseen_bound(sample: Sample, taints: Array, confidence: float, likelihood: str) -> float:
     """Bound the overstatement of the items that were not certain, in intervals."""
     if len(taints):
         excess = np.maximum(taints - 1, 0).sum()
-        return float(len(taints) * upper_share(taints, level, likelihood) + excess)
+        return float(len(taints) * upper_share(taints, confidence, likelihood) + excess)
     # If there are such items and no point hit them, they sum to less than one interval.
     return 0.0 if sample.pattern.census.all() else 1.0
 
 
 def audit(
-    frame: pd.DataFrame, book: Hashable, audited: Hashable, level: float, likelihood: str
+    frame: pd.DataFrame, book: Hashable, audited: Hashable, confidence: float, likelihood: str
 ) -> pd.DataFrame:
     """Project book less audited over the ledger, and bound its overstatements."""
-    level, likelihood = probability("level", level), option("likelihood", likelihood, LIKELIHOODS)
+    confidence, likelihood = (
+        probability("level", confidence),
+        option("likelihood", likelihood, LIKELIHOODS),
+    )
     sample = read_sample(frame)
     _require_auditable(sample, book)
     step = float(sample.pattern.size_step[0])
@@ -114,7 +117,7 @@ def audit(
     known, taints = difference[certain], (difference / recorded)[~certain]
     if (negative := ~certain & (found < 0)).any():
         warn(Finding.of("negative-audit", audited, rows=negative.sum()))
-    unseen = _unseen_bound(sample, taints, level, likelihood)
+    unseen = _unseen_bound(sample, taints, confidence, likelihood)
     table = {
         "misstatement": [known.sum() + step * taints.sum()],
         "upper_bound": [known[known > 0].sum() + step * unseen],

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -172,8 +172,7 @@ def describe(
     digits: int | None,
     variance: str,
     where: Condition | None,
-    level: float,
-    missing: str | None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Lay out every column's estimates, and mark those that are in doubt."""
     option("interval", interval, ("limits", "margin"))
@@ -181,9 +180,7 @@ def describe(
         raise SyssampError(f"digits must be at most {_MOST_DIGITS}, got {digits}.")
     if flag("test", test) and by is None:
         raise SyssampError("test=True compares groups, and by is None. Name their column as by=.")
-    analysis = open_analysis(
-        frame, read_request(level=level, missing=missing), variance, None, where
-    )
+    analysis = open_analysis(frame, read_request(**options), variance, None, where)
     parts = [analysis]
     if by is not None:
         analysis = analysis.with_own_report()

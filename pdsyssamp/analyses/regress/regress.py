@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -170,17 +171,14 @@ def regress(
     exponentiate: bool,
     variance: str,
     where: Condition | None,
-    level: float,
-    missing: str | None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Estimate each coefficient, with its interval and p-value."""
     option("family", family, FAMILIES)
     flag("exponentiate", exponentiate)
     if not all(map(find_spec, ("statsmodels", "patsy"))):
         raise ImportError("regress needs the extra pdsyssamp[models]. Run: pip install statsmodels")
-    analysis = open_analysis(
-        frame, read_request(level=level, missing=missing), variance, None, where
-    )
+    analysis = open_analysis(frame, read_request(**options), variance, None, where)
     try:
         variable, terms = _read(analysis, ModelFormula(formula, frame))
         analysis.report.add(*of_design(variable))

@@ -54,7 +54,7 @@ def regular(series: pd.Series) -> pd.Series:
 
 
 def _level(index: pd.Index, place: int) -> pd.Index:
-    """Get a level by its place, which pandas would first try as a name."""
+    """Get an index level by its place, which pandas would first try as a name."""
     if index.nlevels == 1:
         return index
     return index.set_names([None] * index.nlevels).get_level_values(place)
@@ -66,7 +66,7 @@ def top_labels(frame: pd.DataFrame) -> list[Hashable]:
 
 
 def index_level(frame: pd.DataFrame, place: int) -> pd.Series:
-    """Get an index level by its place."""
+    """Get an index level as a column."""
     level = _level(frame.index, place)
     return regular(pd.Series(level, index=frame.index, name=frame.index.names[place]))
 

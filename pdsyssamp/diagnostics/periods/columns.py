@@ -117,8 +117,8 @@ def _coded(distinct: pd.Index, place: int, codes: Array) -> Candidate:
 
 def _of_index(index: pd.Index) -> Iterator[Candidate | None]:
     if isinstance(index, pd.MultiIndex):
-        for level, (distinct, codes) in enumerate(zip(index.levels, index.codes, strict=True)):
-            yield _coded(distinct, -1 - level, np.asarray(codes))
+        for place, (distinct, codes) in enumerate(zip(index.levels, index.codes, strict=True)):
+            yield _coded(distinct, -1 - place, np.asarray(codes))
     elif not isinstance(index, pd.RangeIndex):
         yield _candidate(index.array, -1)
 

@@ -67,13 +67,6 @@ def counts_by_clusters(variable: Variable) -> bool:
     return not (variable.sample.clusters is None or units.size_step.any() or units.census.all())
 
 
-class _Share(Statistic):
-    """The share behind a total of zeros and ones."""
-
-    def score(self) -> Scored:
-        return mean.scored(self.variable.rows, self.variable.y.values, is_share=True)
-
-
 class Total(Statistic):
     NAME = "total"
     ADDS_UP = True
@@ -83,7 +76,7 @@ class Total(Statistic):
         return scored(self.variable.rows, self.variable.y.values, self.variable.is_share)
 
     def helper(self) -> Statistic | None:
-        return _Share(self.variable) if self.variable.is_share.any() else None
+        return mean.Mean(self.variable) if self.variable.is_share.any() else None
 
     def limits(self, estimates: Estimates) -> Estimates:
         """A total of zeros and ones has the limits of its share, times the domain's size."""
