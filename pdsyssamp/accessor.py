@@ -618,7 +618,8 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         col: Labels,
         variance: str = "auto",
         *,
-        stat: str = "mean",
+        stat: Literal["mean", "total", "proportion", "ratio", "quantile", "median", "count"]
+        | str = "mean",
         by: Any = None,
         where: Condition | None = None,
         level: float = 0.95,
@@ -697,7 +698,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         by: Any,
         *,
         reference: Any = None,
-        stat: str = "mean",
+        stat: Literal["mean", "total", "proportion", "ratio"] | str = "mean",
         variance: str = "auto",
         where: Condition | None = None,
         level: float = 0.95,

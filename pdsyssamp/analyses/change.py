@@ -75,17 +75,19 @@ def _overlap(now: Analysis, before: Analysis) -> Finding | None:
     return Finding.of("same-sample")
 
 
-def _all_groups(now: Domains, before: Domains) -> tuple[list[pd.Index], list[Array]]:
+def _all_groups(now: Domains, before: Domains) -> tuple[list[pd.Index], Array]:
     """The groups of either sample, and the place of each among a sample's own groups, or -1."""
     if not now.keys:
-        return [], [np.array([0])] * 2
+        return [], np.zeros((2, 1), dtype=int)
     pairs = zip(now.keys, before.keys, strict=True)
     keys = [pd.Series(one.append(other), name=one.name) for one, other in pairs]
     codes, count = group_codes(keys, sort=True)
     one_each = first_rows(codes, count)
     united = [pd.Index(key.iloc[one_each], dtype=key.dtype, tupleize_cols=False) for key in keys]
-    owns = np.split(codes, [len(now)])
-    return united, [pd.Index(own).get_indexer(pd.RangeIndex(count)) for own in owns]
+    places = np.full((2, count), -1)
+    for side, own in zip(places, np.split(codes, [len(now)]), strict=True):
+        side[own] = np.arange(len(own))
+    return united, places
 
 
 def _all_details(now: Result, before: Result, analysis: Analysis) -> list[Hashable]:
@@ -105,15 +107,14 @@ def _all_details(now: Result, before: Result, analysis: Analysis) -> list[Hashab
 
 
 def _less_before(
-    now: Result, then: Result, analysis: Analysis, keys: list[pd.Index], places: list[Array]
+    now: Result, then: Result, analysis: Analysis, keys: list[pd.Index], places: Array
 ) -> Iterator[Result]:
     """One column's changes in the groups of either sample, some categories at a time."""
+    label = now.labels[0]
     for measures in batches(len(now.details), len(places[0])):
         one, other = now.take(keys, places[0], measures), then.take(keys, places[1], measures)
         lacking = (one.n[0] == 0) | (other.n[0] == 0)
-        analysis.report.add(
-            in_groups(keys, lacking, Finding.of("no-estimate/change", now.labels[0]))
-        )
+        analysis.report.add(in_groups(keys, lacking, Finding.of("no-estimate/change", label)))
         gaps = difference(one, other, analysis)
         yield replace(gaps, n=one.n + other.n, n_missing=one.n_missing + other.n_missing)
 

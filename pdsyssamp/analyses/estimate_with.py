@@ -242,7 +242,7 @@ def estimate_with(
         report.add(*_odd_values(full.index, estimate, found, is_exact=bool(weighted.exact.all())))
     index = full.index.rename("variable") if full.index.names == [None] else full.index
 
-    dofs = np.full(len(full), dof)
+    dofs = np.full(len(full), float(dof))
     limits = student(estimate, variance, 0.0, critical(dofs, analysis.request.confidence))
     deff, n, n_missing = (np.full(len(full), each) for each in (np.nan, counts[0], blanks[0]))
     report.warn()

@@ -18,7 +18,6 @@ class Doubt(Enum):
 
     NO_DENOMINATOR = "no-estimate/denominator"
     ONLY_CERTAIN = "no-interval/certain"
-    EXACT_FIT = "no-interval/exact-fit"
     NO_INTERVAL = "no-interval"
     CENSUS_GAPS = "rows-left-out/census"
     ZEROS = "only-zeros"

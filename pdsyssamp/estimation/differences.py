@@ -15,7 +15,6 @@ from pdsyssamp.estimation.intervals import Limits, critical, either, student
 from pdsyssamp.estimation.reporting import in_groups, no_width
 from pdsyssamp.estimation.result import Numbers, Result
 from pdsyssamp.findings import Finding
-from pdsyssamp.variance.covariance import Uncertainty
 from pdsyssamp.variance.dof import of_difference
 
 _LARGEST_T = 64.0
@@ -33,7 +32,7 @@ class Together(NamedTuple):
 
 def _reaching_zero(limits: LimitsAt, most: Array) -> Array:
     """The t at which each interval first reaches 0, which is at most ``most``."""
-    low = np.zeros(len(most))
+    low = np.zeros_like(most)
     high = most
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
@@ -44,21 +43,21 @@ def _reaching_zero(limits: LimitsAt, most: Array) -> Array:
     return low
 
 
-def p_values(estimate: Array, uncertainty: Uncertainty, limits: LimitsAt | None = None) -> Array:
+def p_values(numbers: Numbers, skewness: Array, limits: LimitsAt | None = None) -> Array:
     """Each p-value: 1 less the confidence at which the interval reaches 0.
 
     The limits are Student's unless ``limits`` is given.
     """
     from scipy.special import stdtr
 
-    t = divide(np.abs(estimate), np.sqrt(uncertainty.variance), np.inf)
+    estimate, variance = numbers.estimate, numbers.variance
+    t = divide(np.abs(estimate), np.sqrt(variance), np.inf)
     if limits is not None:
         t = _reaching_zero(limits, np.where(np.isinf(t), _LARGEST_T, np.maximum(t, _LARGEST_T)))
-    elif np.any(uncertainty.skewness):
-        stretched = partial(student, estimate, uncertainty.variance, uncertainty.skewness)
-        t = _reaching_zero(stretched, np.minimum(t, 1e9))
-    p_value = 2 * stdtr(uncertainty.dof, -np.where(estimate == 0, 0, t))
-    return np.where(np.isnan(uncertainty.variance), np.nan, p_value)
+    elif np.any(skewness):
+        t = _reaching_zero(partial(student, estimate, variance, skewness), np.minimum(t, 1e9))
+    p_value = 2 * stdtr(numbers.dof, -np.where(estimate == 0, 0, t))
+    return np.where(np.isnan(variance), np.nan, p_value)
 
 
 def _distances(numbers: Numbers, confidence: float) -> LimitsAt:
@@ -137,12 +136,12 @@ def _less(
     low, high = (np.where(np.isnan(variance), np.nan, end) for end in ends)
     size = np.maximum(np.abs(one.estimate), np.abs(other.estimate))
     is_flat = (high - low <= 1e-12 * size) & ~is_exact
-    p_value = p_values(gap, Uncertainty(variance, dof, is_exact, skewness), limits)
-    p_value = np.where(is_flat, np.nan, p_value)
+    deff = divide(variance, one.side.srs_variance + other.side.srs_variance, np.nan)
+    gaps = Numbers(gap, low, high, variance, dof, deff)
+    p_value = np.where(is_flat, np.nan, p_values(gaps, skewness, limits))
     # Figures that the design fixes differ for certain, unless it is by rounding alone.
     p_value = np.where(is_exact & ~np.isnan(variance), np.abs(gap) <= 1e-9 * size, p_value)
-    deff = divide(variance, one.side.srs_variance + other.side.srs_variance, np.nan)
-    return Numbers(gap, low, high, variance, dof, deff, p_value), is_flat
+    return gaps._replace(p_value=p_value), is_flat
 
 
 def difference(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from pdsyssamp.core.arguments import flag, listed, option, probability
-from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.errors import SyssampError, first_few
 from pdsyssamp.estimation.analysis import Request
 from pdsyssamp.estimation.statistics import STATISTICS
 
@@ -19,8 +19,11 @@ def read_request(
     denominator: Hashable = None,
     q: object = None,
     fpc: bool = True,
+    **others: object,
 ) -> Request:
     """Refuse unknown options, and those that the statistic would ignore."""
+    if others:
+        raise TypeError(f"Unknown keyword argument {first_few(others)}. Pass those of estimate().")
     statistic = STATISTICS[option("stat", stat, STATISTICS)]
     for name, value in (("denominator", denominator), ("q", q)):
         owners = [key for key, each in STATISTICS.items() if name == each.ARGUMENT]

@@ -36,7 +36,7 @@ def _few_events(variable: Variable, marked: Array) -> Finding:
     domains = variable.rows.domains
     if np.count_nonzero(marked) > 1:
         return Finding.of("few-events/uncounted", label)
-    own = domains.ids == marked.argmax()
+    own = domains.ids == marked.any(axis=0).argmax()
     values, codes, counts = np.unique(
         variable.y.values[own], return_inverse=True, return_counts=True
     )

@@ -87,11 +87,10 @@ class Result:
         kind = variable.analysis.request.statistic
         details = list(estimates.statistic.details)
         shape = len(details), len(variable.counts)
-        dof = estimates.uncertainty.dof
-        deff = divide(estimates.uncertainty.variance, estimates.scored.srs_variance, np.nan)
-        own = Numbers(
-            estimates.estimate, *estimates.limits, estimates.variance, dof, deff, None, side
-        )
+        variance, dof = estimates.uncertainty[:2]
+        deff = divide(variance, estimates.scored.srs_variance, np.nan)
+        low, high = estimates.limits
+        own = Numbers(estimates.estimate, low, high, estimates.variance, dof, deff, side=side)
         filled = np.s_[:] if variable.counts.all() else np.s_[:, variable.counts > 0]
         return Result(
             labels=[variable.column.name] * len(details),

@@ -35,6 +35,7 @@ def run(
     method = analysis.variance_method(variable.weights)
     report.add(*of_design(variable))
 
+    # With ``estimator=``, a variant that uses the frame's size takes the statistic's place.
     kind = KnownSize if request.estimator and variable.counts.any() else request.statistic
     results = []
     for statistic in kind.batches(variable, details):

@@ -52,10 +52,9 @@ class Values:
 
     def all_are(self, test: Callable[[Array], Array]) -> Array:
         """The domains in which every value passes a test. Mostly their first values settle that."""
-        passes = test(self.values[self.rows.domains.starts])
-        return (
-            np.asarray(self.rows.domains.sum(~test(self.values)) == 0) if passes.any() else passes
-        )
+        domains = self.rows.domains
+        passes = test(self.values[domains.starts])
+        return np.asarray(domains.sum(~test(self.values)) == 0) if passes.any() else passes
 
     @cached_property
     def all_zero(self) -> Array:
@@ -148,11 +147,9 @@ def usable_rows(
     The values of ``columns`` show whether the blanks matter. Findings name those that have blanks,
     or in their place the user's ``sources`` from which they were worked out.
     """
-    request = analysis.request
+    request, sample, domains = analysis.request, analysis.sample, analysis.domains
     has_blanks = blank.any()
-    blanks = (
-        analysis.domains.count(blank) if has_blanks else np.zeros(len(analysis.domains), np.int64)
-    )
+    blanks = domains.count(blank) if has_blanks else np.zeros(len(domains), np.int64)
     named = sources or columns
     gappy = [each.name for each in named if has_blanks and (len(named) == 1 or each.hasnans)]
     gappy = list(dict.fromkeys(gappy or [each.name for each in named[:1]]))
@@ -160,9 +157,8 @@ def usable_rows(
         weights, counts = missing.reweighted(analysis, name, blank, gappy)
     else:
         usable = ~blank if has_blanks else None
-        rows, counts = analysis.domains.select(analysis.sample, usable, request.fpc)
+        rows, counts = domains.select(sample, usable, request.fpc)
         weights = Weights(rows, analysis.regression)
-    sample = analysis.sample
     if request.statistic.ADDS_UP or has_blanks or sample.absent or sample.wave is not None:
         gaps = Gaps(analysis, name, columns, gappy, blank, blanks, weights)
         analysis.report.add(*gaps.findings())

@@ -9,22 +9,35 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.variance.covariance import Uncertainty
-from pdsyssamp.variance.scores import Scores
+from pdsyssamp.variance.scores import DomainRows, Scores
 
 
 class Scored(NamedTuple):
-    """An estimate for each domain, whose error is about the sum of its scores over ``scale``."""
+    """An estimate for each domain, whose error is about the sum of its scores over ``scale``.
+
+    A row's score is w·r. Its residual r, over ``scale``, is the estimate's slope in its weight w.
+    """
 
     estimate: Array
     scores: Scores
     scale: Array
-    squares: Array  # Σ w·residual², by domain
-    value: Callable[[Array], Array] | None = None  # the estimate under other weights of the rows
+    squares: Array  # Σ w·r², by domain, which gives ``deff``
+    # The estimate under other weights of the rows, which the scores are tested against.
+    value: Callable[[Array], Array] | None = None
     needs_skewness: bool = True  # False saves a pass, for limits that do not use it
     is_rounded: bool = False  # whether it counts rows, of which a start may give one more or fewer
     # For the shares of several categories: each row's category, or -1. The estimate then has shape
     # (categories, domains), and ``scores`` has only the weights, from which ``category`` works.
     codes: Array | None = None
+
+    @staticmethod
+    def of(
+        rows: DomainRows, value: Callable[[Array], Array], residual: Array, scale: Array
+    ) -> Scored:
+        """From a statistic's value under any weights, and its residuals under the rows' own."""
+        scores = Scores(rows, rows.weight * residual)
+        squares = rows.domains.dot(scores.values, residual)
+        return Scored(value(rows.weight), scores, scale, squares, value)
 
     def category(self, code: int) -> Scored:
         """One category's share, with a score for each row."""

@@ -150,3 +150,8 @@ def test_refusals(homes, pair):
     ):
         with refused(message):
             now.syssamp.change(other, "rent", **options)
+
+
+def test_a_misspelt_option_is_named(homes):
+    with pytest.raises(TypeError, match="Unknown keyword argument 'wher'"):
+        draw(homes, "pps").syssamp.change(draw(homes, "mrss"), "rent", wher="owned")

@@ -146,3 +146,10 @@ def test_an_order_that_nobody_confirmed_warns(gappy, cols):
     texts.syssamp.declare(5000).syssamp.replicate_weights()
     with warns("unconfirmed-order", "'kind'"):
         texts.sort_values("kind").syssamp.declare(5000).syssamp.replicate_weights()
+
+
+def test_the_least_degrees_of_freedom_are_a_float(homes):
+    sample = homes.syssamp.linear(n=50, random_state=1).syssamp
+    options = {"where": np.arange(50) < 2, "replicates": 8}
+    table, _ = said(lambda: sample.estimate_with(lambda rows, w: w.sum(), **options))
+    assert (table["dof"].dtype, table["dof"].item()) == (float, 1)

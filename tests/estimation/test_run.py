@@ -12,7 +12,6 @@ from pdsyssamp.estimation.statistics import STATISTICS
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.variable import read_variable
 from pdsyssamp.variance.method import Scored
-from pdsyssamp.variance.scores import Scores
 from tests.helpers import draw, refused, warns
 
 
@@ -27,13 +26,7 @@ class RootMeanSquare(Statistic):
 
         estimate = value(rows.weight)
         residual = y**2 - rows.domains.expand(estimate**2)
-        return Scored(
-            estimate=estimate,
-            scores=Scores(rows, rows.weight * residual),
-            scale=2 * estimate * rows.domain_weight,
-            squares=rows.domains.dot(rows.weight, residual, residual),
-            value=value,
-        )
+        return Scored.of(rows, value, residual, scale=2 * estimate * rows.domain_weight)
 
 
 @pytest.fixture(autouse=True)
@@ -102,7 +95,9 @@ def test_scores_are_the_slopes_of_the_value(homes, name):
     weight, domains = variable.rows.weight, variable.rows.domains
     step = 1e-5 * np.random.RandomState(0).normal(size=len(weight))
     moved = (scored.value(weight * (1 + step)) - scored.value(weight * (1 - step))) / 2
-    each = [scored] if scored.codes is None else map(scored.category, range(len(scored.estimate)))
+    each = [scored] if scored.codes is None else [*map(scored.category, range(len(moved)))]
+    for part in each:
+        np.testing.assert_allclose(part.squares, domains.sum(part.scores.values**2 / weight))
     slopes = [domains.dot(step, part.scores.in_full) / part.scale for part in each]
     np.testing.assert_allclose(scored.value(weight), scored.estimate)
     np.testing.assert_allclose(np.squeeze(slopes), moved, rtol=1e-5)

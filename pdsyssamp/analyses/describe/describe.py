@@ -79,20 +79,20 @@ def _titles(analysis: Analysis) -> list[str]:
 
 
 def _summary(
-    parts: list[Analysis], label: Hashable, measure: str, write: partial[Array], *, test: bool
+    parts: list[Analysis], label: Hashable, stat: str, write: partial[Array], *, test: bool
 ) -> _Summary:
     """Estimate a column in the whole sample and in any groups, and test it if asked to."""
-    statistic = STATISTICS["mean" if measure == "share" else measure]
+    statistic = STATISTICS["mean" if stat == "share" else stat]
     to_result = Result.comparable if test else Result.of
     results = [run(part.asking(statistic), label, to_result=to_result) for part in parts]
     texts = write(
         np.concatenate([each.numbers[:3] for each in results], axis=2),
-        is_share=measure in ("share", "proportion"),
+        is_share=stat in ("share", "proportion"),
     )
     findings = [each.findings for each in results]
     widths = [each.n.shape[1] for each in results]
     if test:  # a further column has the p-value in its first row
-        groups = None if measure == "median" else results[-1]
+        groups = None if stat == "median" else results[-1]
         tested, of_test = column_association(parts[-1], label, groups)
         is_first = np.arange(len(texts)) == 0
         texts = np.column_stack([texts, np.where(is_first, p_text(tested.p_value), "")])
@@ -104,11 +104,11 @@ def _summary(
         for own, start, end in zip(findings, runs.starts, runs.ends, strict=True)
         for finding in own
     ]
-    details = results[0].details if measure == "proportion" else [measure]
+    details = results[0].details if stat == "proportion" else [stat]
     # A blank column has no level.
     categories = key_texts("" if pd.isna(each) is True else each for each in details)
     blanks = np.concatenate([each.n_missing[0] for each in results])
-    caveat = _OF_MEANS if test and measure == "median" else None
+    caveat = _OF_MEANS if test and stat == "median" else None
     return _Summary(label, categories, texts, blanks, marked, caveat)
 
 

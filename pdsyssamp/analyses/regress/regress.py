@@ -15,12 +15,12 @@ from pdsyssamp.core.arguments import flag, option
 from pdsyssamp.core.errors import SyssampError, first_few, plural, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Condition
-from pdsyssamp.diagnostics.doubts import FEW, Doubt, Doubts
+from pdsyssamp.diagnostics.doubts import FEW, Doubt
 from pdsyssamp.diagnostics.thin import differing
 from pdsyssamp.estimation.analysis import Analysis, open_analysis
 from pdsyssamp.estimation.differences import p_values
 from pdsyssamp.estimation.doubts import find_doubts
-from pdsyssamp.estimation.limits import Estimates, set_limits
+from pdsyssamp.estimation.limits import set_limits
 from pdsyssamp.estimation.linearisation import Linearisation
 from pdsyssamp.estimation.options import read_request
 from pdsyssamp.estimation.reporting import of_design, of_doubts
@@ -85,8 +85,6 @@ class _Coefficient(Statistic):
     estimate: float
     residual: Array  # the score without the weight
     pull: Pull
-    is_rare: Array  # this and the next are about the outcome, and the same for all coefficients
-    is_fitted: bool
 
     def score(self) -> Scored:
         rows = self.variable.rows
@@ -96,11 +94,6 @@ class _Coefficient(Statistic):
             values *= self.pull.factor
         scale = rows.domain_weight / rows.domains.total  # the fit's weights have a mean of 1
         return Scored(np.array([self.estimate]), Scores(rows, values), scale, squares)
-
-    def doubts(self, estimates: Estimates) -> Doubts:
-        doubts = super().doubts(estimates)
-        doubts[Doubt.NO_WIDTH] |= self.is_fitted & ~estimates.uncertainty.exact
-        return doubts | {Doubt.RARE: self.is_rare, Doubt.EXACT_FIT: np.array([self.pull.is_unseen])}
 
 
 @dataclass(frozen=True)
@@ -119,48 +112,40 @@ class _WithPull(Linearisation):
 
 def _coefficients(variable: Variable, terms: Terms, fitted: Fitted, formula: Formula) -> Result:
     """Take each coefficient through the steps of ``run``, and add its p-value."""
-    rows, y, weights, report = (
-        variable.rows,
-        terms.outcome,
-        variable.weights,
-        variable.analysis.report,
-    )
+    rows, weights, y = variable.rows, variable.weights, terms.outcome
     leverage = Leverage(rows, fitted.columns, fitted.information, fitted.inverse, formula)
     named_dof = model_dof(rows, formula, len(fitted.coefficients))
     is_tame = not wild_weights(weights.asked, weights.asked.series).any()
     is_rare = differing(rows, y, rows.weight) < FEW
     is_fitted = np.abs(fitted.residuals).max() <= 1e-9 * np.ptp(y) + 1e-13 * abs(y[0])
-    results, unseen, findings = [], [], []
-    for name, value, influence in zip(
-        terms.names, fitted.coefficients, fitted.influence, strict=True
-    ):
+    results, unseen, is_untested = [], [], []
+    findings: list[Finding | None] = []
+    for place, influence in enumerate(fitted.influence):
         pull = leverage.pull(influence)
-        residual = fitted.residuals * influence
-        statistic = _Coefficient(
-            variable,
-            estimate=value,
-            residual=residual,
-            pull=pull,
-            is_rare=is_rare,
-            is_fitted=is_fitted,
-        )
+        value, residual = fitted.coefficients[place], fitted.residuals * influence
+        statistic = _Coefficient(variable, estimate=value, residual=residual, pull=pull)
         method = _WithPull(weights, without_own_leverage(formula), pull, named_dof, is_tame)
         scored = statistic.score()
         estimates = set_limits(statistic, scored, method.variances(scored))
         doubts = find_doubts(estimates, method)
-        if doubts[Doubt.EXACT_FIT].any():
-            unseen.append(name)
+        by_chance = ~np.asarray(estimates.uncertainty.fixed)
+        doubts[Doubt.RARE] = is_rare & by_chance
+        doubts[Doubt.NO_WIDTH] |= is_fitted & ~estimates.uncertainty.exact
+        if pull.is_unseen and by_chance.all():
+            unseen.append(terms.names[place])
         else:
-            findings += list(of_doubts(statistic, doubts))
-        p_value = p_values(estimates.estimate, estimates.uncertainty)
-        p_value[doubts[Doubt.NO_WIDTH] | doubts[Doubt.NO_INTERVAL]] = np.nan
-        own = Result.of(estimates)
-        numbers = own.numbers._replace(p_value=p_value[None])
-        results.append(replace(own, labels=[name], numbers=numbers))
+            findings += of_doubts(statistic, doubts)
+        is_untested.append(doubts[Doubt.NO_WIDTH] | doubts[Doubt.NO_INTERVAL])
+        results.append(Result.comparable(estimates))
+    report = variable.analysis.report
     if unseen:
-        report.add(Finding.of(Doubt.EXACT_FIT.value, terms.outcome_name, terms=unseen))
+        report.add(Finding.of("no-interval/exact-fit", terms.outcome_name, terms=unseen))
     report.add(*findings)
-    return replace(joined(results), findings=report.findings)
+    result = joined(results)
+    assert result.numbers.side is not None
+    p_value = p_values(result.numbers, result.numbers.side.skewness)
+    numbers = result.numbers._replace(p_value=np.where(is_untested, np.nan, p_value))
+    return replace(result, labels=list(terms.names), numbers=numbers, findings=report.findings)
 
 
 def regress(

@@ -23,7 +23,7 @@ class Statistic(ABC):
 
     NAME: ClassVar[str]  # as ``stat=`` takes it
     READS: ClassVar[Literal["numbers", "levels", "blanks"]] = "numbers"
-    ARGUMENT: ClassVar[str | None] = None  # a further argument of ``estimate`` that it needs
+    ARGUMENT: ClassVar[str | None] = None  # "denominator" or "q", if it needs that argument
     DETAIL: ClassVar[str | None] = None  # the index level that tells a column's results apart
     TOO_MANY: ClassVar = "columns", "Name fewer columns"  # for the refusal of too long a table
     ADDS_UP: ClassVar[bool] = False  # whether leaving rows out makes it fall short
@@ -48,7 +48,10 @@ class Statistic(ABC):
 
     @classmethod
     def stand_ins(cls, weight: Array, columns: list[Array]) -> list[Array]:
-        """Values whose means move as it does, by which to judge whether missing answers matter."""
+        """Values whose means move as it does, by which to judge whether missing answers matter.
+
+        A statistic that does not follow its columns' means must give its own, such as residuals.
+        """
         return columns
 
     @classmethod

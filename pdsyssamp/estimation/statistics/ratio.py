@@ -15,7 +15,7 @@ from pdsyssamp.estimation.analysis import Request
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.variance.method import Scored
-from pdsyssamp.variance.scores import DomainRows, Scores
+from pdsyssamp.variance.scores import DomainRows
 
 
 def _is_rare(rows: DomainRows, y: Array, x: Array, counted: Array) -> Array:
@@ -67,21 +67,18 @@ class Ratio(Statistic):
         rows = self.variable.rows
         domains = rows.domains
         y, x = (each.values for each in self.variable.numbers)
-        below = domains.dot(rows.weight, x)
-        # A sum that is zero but for rounding is no denominator either.
-        below = np.where(np.abs(below) > 1e-14 * domains.dot(rows.weight, np.abs(x)), below, np.nan)
-        estimate = domains.dot(rows.weight, y) / below
-        residual = y - domains.expand(np.nan_to_num(estimate)) * x
-        values = rows.weight * residual
+
+        def below(weight: Array) -> Array:
+            """A sum that is zero but for rounding is no denominator either."""
+            total = domains.dot(weight, x)
+            return np.where(np.abs(total) > 1e-14 * domains.dot(weight, np.abs(x)), total, np.nan)
+
+        scale = below(rows.weight)
+        residual = y - domains.expand(np.nan_to_num(domains.dot(rows.weight, y) / scale)) * x
+        own = Scored.of(rows, lambda w: domains.dot(w, y) / below(w), residual, scale)
         counts_all = not self.variable.corrections.ratio_dof or self._counted.all()
         counted = None if counts_all else self._counted
-        return Scored(
-            estimate=estimate,
-            scores=Scores(rows, values, counted=counted, is_share=self._is_share),
-            scale=below,
-            squares=domains.dot(values, residual),
-            value=lambda weight: domains.dot(weight, y) / domains.dot(weight, x),
-        )
+        return own._replace(scores=replace(own.scores, counted=counted, is_share=self._is_share))
 
     def limits(self, estimates: Estimates) -> Estimates:
         estimates = estimates.with_wilson(self._is_share, self._effective_rows)
