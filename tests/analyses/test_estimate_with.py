@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import assert_same, draw, refused, warns
+from tests.helpers import assert_same, draw, refused, said, warns
 
 
 @pytest.fixture
