@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from pdsyssamp.core import limits
+from pdsyssamp.estimation.statistics import proportion
 from tests.helpers import draw, refused
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
@@ -57,3 +58,16 @@ def test_no_result_row_keeps_a_score_for_each_sampled_row(stat):
 
     peak(12)  # for the imports
     assert peak(60) < 1.2 * peak(12)
+
+
+def test_a_long_result_takes_little_more_memory_than_its_table(monkeypatch):
+    monkeypatch.setattr(proportion, "_BATCH", 5000)
+    rows = np.arange(2000)
+    sample = pd.DataFrame({"a": rows % 401, "b": rows % 409, "g": rows // 4}).syssamp.as_survey()
+    sample.syssamp.estimate("a", stat="proportion")  # for the imports
+    tracemalloc.start()
+    table = sample.syssamp.estimate(["a", "b"], stat="proportion", by="g")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # The six arrays of numbers are held twice while the columns are joined, and no more.
+    assert peak < 13 * 8 * len(table)

@@ -116,7 +116,8 @@ def _less_before(
         lacking = (one.n[0] == 0) | (other.n[0] == 0)
         analysis.report.add(in_groups(keys, lacking, Finding.of("no-estimate/change", label)))
         gaps = difference(one, other, analysis)
-        yield replace(gaps, n=one.n + other.n, n_missing=one.n_missing + other.n_missing)
+        n, n_missing = one.n[0] + other.n[0], one.n_missing[0] + other.n_missing[0]
+        yield replace(gaps, n=[n] * len(one.n), n_missing=[n_missing] * len(one.n))
 
 
 def change(

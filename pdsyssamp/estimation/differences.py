@@ -152,7 +152,7 @@ def difference(
     They are independent unless ``together`` is given, whose arrays cover the domains in which both
     have rows. Doubts that the differences have beyond those of their sides go into the report.
     """
-    both = (one.n > 0) & (other.n > 0)
+    both = np.tile((one.n[0] > 0) & (other.n[0] > 0), (len(one.n), 1))
     first, second = (each.numbers.map(lambda values: values[both]) for each in (one, other))
     gaps, is_flat = _less(first, second, analysis, together)
     label = one.labels[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,14 +67,14 @@ class Numbers(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    """Every array has shape (measures, domains): a measure is a column, or one detail of it."""
+    """Its numbers have shape (measures, domains): a measure is a column, or one detail of it."""
 
     labels: list[Hashable]  # each measure's column
     details: list[Hashable]  # each measure's category or quantile, or None
     keys: list[pd.Index]  # of the domains
     numbers: Numbers
-    n: Array
-    n_missing: Array
+    n: list[Array]  # for each measure, by domain; the measures of a column share one array
+    n_missing: list[Array]
     stat: str
     detail_name: str | None
     method: str
@@ -97,8 +98,8 @@ class Result:
             details=details,
             keys=variable.analysis.domains.keys,
             numbers=own.spread(shape, filled, kind.OF_NOTHING),
-            n=np.broadcast_to(variable.counts, shape),
-            n_missing=np.broadcast_to(variable.blanks, shape),
+            n=[variable.counts] * len(details),
+            n_missing=[variable.blanks] * len(details),
             stat=kind.NAME,
             detail_name=kind.DETAIL,
             method=variable.analysis.formula.name,
@@ -115,15 +116,16 @@ class Result:
         return replace(Result.of(estimates, side), variable=estimates.statistic.variable)
 
     def take(self, keys: list[pd.Index], places: Array, measures: slice = slice(None)) -> Result:
-        """Some measures, in new domains. ``places`` finds each among the old, or else is -1."""
+        """Some measures of one column, in domains at these ``places``; -1 is one without rows."""
+        details = self.details[measures]
         return replace(
             self,
             labels=self.labels[measures],
-            details=self.details[measures],
+            details=details,
             keys=keys,
             numbers=self.numbers.map(lambda values: values[measures, places]),
-            n=self.n[measures, places] * (places >= 0),
-            n_missing=self.n_missing[measures, places] * (places >= 0),
+            n=[self.n[0][places] * (places >= 0)] * len(details),
+            n_missing=[self.n_missing[0][places] * (places >= 0)] * len(details),
         )
 
     def index(self) -> pd.Index:
@@ -132,30 +134,45 @@ class Result:
     def table(self) -> pd.DataFrame:
         """Lay the estimates out, domain after domain, and give the warnings about them."""
         arrays = [*self.numbers[:6], self.n, self.n_missing, self.numbers.p_value]
-        columns = [each.ravel("F") for each in arrays if each is not None]
+        columns = [np.ravel(each, "F") for each in arrays if each is not None]
         table = result_frame(self.index(), columns, self.stat, self.method)
         warn(*self.findings)
         return table
 
 
+def appended(whole: Result | None, part: Result, measures: int) -> Result:
+    """Write a result after those so far, into arrays that are made once for all the ``measures``.
+
+    Keeping every part until the end would double the memory of a long table.
+    """
+    if len(part.details) == measures:
+        return part
+
+    def room(values: Array) -> Array:
+        # In this order of memory, a table can take the array as its column without a copy.
+        return np.empty((measures, values.shape[1]), values.dtype, order="F")
+
+    def filled(target: Array, values: Array) -> Array:
+        target[start : start + len(values)] = values
+        return target
+
+    if whole is None:
+        whole = replace(part, labels=[], details=[], n=[], n_missing=[], findings=[])
+        whole = replace(whole, numbers=part.numbers.map(room))
+    start = len(whole.details)
+    return replace(
+        whole,
+        labels=whole.labels + part.labels,
+        details=whole.details + part.details,
+        numbers=whole.numbers.map(filled, part.numbers),
+        n=whole.n + part.n,
+        n_missing=whole.n_missing + part.n_missing,
+        findings=[*whole.findings, *part.findings],
+    )
+
+
 def joined(results: Sequence[Result]) -> Result:
     """The measures of several results for the same domains, one after another."""
-    first, *others = results
-    if not others:
-        return first
-    details = [detail for each in results for detail in each.details]
-
-    def stacked(*parts: Array) -> Array:
-        # In this order of memory, a table can take the array as its column without a copy.
-        whole = np.empty((len(details), parts[0].shape[1]), parts[0].dtype, order="F")
-        return np.concatenate(parts, out=whole)
-
-    return replace(
-        first,
-        labels=[label for each in results for label in each.labels],
-        details=details,
-        numbers=first.numbers.map(stacked, *(each.numbers for each in others)),
-        n=stacked(*(each.n for each in results)),
-        n_missing=stacked(*(each.n_missing for each in results)),
-        findings=[finding for each in results for finding in each.findings],
-    )
+    measures = sum(len(each.details) for each in results)
+    first = appended(None, results[0], measures)
+    return reduce(partial(appended, measures=measures), results[1:], first)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 
+from pdsyssamp.core.progress import with_progress
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.doubts import find_doubts
 from pdsyssamp.estimation.limits import Estimates, set_limits
 from pdsyssamp.estimation.reporting import of_design, of_doubts, of_empty_groups
-from pdsyssamp.estimation.result import Result, joined
+from pdsyssamp.estimation.result import Result, appended
 from pdsyssamp.estimation.statistics.known_size import KnownSize
 from pdsyssamp.estimation.variable import read_variable
 
@@ -37,8 +38,10 @@ def run(
 
     # With ``estimator=``, a variant that uses the frame's size takes the statistic's place.
     kind = KnownSize if request.estimator and variable.counts.any() else request.statistic
-    results = []
-    for statistic in kind.batches(variable, details):
+    batches = kind.batches(variable, details)
+    measures = sum(len(each.details) for each in batches)
+    result = None
+    for statistic in with_progress(batches, "Estimating", " batches"):
         # 2. Scores: an estimate for each domain, and each row's part in its error.
         scored = statistic.score()
         # 3. Variances, and their degrees of freedom.
@@ -48,7 +51,8 @@ def run(
         # 5. Doubts about single estimates, which go into the report as findings.
         doubts = find_doubts(estimates, method)
         report.add(*of_empty_groups(statistic), *of_doubts(statistic, doubts))
-        results.append(to_result(estimates))
+        # 6. The result, which keeps the numbers and not the scores.
+        result = appended(result, to_result(estimates), measures)
 
-    # 6. The result, which has not warned yet.
-    return replace(joined(results), findings=report.findings)
+    assert result is not None
+    return replace(result, findings=report.findings)

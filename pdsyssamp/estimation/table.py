@@ -61,8 +61,8 @@ def result_frame(index: pd.Index, numbers: Sequence[Array], stat: str, method: s
         "variance": variance,
         "dof": dof,
         "deff": deff,
-        "n": np.require(n, np.int64, "W"),
-        "n_missing": np.require(n_missing, np.int64, "W"),
+        "n": n.astype(np.int64, copy=False),
+        "n_missing": n_missing.astype(np.int64, copy=False),
         "stat": _repeated(stat, len(estimate)),
         "method": _repeated(method, len(estimate)),
     }

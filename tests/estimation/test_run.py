@@ -91,7 +91,7 @@ def test_scores_are_the_slopes_of_the_value(homes, name):
     options = {"denominator": {"denominator": "area"}, "q": {"q": 0.3}}.get(kind.ARGUMENT, {})
     analysis = open_analysis(draw(homes, "pps"), read_request(stat=name, **options), by="owned")
     variable = read_variable(analysis, "district" if kind.READS == "levels" else "rent")
-    scored = next(kind.batches(variable, None)).score()
+    scored = kind.batches(variable, None)[0].score()
     weight, domains = variable.rows.weight, variable.rows.domains
     step = 1e-5 * np.random.RandomState(0).normal(size=len(weight))
     moved = (scored.value(weight * (1 + step)) - scored.value(weight * (1 - step))) / 2

@@ -90,7 +90,7 @@ def _summary(
         is_share=stat in ("share", "proportion"),
     )
     findings = [each.findings for each in results]
-    widths = [each.n.shape[1] for each in results]
+    widths = [len(each.n[0]) for each in results]
     if test:  # a further column has the p-value in its first row
         groups = None if stat == "median" else results[-1]
         tested, of_test = column_association(parts[-1], label, groups)

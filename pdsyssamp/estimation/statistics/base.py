@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -55,8 +55,9 @@ class Statistic(ABC):
         return columns
 
     @classmethod
-    def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> Iterator[Statistic]:
-        yield cls(variable)
+    def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> list[Statistic]:
+        """One for each batch of a column's details. They hold no scores yet."""
+        return [cls(variable)]
 
     @abstractmethod
     def score(self) -> Scored:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,6 @@ import pandas as pd
 
 from pdsyssamp.core.columns import column, first_rows, key_codes
 from pdsyssamp.core.columns.values import plain_text
-from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, batches
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
 from pdsyssamp.estimation.analysis import Analysis
@@ -89,7 +88,7 @@ class Proportion(Statistic):
         return key_codes(values.dropna(), sort=False)[1]
 
     @classmethod
-    def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> Iterator[Statistic]:
+    def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> list[Statistic]:
         categories, codes = read_categories(variable)
         refuse_many_estimates(variable.analysis, len(categories))
         variable.analysis.report.add(_mixed_labels(variable.column.name, categories))
@@ -100,8 +99,7 @@ class Proportion(Statistic):
         # A batch costs a pass over the rows, so it gives at least about as many shares.
         domains = variable.rows.domains
         parts = batches(len(details), len(domains), max(_BATCH, domains.total))
-        for part in with_progress(parts, "Estimating", " batches"):
-            yield cls(variable, details[part], part.start, codes=codes)
+        return [cls(variable, details[part], part.start, codes=codes) for part in parts]
 
     def score(self) -> Scored:
         return scored(self.variable.rows, self.codes - self.first, len(self.details))

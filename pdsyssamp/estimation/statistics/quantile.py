@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
-from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, is_uniform
 from pdsyssamp.core.sorting import order_of_runs, sorted_runs
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
@@ -55,17 +54,15 @@ class Median(Statistic):
 
     q: float
     distribution: Distribution
-    estimate: Array
 
     @classmethod
-    def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> Iterator[Statistic]:
+    def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> list[Statistic]:
         wanted = cast("Sequence[float]", details or variable.analysis.request.q)
         values = Distribution(variable.rows, variable.y.values)
-        for first, q in enumerate(with_progress(wanted, "Estimating", " quantiles")):
-            yield cls(variable, [q], first, q=q, distribution=values, estimate=values.invert(q))
+        return [cls(variable, [q], i, q=q, distribution=values) for i, q in enumerate(wanted)]
 
     def score(self) -> Scored:
-        rows, y, at = self.variable.rows, self.variable.y, self.estimate
+        rows, y, at = self.variable.rows, self.variable.y, self.distribution.invert(self.q)
         # At the largest value "at most" holds for every row and would show no variance.
         most = np.where(at == self.distribution.invert(1), np.nextafter(at, -np.inf), at)
         below = 1.0 * (y.values <= rows.domains.expand(most))
@@ -75,7 +72,8 @@ class Median(Statistic):
         margin = estimates.t * np.sqrt(estimates.variance)
         low, high = (self.distribution.invert(self.q + side * margin) for side in (-1, 1))
         variance = ((high - low) / (2 * estimates.t)) ** 2
-        return replace(estimates, estimate=self.estimate, variance=variance, limits=(low, high))
+        estimate = self.distribution.invert(self.q)
+        return replace(estimates, estimate=estimate, variance=variance, limits=(low, high))
 
     def doubts(self, estimates: Estimates) -> Doubts:
         """Tied values rightly give an interval without width, so that is no doubt here."""
