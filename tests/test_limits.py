@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pdsyssamp.analyses.estimate import estimate
 from pdsyssamp.core import limits
 from pdsyssamp.estimation.statistics import proportion
 from tests.helpers import draw, refused
@@ -60,14 +61,14 @@ def test_no_result_row_keeps_a_score_for_each_sampled_row(stat):
     assert peak(60) < 1.2 * peak(12)
 
 
-def test_a_long_result_takes_little_more_memory_than_its_table(monkeypatch):
+def test_joining_columns_holds_only_their_numbers_twice(monkeypatch):
+    """A result has six arrays of numbers. What its table then takes depends on pandas."""
     monkeypatch.setattr(proportion, "_BATCH", 5000)
     rows = np.arange(2000)
     sample = pd.DataFrame({"a": rows % 401, "b": rows % 409, "g": rows // 4}).syssamp.as_survey()
     sample.syssamp.estimate("a", stat="proportion")  # for the imports
     tracemalloc.start()
-    table = sample.syssamp.estimate(["a", "b"], stat="proportion", by="g")
+    result = estimate(sample, ["a", "b"], stat="proportion", by="g")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    # The six arrays of numbers are held twice while the columns are joined, and no more.
-    assert peak < 13 * 8 * len(table)
+    assert peak < 13 * 8 * result.numbers.estimate.size

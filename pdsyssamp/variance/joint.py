@@ -99,7 +99,7 @@ def _main_effects(cells: Array) -> Array:
     """
     from scipy.sparse import csgraph, csr_array
 
-    level, group = np.indices(cells.shape).reshape(2, -1)
+    level, group = np.indices(cells.shape, np.int32).reshape(2, -1)  # as SciPy 1.11 needs
     group += len(cells)
     is_empty, nodes = cells.ravel() == 0, sum(cells.shape)
     links = csr_array((np.ones(is_empty.sum()), (level[is_empty], group[is_empty])), (nodes, nodes))
