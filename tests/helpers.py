@@ -1,6 +1,7 @@
 """Frames, draws and comparisons that several test files use."""
 
 import re
+import tracemalloc
 import warnings
 from functools import cache
 
@@ -159,6 +160,15 @@ def said(work):
     """What a call returns, and the code of each of its warnings."""
     result, caught = heard(work)
     return result, [each.code for each in caught]
+
+
+def traced(work):
+    """What a call returns, and the most bytes that it held at once."""
+    tracemalloc.start()
+    try:
+        return work(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def outcomes(samples, truth, **options):

@@ -1,7 +1,5 @@
 """The limit on a result's length, at every door. Expected: the lengths without a limit."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ import pytest
 from pdsyssamp.analyses.estimate import estimate
 from pdsyssamp.core import limits
 from pdsyssamp.estimation.statistics import proportion
-from tests.helpers import draw, refused
+from tests.helpers import draw, refused, traced
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
 
@@ -51,11 +49,7 @@ def test_no_result_row_keeps_a_score_for_each_sampled_row(stat):
     def peak(count):
         sample = (frame % count).syssamp.repeated(20_000, 4, random_state=0)
         q = np.linspace(0.1, 0.9, count) if stat == "quantile" else None
-        tracemalloc.start()
-        sample.syssamp.estimate("y", stat=stat, q=q)
-        found = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return found
+        return traced(lambda: sample.syssamp.estimate("y", stat=stat, q=q))[1]
 
     peak(12)  # for the imports
     assert peak(60) < 1.2 * peak(12)
@@ -67,8 +61,5 @@ def test_joining_columns_holds_only_their_numbers_twice(monkeypatch):
     rows = np.arange(2000)
     sample = pd.DataFrame({"a": rows % 401, "b": rows % 409, "g": rows // 4}).syssamp.as_survey()
     sample.syssamp.estimate("a", stat="proportion")  # for the imports
-    tracemalloc.start()
-    result = estimate(sample, ["a", "b"], stat="proportion", by="g")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    result, peak = traced(lambda: estimate(sample, ["a", "b"], stat="proportion", by="g"))
     assert peak < 13 * 8 * result.numbers.estimate.size

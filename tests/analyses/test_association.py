@@ -1,7 +1,5 @@
 """Expected values: SciPy's tests for random rows, and other ways of asking."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ from scipy import stats
 
 from pdsyssamp.estimation import linearisation
 from tests.derived import DERIVED, every_derived
-from tests.helpers import draw, every_design, refused, said, warns
+from tests.helpers import draw, every_design, refused, said, traced, warns
 from tests.test_laws import sample_of, some_cells
 
 FIGURES = ["statistic", "dof_num", "dof", "p_value"]
@@ -177,11 +175,7 @@ def test_memory_does_not_grow_with_the_levels(missing, monkeypatch):
     def peak(levels):
         kind = (rows["y"] % levels).astype("category").where(rng.random(20_000) < 0.9)
         sample = rows.assign(y=kind).syssamp.as_survey()
-        tracemalloc.start()
-        sample.syssamp.association("y", "g", missing=missing)
-        found = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return found
+        return traced(lambda: sample.syssamp.association("y", "g", missing=missing))[1]
 
     peak(4)  # for the imports
     assert peak(20) < 1.3 * peak(4)

@@ -1,7 +1,6 @@
 """Expected values: the frame's own totals, and regression written out with dense matrices."""
 
 import io
-import tracemalloc
 from decimal import Decimal
 
 import dask
@@ -21,6 +20,7 @@ from tests.helpers import (
     outcomes,
     refused,
     said,
+    traced,
     warns,
 )
 
@@ -229,11 +229,13 @@ def test_many_levels_and_domains_need_no_dense_array():
     )
     sample = frame.syssamp.linear(n=19_999, random_state=0)
     sample.head(50).syssamp.estimate("y")
-    tracemalloc.start()
-    calibrated = sample.syssamp.calibrate(frame, "level")
-    assert len(said(lambda: calibrated.syssamp.estimate("y", by="domain"))[0]) == 1000
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+
+    def estimate():
+        calibrated = sample.syssamp.calibrate(frame, "level")
+        return said(lambda: calibrated.syssamp.estimate("y", by="domain"))[0]
+
+    table, peak = traced(estimate)
+    assert len(table) == 1000
     assert peak < 20_000 * 1000 * 8 / 2
 
 

@@ -1,13 +1,12 @@
 """Expected values: enumeration of all starts, and the formulas written out on a dense array."""
 
-import tracemalloc
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import assert_same, mean_weights, real, refused
+from tests.helpers import assert_same, mean_weights, real, refused, traced
 
 
 def field(height, width):
@@ -82,11 +81,12 @@ def test_row_order_does_not_matter(aligned):
 @pytest.mark.parametrize("kind", [float, int])
 def test_scattered_points_are_refused_in_little_memory(kind):
     points = pd.DataFrame(np.random.RandomState(0).rand(20_000, 2) * 1e6).astype(kind)
-    tracemalloc.start()
-    with refused("Bin them"):
-        points.syssamp.grid(0, 1, 2)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+
+    def refusal():
+        with refused("Bin them"):
+            points.syssamp.grid(0, 1, 2)
+
+    _, peak = traced(refusal)
     assert peak < 500 * len(points)
 
 

@@ -1,13 +1,12 @@
 """Expected values: the chapter's examples, and enumeration of all starts."""
 
-import tracemalloc
 from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import copies, mean_weights, positions, ramp, refused
+from tests.helpers import copies, mean_weights, positions, ramp, refused, traced
 
 
 def test_chapter_example():
@@ -123,10 +122,7 @@ def test_random_draws_reach_every_row_equally(method, options):
 )
 def test_a_draw_allocates_nothing_of_the_frames_size(method, options):
     frame = pd.DataFrame({"a": np.zeros(2_000_000), "b": np.zeros(2_000_000, dtype=np.int8)})
-    tracemalloc.start()
-    getattr(frame.syssamp, method)(**options)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    _, peak = traced(lambda: getattr(frame.syssamp, method)(**options))
     assert peak < len(frame) / 10
 
 
