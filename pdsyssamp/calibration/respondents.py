@@ -48,7 +48,8 @@ def _read_answered(frame: pd.DataFrame, answered: object, ilocs: Array) -> Array
         advice = (
             f"If the rows with a value are those that answered, pass answered='{name}.notna()'."
         )
-        if kind_of_column(named) in (FLAG, ZEROS):
+        is_coded = isinstance(named.dtype, pd.CategoricalDtype)
+        if kind_of_column(named.astype(object) if is_coded else named) in (FLAG, ZEROS):
             advice += f" If the column marks who answered, pass '{name}.notna() & ({name} == 1)'."
         _refuse_blanks(named, ilocs, advice)
     truth = condition(frame, "answered", answered)

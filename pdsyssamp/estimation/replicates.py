@@ -92,7 +92,7 @@ def _doubt_about_starts(frame: pd.DataFrame, sample: Sample) -> Finding | None:
 def open_replicates(analysis: Analysis, sample: Sample, matrix: Array) -> Replicates:
     """Set up the replicates of the sample or its respondents, and record their doubts."""
     replicates = Replicates(
-        sample, matrix, analysis.model.regression.leverage if analysis.model else None
+        sample, matrix, analysis.regression.leverage if analysis.regression else None
     )
     if replicates.has_lone:
         analysis.report.add(Finding.of("lone-row"))

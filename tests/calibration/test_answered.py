@@ -133,9 +133,11 @@ def test_refusals_and_their_advice(homes):
     expected = drawn.syssamp.calibrate(homes, "owned", answered=replied)["syssamp_weight"]
     drawn["net pay"] = drawn["rent"].where(replied)
     drawn["done"] = replied.astype("boolean").mask(drawn["id"] % 7 == 0)
+    drawn["coded"] = drawn["done"].astype(float).astype("category")
     for answered, advice in (
         ("net pay", "`net pay`.notna()"),
         ("done", "done.notna() & (done == 1)"),
+        ("coded", "coded.notna() & (coded == 1)"),
     ):
         with refused("is missing in") as caught:
             drawn.syssamp.calibrate(homes, "owned", answered=answered)

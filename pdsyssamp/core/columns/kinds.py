@@ -14,7 +14,9 @@ from pdsyssamp.core.segments import Array
 
 NUMBER, FLAG, ZEROS, LEVELS, TIME = "number", "flag", "zeros", "levels", "time"
 _ID = r"(^|[\W_])(?i:id|rownames)$|[a-z](Id|ID)$"
-_LIKELY_ID = _ID + r"|(^|[\W_])(?i:id|uuid|guid)($|[\W_])|^(index|level_0|Unnamed: \d+)$"
+_LIKELY_ID = (
+    r"(^|[\W_])(?i:id|uuid|guid)($|[\W_])|[a-z](Id|ID)$|^(index|rownames|level_0|Unnamed: \d+)$"
+)
 
 
 def is_named_as_id(label: Hashable, *, surely: bool = False) -> bool:
