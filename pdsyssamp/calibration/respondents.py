@@ -49,8 +49,12 @@ def _read_answered(frame: pd.DataFrame, answered: object, ilocs: Array) -> Array
             f"If the rows with a value are those that answered, pass answered='{name}.notna()'."
         )
         is_coded = isinstance(named.dtype, pd.CategoricalDtype)
-        if kind_of_column(named.astype(object) if is_coded else named) in (FLAG, ZEROS):
-            advice += f" If the column marks who answered, pass '{name}.notna() & ({name} == 1)'."
+        values = named.astype(object) if is_coded else named
+        if kind_of_column(values) in (FLAG, ZEROS):
+            # Among categories, True and 1 are different labels.
+            yes = True if is_coded and pd.api.types.infer_dtype(values) == "boolean" else 1
+            marked = f"{name}.notna() & ({name} == {yes})"
+            advice += f" If the column marks who answered, pass '{marked}'."
         _refuse_blanks(named, ilocs, advice)
     truth = condition(frame, "answered", answered)
     _refuse_blanks(truth, ilocs, "Say which rows have a value, as in answered='income.notna()'.")

@@ -23,7 +23,9 @@ def read_request(
 ) -> Request:
     """Refuse unknown options, and those that the statistic would ignore."""
     if others:
-        raise TypeError(f"Unknown among the keywords: {first_few(others)}. See estimate().")
+        raise TypeError(
+            f"Unexpected keyword {first_few(others)}. The options are those of estimate()."
+        )
     statistic = STATISTICS[option("stat", stat, STATISTICS)]
     for name, value in (("denominator", denominator), ("q", q)):
         owners = [key for key, each in STATISTICS.items() if name == each.ARGUMENT]

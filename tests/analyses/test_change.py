@@ -153,5 +153,5 @@ def test_refusals(homes, pair):
 
 
 def test_a_misspelt_option_is_named(homes):
-    with pytest.raises(TypeError, match="Unknown among the keywords: 'wher'"):
+    with pytest.raises(TypeError, match="Unexpected keyword 'wher'"):
         draw(homes, "pps").syssamp.change(draw(homes, "mrss"), "rent", wher="owned")

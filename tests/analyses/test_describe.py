@@ -332,3 +332,15 @@ def test_blanks_that_shift_an_estimate_star_it():
         table = sample.describe(["x", "y"])
     assert [text.endswith("*") for text in table["All"]] == [False, False, True, False]
     assert "note" not in sample.describe(["x", "y"], missing="reweight")
+
+
+@pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
+@pytest.mark.parametrize("count", [25, 27, 51, 73, 99])
+def test_a_tie_is_rounded_as_the_exact_share_is(count):
+    """Expected: Python's rounding of the count over 200, which is exact in percent."""
+    sample = pd.DataFrame({"x": range(1461)}).syssamp.linear(n=200, random_state=1)
+    sample["flag"] = np.random.default_rng(count).permutation(200) < count
+    sample["answer"] = np.where(sample["flag"], "yes", "no")
+    cells = sample.syssamp.describe(["answer", "flag"], digits=0).iloc[:, 0]
+    shown = [int(cell.split("%")[0]) for cell in cells if "%" in cell]
+    assert shown == [round(100 - count / 2), round(count / 2), round(count / 2)]

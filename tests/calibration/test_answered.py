@@ -134,10 +134,12 @@ def test_refusals_and_their_advice(homes):
     drawn["net pay"] = drawn["rent"].where(replied)
     drawn["done"] = replied.astype("boolean").mask(drawn["id"] % 7 == 0)
     drawn["coded"] = drawn["done"].astype(float).astype("category")
+    drawn["ticked"] = drawn["done"].astype("category")
     for answered, advice in (
         ("net pay", "`net pay`.notna()"),
         ("done", "done.notna() & (done == 1)"),
         ("coded", "coded.notna() & (coded == 1)"),
+        ("ticked", "ticked.notna() & (ticked == True)"),
     ):
         with refused("is missing in") as caught:
             drawn.syssamp.calibrate(homes, "owned", answered=answered)

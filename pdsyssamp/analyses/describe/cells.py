@@ -56,6 +56,7 @@ def cell_texts(figures: Array, *, is_share: bool, interval: str, digits: int | N
     unit = "%" if is_share else ""
 
     def number(value: float) -> str:
+        value = round(value, places + 6)  # or a sum's rounding error would decide a tie
         return f"{round(value, places) + 0.0:{comma}.{places}f}"  # adding 0 turns -0 into 0
 
     def cell(estimate: float, low: float, high: float) -> str:
