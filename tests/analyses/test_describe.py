@@ -344,3 +344,14 @@ def test_a_tie_is_rounded_as_the_exact_share_is(count):
     cells = sample.syssamp.describe(["answer", "flag"], digits=0).iloc[:, 0]
     shown = [int(cell.split("%")[0]) for cell in cells if "%" in cell]
     assert shown == [round(100 - count / 2), round(count / 2), round(count / 2)]
+
+
+@pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
+@pytest.mark.parametrize(
+    ("count", "shown"), [(1, ["100.0%", "0.0%"]), (3, ["99.8%", "0.2%"]), (7, ["99.6%", "0.4%"])]
+)
+def test_a_tie_that_no_float_holds_goes_to_the_even_digit(count, shown):
+    """Expected: the count over 2,000, rounded in decimal arithmetic."""
+    rows = pd.DataFrame({"answer": np.where(np.arange(2000) < count, "yes", "no")})
+    cells = rows.syssamp.as_survey().syssamp.describe("answer", digits=1).iloc[:, 0]
+    assert [cell.split()[0] for cell in cells if "%" in cell] == shown

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+
 import numpy as np
 
 from pdsyssamp.core.segments import Array
@@ -45,6 +47,13 @@ def _digits_of_widths(figures: Array) -> int:
     return digits
 
 
+def _rounded(value: float, places: int) -> float:
+    """Round a tie to the even digit, whichever side of it a float's error has put the value."""
+    if not np.isfinite(value):
+        return value
+    return float(round(Fraction(f"{value:.{places + 6}f}"), places))
+
+
 def cell_texts(figures: Array, *, is_share: bool, interval: str, digits: int | None) -> Array:
     """Write one variable's cells, all with the same decimal places.
 
@@ -56,8 +65,7 @@ def cell_texts(figures: Array, *, is_share: bool, interval: str, digits: int | N
     unit = "%" if is_share else ""
 
     def number(value: float) -> str:
-        value = round(value, places + 6)  # or a sum's rounding error would decide a tie
-        return f"{round(value, places) + 0.0:{comma}.{places}f}"  # adding 0 turns -0 into 0
+        return f"{_rounded(value, places):{comma}.{places}f}"
 
     def cell(estimate: float, low: float, high: float) -> str:
         if np.isnan(estimate):
