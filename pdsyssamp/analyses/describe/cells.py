@@ -49,9 +49,10 @@ def _digits_of_widths(figures: Array) -> int:
 
 def _rounded(value: float, places: int) -> float:
     """Round a tie to the even digit, whichever side of it a float's error has put the value."""
-    if not np.isfinite(value):
-        return value
-    return float(round(Fraction(f"{value:.{places + 6}f}"), places))
+    text = f"{value:.{places + 6}f}"
+    if text.endswith("500000"):  # only a tie needs exact arithmetic, which is slow
+        return float(round(Fraction(text), places))
+    return round(value, places) + 0.0  # adding 0 turns -0 into 0
 
 
 def cell_texts(figures: Array, *, is_share: bool, interval: str, digits: int | None) -> Array:
