@@ -2,18 +2,18 @@
 
 The samples are from as_survey, with unequal weights. The address space is capped at 4 GB.
 
-Run: OMP_NUM_THREADS=1 python tests/benchmarks/association_speed.py
+Run: OMP_NUM_THREADS=1 python -m tests.benchmarks.association_speed
 """
 
 import resource
 import time
-import tracemalloc
 import warnings
 
 import numpy as np
 import pandas as pd
 
 import pdsyssamp
+from tests.helpers import traced
 
 CAP = 4 * 10**9
 
@@ -68,10 +68,7 @@ def cost(work, sample):
         began = time.process_time()
         work(sample)
         times.append(time.process_time() - began)
-    tracemalloc.start()
-    work(sample)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    _, peak = traced(lambda: work(sample))
     return min(times), peak / 1e6
 
 

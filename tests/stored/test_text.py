@@ -1,7 +1,6 @@
 """The design text: what is written is read back, and anything else is refused."""
 
 import re
-import tracemalloc
 import zlib
 
 import numpy as np
@@ -12,7 +11,7 @@ from hypothesis import strategies as st
 from pdsyssamp import SyssampError
 from pdsyssamp.designs.linear import Linear
 from pdsyssamp.designs.texts import from_texts, to_texts
-from tests.helpers import draw, every_design, ramp, refused, version_of
+from tests.helpers import draw, every_design, ramp, refused, traced, version_of
 
 FIELD = ramp(60).assign(
     r=lambda d: d["y"] // 10, c=lambda d: d["y"] % 10, size=lambda d: 1.5 ** d["y"]
@@ -76,18 +75,18 @@ def test_forged_texts_never_crash_or_allocate(sample):
     values = ["0", "1", "999999999999", "9" * 30, "9" * 5000, "1e999", "-1", "1:2:3", "0.5", ""]
     forged = [body[:a] + value + body[b:] for a, b in spans for value in values]
     forged += [body.replace(f" {word}", "", 1) for word in body.split()[1:]]
-    refusals = 0
     sample.syssamp.estimate("y")
-    tracemalloc.start()
-    for text in forged:
+
+    def is_refused(text):
         changed = sample.assign(syssamp_design=sealed(text))
         try:
             assert repr(changed.syssamp.design)
             assert changed.syssamp.estimate("y")["n"].item() == len(sample)
         except SyssampError:
-            refusals += 1
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+            return True
+        return False
+
+    refusals, peak = traced(lambda: sum(map(is_refused, forged)))
     assert peak < 20e6
     assert refusals > len(forged) / 2
 
