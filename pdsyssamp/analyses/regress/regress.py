@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.analyses.regress.fitting import FAMILIES, Fitted, fit
+from pdsyssamp.analyses.regress.reading import read_model
 from pdsyssamp.analyses.regress.terms import ModelFormula, Terms
 from pdsyssamp.core.arguments import flag, option
-from pdsyssamp.core.errors import SyssampError, first_few, plural, show
+from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Condition
 from pdsyssamp.diagnostics.doubts import FEW, Doubt
 from pdsyssamp.diagnostics.thin import differing
-from pdsyssamp.estimation.analysis import Analysis, open_analysis
+from pdsyssamp.estimation.analysis import open_analysis
 from pdsyssamp.estimation.differences import p_values
 from pdsyssamp.estimation.doubts import find_doubts
 from pdsyssamp.estimation.limits import set_limits
@@ -26,7 +27,7 @@ from pdsyssamp.estimation.options import read_request
 from pdsyssamp.estimation.reporting import of_design, of_doubts
 from pdsyssamp.estimation.result import Result, joined
 from pdsyssamp.estimation.statistics.base import Statistic
-from pdsyssamp.estimation.variable import Variable, read_variable
+from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.findings import Finding
 from pdsyssamp.variance.coefficients import (
     Leverage,
@@ -42,40 +43,6 @@ from pdsyssamp.variance.scores import Scores
 from pdsyssamp.variance.stages import wild_weights
 
 _RATIOS = {"gaussian": "exp(coefficient)", "binomial": "odds ratio", "poisson": "rate ratio"}
-
-
-def _read(analysis: Analysis, formula: ModelFormula) -> tuple[Variable, Terms]:
-    """The outcome as a variable that is blank wherever a term is, and the terms on its rows."""
-    blank = formula.blank()
-    codes = analysis.domains.codes
-    used = ~blank if codes is None else ~blank & (codes >= 0)
-    if not used.any():
-        raise SyssampError(
-            f"No row has a value in all of {first_few(formula.read)}. Drop the terms that are "
-            "mostly blank, and check where."
-        )
-    terms = formula.terms(used)
-    label = terms.outcome_name
-    own = formula.read.get(label)
-    if own is None or label not in analysis.frame.columns or own.isna().sum() < blank.sum():
-        label = formula.text
-        outcome = np.where(blank, np.nan, terms.outcome[0])
-        outcome[used] = terms.outcome
-        frame = analysis.frame.copy(deep=False)
-        frame[label] = outcome
-        analysis = replace(analysis, frame=frame)
-    sources = [pd.Series(values, name=name) for name, values in formula.read.items()]
-    variable = read_variable(analysis, label, sources)
-    variable = replace(variable, column=variable.column.rename(terms.outcome_name))
-    if analysis.model is not None and (keys := analysis.domains.labels) is not None:
-        is_known = analysis.model.covers([*formula.read, *keys])
-        variable = replace(variable, weights=replace(variable.weights, is_known=is_known))
-    if variable.source is None:
-        return variable, terms
-    order = (np.cumsum(used) - 1)[variable.source]
-    return variable, terms._replace(
-        outcome=terms.outcome[order], columns=terms.columns.take(order, axis=1)
-    )
 
 
 @dataclass(kw_only=True)
@@ -165,7 +132,7 @@ def regress(
         raise ImportError("regress needs the extra pdsyssamp[models]. Run: pip install statsmodels")
     analysis = open_analysis(frame, read_request(**options), variance, None, where)
     try:
-        variable, terms = _read(analysis, ModelFormula(formula, frame))
+        variable, terms = read_model(analysis, ModelFormula(formula, frame))
         analysis.report.add(*of_design(variable))
         fitted = fit(terms, variable.rows.weight, family)
         # The logit already moves a share's limits away from its rare side.
