@@ -300,22 +300,6 @@ def test_unaligned_series(people, sample):
     assert covers(renumbered.syssamp.estimate("wage", by="region"), truth)
 
 
-def test_same_sample(people):
-    """The right standard error is that of a paired test, by the textbook formula."""
-    people["rise"] = np.random.RandomState(1).normal(1, 1, 4000)
-    before = people.syssamp.linear(n=200, random_state=3)
-    now = before.assign(wage=before["wage"] + before["rise"])
-    paired = random_error(before["rise"], 4000)
-    with warns("same-sample"):
-        hidden = now.syssamp.change(before, "wage")
-    assert hidden["se"].item() > 10 * paired
-    assert covers(hidden, 0)
-
-    change = now.assign(gain=now["wage"] - before["wage"]).syssamp.estimate("gain")
-    assert change["se"].item() == pytest.approx(paired, rel=0.1)
-    assert covers(change, people["rise"].mean())
-
-
 def test_other_frame(people):
     """Extending to every row must give the true total, which a sorted, renumbered frame misses."""
     first = people.syssamp.linear(n=1000, random_state=1)

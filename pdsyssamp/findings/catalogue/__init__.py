@@ -1,4 +1,4 @@
-"""Every warning's code, class, short texts and full story, in a module for each class.
+"""Every warning's code, class, short texts and full story, in a module for each topic.
 
 A code is a promise: users filter by it. No code begins with another, because a filter matches the
 start of a warning's text.
@@ -6,12 +6,19 @@ start of a warning's text.
 
 from __future__ import annotations
 
-from pdsyssamp.findings.catalogue import design, missing_data, periods, small_samples
+from pdsyssamp.findings.catalogue import (
+    comparisons,
+    design,
+    missing_data,
+    periods,
+    small_samples,
+    sources,
+)
 from pdsyssamp.findings.catalogue.entry import Entry, Text
 
 CATALOGUE: dict[str, Entry] = {
     entry.code: entry
-    for module in (small_samples, missing_data, design, periods)
+    for module in (small_samples, missing_data, design, comparisons, sources, periods)
     for entry in module.ENTRIES
 }
 
