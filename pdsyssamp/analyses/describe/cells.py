@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -14,6 +15,12 @@ NOTHING = "\N{EN DASH}"
 _TYPICAL, _NARROWEST = 1.5, 0.501
 _NOISE = 1e-9  # of an estimate: a smaller width is rounding error
 _GROUPED = 10_000  # smaller numbers, such as years, read better without a comma
+_FORMULA = re.compile(r"=|[-+@][^\W\d_]")  # a sign before a digit is a number's, as in "-5 to 0"
+
+
+def label_text(label: str) -> str:
+    """Put a space before a label that a spreadsheet would take for a formula."""
+    return f" {label}" if _FORMULA.match(label) else label
 
 
 def count_texts(counts: Array) -> list[str]:

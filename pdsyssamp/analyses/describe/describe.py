@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.analyses.association import column_association
-from pdsyssamp.analyses.describe.cells import cell_texts, count_texts, p_text
+from pdsyssamp.analyses.describe.cells import cell_texts, count_texts, label_text, p_text
 from pdsyssamp.analyses.describe.columns import choose_columns, describes_the_design
 from pdsyssamp.core.arguments import flag, option, whole
 from pdsyssamp.core.columns import column
@@ -71,7 +71,7 @@ def _titles(analysis: Analysis) -> list[str]:
     """The groups' column names, and then ours, which get underscores while a group has them."""
     groups = map(", ".join, zip(*map(key_texts, analysis.domains.keys), strict=True))
     titles: dict[str, None] = {}
-    for title in (*groups, "All", "p", "note"):
+    for title in (*map(label_text, groups), "All", "p", "note"):
         while title in titles:
             title += "_"
         titles[title] = None
@@ -152,11 +152,11 @@ def _rows(summary: _Summary, titles: list[str]) -> Iterator[list[str]]:
 def _table(rows: list[list[str]], titles: list[str], keys: list[pd.Index]) -> pd.DataFrame:
     # With the levels in the order of the rows, loc finds a variable without a warning.
     codes, levels = zip(
-        *(pd.factorize(pd.Index([row[i] for row in rows])) for i in (0, 1)), strict=True
+        *(pd.factorize(pd.Index([label_text(row[i]) for row in rows])) for i in (0, 1)), strict=True
     )
     index = pd.MultiIndex(levels, codes, names=["variable", "category"])
     names = [str(key.name) for key in keys if key.name is not None]
-    columns = pd.Index(titles, name=", ".join(names) or None)
+    columns = pd.Index(titles, name=label_text(", ".join(names)) or None)
     table = pd.DataFrame([row[2:] for row in rows], index, columns)
     return table if any(row[-1] for row in rows) else table.drop(columns=titles[-1])
 
