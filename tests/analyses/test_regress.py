@@ -187,7 +187,6 @@ def test_a_perfect_fit_has_no_p_value(sample):
         ("rent ~ area +", {}, "cannot be evaluated"),
         ("rent ~ sample.area", {}, "reads the DataFrame sample"),
         ("rent ~ np.log(row)", {}, r"np.log\(row\) is infinite or undefined in \d+ rows"),
-        ("rent ~ pd.cut(area, [0, 50, 99])", {}, "outside its bins"),
         ("district ~ rent", {}, r"I\(district == 'south'\)"),
         ("rent + area ~ row", {}, "Fit a model for each"),
         ("rent ~ id + row + column", {}, "'column' follows from 'Intercept', 'id', 'row'"),

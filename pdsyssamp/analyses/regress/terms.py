@@ -1,29 +1,35 @@
-"""From a model formula to the outcome and the columns of the terms, by statsmodels' parser, patsy.
+"""From a model formula to the outcome and the columns of the terms, by the parser patsy.
 
-The formula is evaluated on the rows that take part, and on no others. So a level that only other
-rows have makes no term, and a blank cannot spoil a transformation such as ``center(x)``.
+A row is missing if a factor is blank in it, or a column that the factor reads, unless the factor
+reads that column through ``fillna``, ``isna`` or ``notna``. The formula is evaluated on the rows
+that take part. So a level that only other rows have makes no term, and a blank cannot spoil a
+transformation such as ``center(x)``.
 """
 
 from __future__ import annotations
 
-import ast
 import re
 from collections import ChainMap
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from keyword import iskeyword
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.analyses.regress.arithmetic import POWER_ADVICE
+from pdsyssamp.analyses.regress.factors import Evaluated, Factor, plain
 from pdsyssamp.core.columns import find, floats, rows_of
+from pdsyssamp.core.columns.lookup import regular
 from pdsyssamp.core.columns.masks import by_label
 from pdsyssamp.core.errors import SyssampError, caller, first_few, nearest, show
 from pdsyssamp.core.limits import free_memory
 from pdsyssamp.core.segments import Array, any_of
 
 _MOST_LEVELS = 1_000  # each makes a column for every row
+_LARGEST = 1e140  # the sum of the squares of a larger term may overflow
 _SMALL = 2**23  # bytes; asking how much memory is free would slow a smaller fit noticeably
 _SPARE = 2**27  # bytes for the buffers of BLAS, which ends the process if it cannot get them
 _BYTES = 3 * 8  # the fit holds at least three copies of each term's value in each row
@@ -38,32 +44,31 @@ class Terms(NamedTuple):
     columns: Array  # with shape (terms, rows)
 
 
-def _plain(values: pd.Series) -> pd.Series:
-    """Values without blanks, in a dtype that patsy takes for what it is."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        is_used = np.bincount(values.cat.codes, minlength=len(values.dtype.categories)) > 0
-        return values if is_used.all() else values.cat.remove_unused_categories()
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fb":
-        return values
-    held = pd.api.types.infer_dtype(values)
-    if values.dtype.kind == "b" or held == "boolean":
-        return values.astype(bool)
-    if values.dtype.kind in "iu" or held == "integer":
-        return values.astype(np.int64)  # squares would overflow a small integer type unnoticed
-    if values.dtype.kind == "f" or held in ("floating", "mixed-integer-float", "decimal"):
-        return pd.Series(floats(values), values.index, name=values.name)
-    return values.astype(object) if held == "string" else values
+class Model(NamedTuple):
+    """What a formula makes of a frame."""
+
+    terms: Terms
+    used: Array  # over the frame: the rows that take part
+    blank: Array  # and the missing answers, also outside ``where``
+    sources: list[pd.Series]  # the columns and factors whose blanks those are
 
 
-def _names(code: str, scope: Mapping[str, Any]) -> Iterator[Hashable]:
-    """The names whose values a piece of a formula reads, which leaves out those that it calls."""
-    nodes = list(ast.walk(ast.parse(code.strip(), mode="eval")))
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    called = [call.func for call in calls]
-    yield from (node.id for node in nodes if isinstance(node, ast.Name) and node not in called)
-    for call in calls:
-        if isinstance(call.func, ast.Name) and call.func.id == "Q" and call.args:
-            yield eval(ast.unparse(call.args[0]), {}, scope)
+@dataclass(eq=False)
+class _Ready:
+    """A factor in the form that patsy takes, whose values are there already."""
+
+    code: str
+    values: Any
+    origin: None = None
+
+    def name(self) -> str:
+        return self.code
+
+    def memorize_passes_needed(self, *_: object) -> int:
+        return 0
+
+    def eval(self, *_: object) -> Any:
+        return self.values
 
 
 class ModelFormula:
@@ -79,14 +84,14 @@ class ModelFormula:
         self.text = text
         self._frame = frame
         user = caller()[0]
-        self._scope = ChainMap(dict(user.f_locals), user.f_globals, {"np": np})
+        self._scope = ChainMap(dict(user.f_locals), user.f_globals, {"np": np, "pd": pd})
         with self._explained():
             self._parsed = patsy.ModelDesc.from_formula(" ".join(text.splitlines()))
             terms = self._parsed.lhs_termlist + self._parsed.rhs_termlist
-            self._codes = [factor.code for term in terms for factor in term.factors]
-            names = [name for code in self._codes for name in _names(code, self._scope)]
-        found = {name: self._values(name) for name in names}
-        self.read = {name: values for name, values in found.items() if values is not None}
+            codes = dict.fromkeys(factor.code for term in terms for factor in term.factors)
+            self._factors = [Factor(code, self._scope) for code in codes]
+            found = {name: self._values(name) for each in self._factors for name in each.names}
+        self.read = {name: regular(x) for name, x in found.items() if x is not None}
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -100,6 +105,8 @@ class ModelFormula:
             hint = ""
             if isinstance(cause, NameError) and "'" in reason:
                 hint = nearest(reason.split("'")[1], self._frame.columns)
+            if "not '^" in reason:  # patsy's parser has met R's (a + b)^2
+                hint = f" {POWER_ADVICE}"
             if odd := [label for label in self._frame.columns if self._lacks_quotes(label)]:
                 hint = f" Write that label as Q({odd[0]!r})."
             raise SyssampError(
@@ -119,7 +126,8 @@ class ModelFormula:
         value = self._scope.get(name) if isinstance(name, str) else None
         if isinstance(value, pd.Series) and len(value) >= len(frame):
             return by_label(frame, f"The formula's {name}", value)
-        if isinstance(value, np.ndarray | list) and np.shape(value) == (len(frame),):
+        shape = (len(value),) if isinstance(value, list) else getattr(value, "shape", None)
+        if isinstance(value, np.ndarray | list) and shape == (len(frame),):
             return pd.Series(value, frame.index, name=name)
         if isinstance(value, pd.DataFrame) and len(value) >= len(frame):
             raise SyssampError(
@@ -128,56 +136,131 @@ class ModelFormula:
             )
         return None
 
-    def blank(self) -> Array:
-        """The frame's rows that lack a value."""
-        gaps = [values.isna().to_numpy() for values in self.read.values()]
-        return any_of(gaps, len(self._frame))
+    def model(self, inside: Array) -> Model:
+        """Find the missing answers, and evaluate the formula on the other rows of a mask."""
+        needed = {x for each in self._factors for x in each.names if x not in each.may_be_blank}
+        sources = [pd.Series(x, name=name) for name, x in self.read.items() if name in needed]
+        lacking = any_of([x.isna().to_numpy() for x in sources], len(inside))
+        tried = inside & ~lacking
+        self._refuse_no_rows(tried, sources)
+        found = self._evaluate(self._factors, tried)
+        blank = lacking.copy()
+        for factor, first in found.items():
+            if first.blank.any():
+                made = self._blanks_outside(factor, ~lacking, inside)
+                made[tried] = first.blank
+                blank |= made
+                gaps = np.where(made, np.nan, 0)
+                sources.append(pd.Series(gaps, self._frame.index, name=factor.code))
+        used = inside & ~blank
+        self._refuse_no_rows(used, sources)
+        left = used[tried]
+        again = [factor for factor in found if found[factor].made or not left.all()]
+        kept = {x: {step: y[left] for step, y in found[x].made.items()} for x in again}
+        found |= self._evaluate(again, used, kept)
+        return Model(self._terms(found, used), used, blank, sources)
 
-    def terms(self, used: Array) -> Terms:
-        """Evaluate the formula on the rows of a mask."""
+    @staticmethod
+    def _refuse_no_rows(rows: Array, sources: list[pd.Series]) -> None:
+        if not rows.any():
+            raise SyssampError(
+                f"No row has a value in all of {first_few(x.name for x in sources)}. Drop the "
+                "terms that are mostly blank, and check where."
+            )
+
+    def _evaluate(
+        self, factors: list[Factor], rows: Array, kept: dict[Factor, dict[int, Any]] | None = None
+    ) -> dict[Factor, Evaluated]:
+        """Evaluate factors on the rows of a mask, with the values that some steps have kept."""
+        if not factors:
+            return {}
+        index = self._frame.index if rows.all() else self._frame.index[rows]
+        names = {name for factor in factors for name in factor.names}
+        with self._explained(), np.errstate(all="ignore"):
+            data = {
+                name: plain(pd.Series(x.array[rows], index, x.dtype, x.name))
+                for name, x in self.read.items()
+                if name in names
+            }
+            return {x: x.evaluate(data, index, kept[x] if kept else {}) for x in factors}
+
+    def _blanks_outside(self, factor: Factor, rows: Array, inside: Array) -> Array:
+        """The blanks that a factor makes outside ``where``, for which reweighting may allow."""
+        blank = np.zeros(len(rows), dtype=bool)
+        if (rows & ~inside).any():
+            with suppress(SyssampError):  # the factor need not make sense there
+                blank[rows] = self._evaluate([factor], rows)[factor].blank
+        return np.asarray(blank & ~inside)
+
+    def _terms(self, found: dict[Factor, Evaluated], used: Array) -> Terms:
+        """Let patsy code the levels and multiply the factors."""
         import patsy
 
-        data = {name: _plain(x if used.all() else x[used]) for name, x in self.read.items()}
-        self._refuse_odd_levels(data)
+        index = self._frame.index if used.all() else self._frame.index[used]
         keep_all = patsy.NAAction(NA_types=[])
-        scope = patsy.EvalEnvironment([self._scope])
         with self._explained(), np.errstate(all="ignore"):
-            sides = patsy.incr_dbuilders(self._parsed, lambda: iter([data]), scope, keep_all)
-            size = _BYTES * len(sides[1].column_names) * int(used.sum())
+            ready = {x.code: _Ready(x.code, self._checked(x, found[x], index)) for x in found}
+            both = [
+                [patsy.Term([ready[factor.code] for factor in term.factors]) for term in side]
+                for side in (self._parsed.lhs_termlist, self._parsed.rhs_termlist)
+            ]
+            scope = patsy.EvalEnvironment([])
+            sides = patsy.design_matrix_builders(both, lambda: iter([{}]), scope, keep_all)
+            size = _BYTES * len(sides[1].column_names) * len(index)
             if size > _SMALL and (free := free_memory()) is not None and size + _SPARE > free:
                 raise MemoryError
-            left, right = patsy.build_design_matrices(sides, data, NA_action=keep_all)
+            left, right = patsy.build_design_matrices(sides, {}, NA_action=keep_all)
         names = right.design_info.column_names
         if not names:
             raise SyssampError(f"The formula {show(self.text)} has no term. For a mean, use '~ 1'.")
-        if len(left) != used.sum():
-            raise SyssampError(
-                f"The formula {show(self.text)} gives {len(left):,} values for {used.sum():,} "
-                "rows, as when pd.cut meets values outside its bins. Add the values as columns "
-                "with assign(), then name those: their blanks count as missing answers."
-            )
         terms = Terms(*self._outcome(left), names, np.ascontiguousarray(np.asarray(right).T))
         named = zip([terms.outcome_name, *names], [terms.outcome, *terms.columns], strict=True)
         for name, values in named:
             if (bad := ~np.isfinite(values)).any():
-                where = rows_of(pd.Series(values, self._frame.index[used]), bad)
                 raise SyssampError(
-                    f"The formula's {name} is infinite or undefined in {where}. Change the term, "
-                    "as np.log1p(x) does for zeros, or leave those rows out with where=."
+                    f"The formula's {name} is infinite or undefined in "
+                    f"{rows_of(pd.Series(values, index), bad)}. Change the term, as np.log1p(x) "
+                    "does for zeros, or leave those rows out with where=."
+                )
+            if (bad := np.abs(values) > _LARGEST).any():
+                raise SyssampError(
+                    f"The formula's {name} is too large in "
+                    f"{rows_of(pd.Series(values, index), bad)}. Divide it by a power of 10."
                 )
         return terms
 
-    def _refuse_odd_levels(self, data: dict[Hashable, pd.Series]) -> None:
-        for name, values in data.items():
-            is_bare = {str(name), f"Q({name!r})", f'Q("{name}")'} & set(self._codes)
-            if is_bare and values.dtype.kind in "mM":
-                floats(values)  # refuses times, with the way to make numbers of them
-            has_levels = (is_bare and values.dtype.kind not in "fib") or f"C({name})" in self._codes
-            if has_levels and (levels := values.nunique()) > _MOST_LEVELS:
+    def _checked(self, factor: Factor, found: Evaluated, index: pd.Index) -> Any:
+        """A factor's values for patsy, which would take a blank for the reference level."""
+        from patsy.builtins import C
+
+        values = found.values
+        is_column = factor.is_bare and isinstance(values, pd.Series)
+        subject = f"Column {show(values.name)}" if is_column else f"The formula's {factor.code}"
+        if found.blank.any():
+            raise SyssampError(
+                f"{subject} makes further blanks once the missing answers are left out. Add it as "
+                "a column with assign(), then name that column."
+            )
+        if values.ndim > 1:
+            return values if found.coding is None else C(values, *found.coding)
+        if is_column and values.dtype.kind in "mM":
+            floats(values)  # refuses times, with the way to make numbers of them
+        if values.dtype.kind == "c":
+            raise SyssampError(f"{subject} has complex numbers. Take np.real or np.abs of it.")
+        if found.coding is not None or values.dtype.kind not in "fiub":
+            try:
+                levels = pd.Series(values, index).nunique()
+            except (TypeError, NotImplementedError):
                 raise SyssampError(
-                    f"Column {show(name)} has {levels:,} levels, such as {first_few(values, 2)}, "
+                    f"{subject} holds lists or the like, such as {first_few(values, 2)}, which "
+                    "cannot be levels. Make one number or text of each, as .map(len) does."
+                ) from None
+            if levels > _MOST_LEVELS:
+                raise SyssampError(
+                    f"{subject} has {levels:,} levels, such as {first_few(values, 2)}, "
                     "and each would be a term. Convert it to numbers, or merge its levels."
                 )
+        return values if found.coding is None else C(values, *found.coding)
 
     def _outcome(self, left: Any) -> tuple[str, Array]:
         """patsy gives a boolean two columns, of which the second is the one for True."""

@@ -1,0 +1,245 @@
+"""One factor of a formula, such as ``np.log(x)``: the columns that it reads, and its values.
+
+A factor is Python code, which is run one call or operator at a time. That shows which step makes a
+blank. When the blank rows have been dropped and the factor is run again, such a step keeps its
+values, and the others see only the rows that are left. So ``center(x.where(x < x.median()))`` cuts
+once, and centres what remains.
+"""
+
+from __future__ import annotations
+
+import ast
+import operator
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.analyses.regress.arithmetic import exclusive_or, without_wrapping
+from pdsyssamp.core.columns import floats
+from pdsyssamp.core.columns.lookup import regular
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.segments import Array, any_of
+
+_ARRAYS = (np.ndarray, pd.Series, pd.DataFrame, pd.Index, pd.api.extensions.ExtensionArray)
+_SEE_BLANKS = {"fillna", "isna", "notna", "isnull", "notnull"}
+_FOR_EACH_VALUE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+_OPERATORS: dict[type[ast.operator], Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.MatMult: operator.matmul,
+    ast.LShift: operator.lshift,
+    ast.RShift: operator.rshift,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: exclusive_or,
+}
+
+
+def plain(values: pd.Series) -> pd.Series:
+    """Values in a dtype that patsy takes for what it is, or if some are blank, that pandas does."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fb":
+        return values
+    has_blanks = values.hasnans
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        if has_blanks:  # fillna may need a category that no row has yet
+            return values
+        is_used = np.bincount(values.cat.codes, minlength=len(values.dtype.categories)) > 0
+        return values if is_used.all() else values.cat.remove_unused_categories()
+    held = pd.api.types.infer_dtype(values)
+    if values.dtype.kind == "b" or held == "boolean":
+        return values.astype("boolean") if has_blanks else values.astype(bool)
+    if values.dtype.kind in "iu" or held == "integer":
+        known = values.dropna() if has_blanks else values
+        if not len(known) or -(2**63) <= int(known.min()) <= int(known.max()) < 2**63:
+            return values.astype("Int64") if has_blanks else values.astype(np.int64)
+        return values if values.dtype == np.uint64 else _as_floats(values)
+    if has_blanks and values.dtype != object:
+        return values
+    if values.dtype.kind == "f" or held in ("floating", "mixed-integer-float", "decimal"):
+        return _as_floats(values)
+    return values.astype(object) if held == "string" else values
+
+
+def _as_floats(values: pd.Series) -> pd.Series:
+    return pd.Series(floats(values), values.index, name=values.name)
+
+
+def _names(tree: ast.AST, scope: Mapping[str, Any]) -> Iterator[Hashable]:
+    """The names whose values some code reads, which leaves out those that it calls."""
+    nodes = list(ast.walk(tree))
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
+    called = [call.func for call in calls]
+    yield from (node.id for node in nodes if isinstance(node, ast.Name) and node not in called)
+    for call in calls:
+        if _called(call) == "Q" and call.args:
+            yield eval(ast.unparse(call.args[0]), {}, scope)
+
+
+def _called(node: ast.AST) -> str | None:
+    """The name of the function or method that a node calls."""
+    if not isinstance(node, ast.Call):
+        return None
+    return node.func.id if isinstance(node.func, ast.Name) else getattr(node.func, "attr", None)
+
+
+def _has_rows(value: Any, rows: int) -> bool:
+    return isinstance(value, _ARRAYS) and value.shape[:1] == (rows,)
+
+
+def _blanks(value: Any) -> Array:
+    """The rows in which an array or a table has a blank."""
+    if isinstance(value, pd.Series):
+        value = regular(value)
+    # Among texts, np.where turns a NaN into the text "nan".
+    is_text = isinstance(value, np.ndarray) and value.dtype.kind == "U"
+    gaps = np.asarray(value == "nan" if is_text else pd.isna(value))
+    return np.asarray(gaps.any(axis=tuple(range(1, gaps.ndim))))
+
+
+class _Steps(ast.NodeTransformer):
+    """Numbers the calls and operators, and rewrites each as a call of ``_step_``."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def visit(self, node: ast.AST) -> Any:
+        if isinstance(node, _FOR_EACH_VALUE):
+            return node
+        self.generic_visit(node)
+        if isinstance(node, ast.BinOp):
+            kind = ast.Constant(list(_OPERATORS).index(type(node.op)))
+            parts, keywords = [kind, node.left, node.right], []
+        elif isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+            parts = [ast.Constant(node.func.attr), node.func.value, *node.args]
+            keywords = node.keywords
+        elif isinstance(node, ast.Call):
+            parts, keywords = [ast.Constant("__call__"), node.func, *node.args], node.keywords
+        else:
+            return node
+        self.count += 1
+        return ast.Call(
+            ast.Name("_step_", ast.Load()), [ast.Constant(self.count), *parts], keywords
+        )
+
+
+class Evaluated(NamedTuple):
+    """A factor's values on some rows."""
+
+    values: Any  # an array, a Series or a table, with an entry for each row
+    coding: tuple[Any, Any] | None  # the contrast and the levels of ``C()``, if it has one
+    blank: Array
+    made: dict[int, Any]  # by its number, the values of each step that has made a blank
+
+
+class Factor:
+    """The code of one factor."""
+
+    def __init__(self, code: str, scope: Mapping[str, Any]) -> None:
+        self.code = code
+        self._scope = scope
+        tree = ast.parse(code.strip(), mode="eval")
+        self.names = list(dict.fromkeys(_names(tree, scope)))
+        seeing = [node for node in ast.walk(tree) if _called(node) in _SEE_BLANKS]
+        self.may_be_blank = {name for node in seeing for name in _names(node, scope)}
+        self.is_bare = isinstance(tree.body, ast.Name) or _called(tree.body) == "Q"
+        self._words = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+        steps = ast.fix_missing_locations(_Steps().visit(tree))
+        self._compiled = compile(steps, "<formula>", "eval")
+
+    def evaluate(
+        self, data: Mapping[Hashable, pd.Series], index: pd.Index, kept: Mapping[int, Any]
+    ) -> Evaluated:
+        """Run the code on columns with this index. ``kept`` has the values of some steps."""
+        from patsy import builtins
+
+        own = {name: data[name] for name in self.names if name in data}
+        known: dict[Any, Any] = {name: getattr(builtins, name) for name in builtins.__all__}
+        known |= {name: self._scope[name] for name in self._words if name in self._scope}
+        run = _Run(len(index), kept)
+
+        def quoted(name: Any) -> Any:
+            if name not in own and name not in self._scope:
+                raise NameError(f"no data named {name!r} found")
+            return own[name] if name in own else self._scope[name]
+
+        values = eval(self._compiled, known | own | {"Q": quoted, "_step_": run.step})
+        coding = None
+        if isinstance(values, type(builtins.C(None))):
+            values, coding = values.data, (values.contrast, values.levels)
+        values = self._with_rows(values, index)
+        met_blanks = bool(kept) or any(own[x].hasnans for x in self.may_be_blank if x in own)
+        is_categorical = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
+        if values.ndim == 1 and (met_blanks or is_categorical):  # blanks bring their own dtypes
+            values = plain(regular(pd.Series(values, index)))
+            if values.dtype == object and pd.api.types.infer_dtype(values) == "mixed-integer":
+                with suppress(SyssampError):  # numbers among booleans, and not among texts
+                    values = _as_floats(values)
+        blank = np.zeros(len(index), dtype=bool) if self.is_bare else _blanks(values)
+        return Evaluated(values, coding, blank, run.made)
+
+    def _with_rows(self, values: Any, index: pd.Index) -> Any:
+        if not isinstance(values, _ARRAYS):
+            values = pd.Series(values).to_numpy() if np.ndim(values) == 1 else np.asarray(values)
+        if not _has_rows(values, len(index)):
+            raise ValueError(f"{self.code} does not give one value for each of {len(index):,} rows")
+        if isinstance(values, pd.Series | pd.DataFrame) and not values.index.equals(index):
+            raise ValueError(f"{self.code} has another index than the rows. Keep their order")
+        return values
+
+
+class _Run:
+    """Takes the steps of one evaluation, and notes those that make blanks."""
+
+    def __init__(self, rows: int, kept: Mapping[int, Any]) -> None:
+        self._rows = rows
+        self._kept = kept
+        self.made: dict[int, Any] = {}
+
+    def step(self, number: int, action: int | str, /, *operands: Any, **options: Any) -> Any:
+        """Apply an operator, given by its place, or else a named method of the first operand."""
+        if number in self._kept:
+            return self._kept[number]
+        count = len(operands)
+
+        def apply(*values: Any) -> Any:
+            if isinstance(action, int):
+                return list(_OPERATORS.values())[action](*values)
+            function = values[0] if action == "__call__" else getattr(values[0], action)
+            return function(*values[1:count], **dict(zip(options, values[count:], strict=True)))
+
+        every = [*operands, *options.values()]
+        if hasattr(operands[0], "__patsy_stateful_transform__"):
+            return self._on_answers(apply, every)
+        result = without_wrapping(apply, every)
+        if _has_rows(result, self._rows) and (blank := _blanks(result)).any():
+            is_text = isinstance(result, np.ndarray) and result.dtype.kind == "U"
+            if (blank & ~self._blank_in(every)).any() or is_text:
+                self.made[number] = result
+        return result
+
+    def _blank_in(self, operands: list[Any]) -> Array:
+        return any_of([_blanks(x) for x in operands if _has_rows(x, self._rows)], self._rows)
+
+    def _on_answers(self, apply: Callable[..., Any], operands: list[Any]) -> Any:
+        """Apply a transform such as ``center``, in which one blank would spoil every row."""
+        known = ~self._blank_in(operands)
+        if known.all():
+            return apply(*operands)
+        if not known.any():
+            return np.full(self._rows, np.nan)
+        found = apply(
+            *(np.asarray(x[known], float) if _has_rows(x, self._rows) else x for x in operands)
+        )
+        result = np.full((self._rows, *found.shape[1:]), np.nan)
+        result[known] = found
+        if result.ndim == 1 and isinstance(operands[1], pd.Series):
+            return pd.Series(result, operands[1].index)
+        return result
