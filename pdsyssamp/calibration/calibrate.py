@@ -32,6 +32,7 @@ from pdsyssamp.findings import Finding, Report
 from pdsyssamp.sample.calibrated import design_size
 from pdsyssamp.sample.read import as_sample, read_stored
 from pdsyssamp.sample.rewrite import rewritten
+from pdsyssamp.sample.weights import zero_weights
 from pdsyssamp.stored.columns import DESIGN
 from pdsyssamp.weighting.calibration.margins import (
     Margin,
@@ -213,6 +214,7 @@ def calibrate(
     scheme, rows = read_stored(sample)
     start = starting_point(sample, scheme, rows, answered)
     report = Report(scheme.situation)
+    report.add(zero_weights(sample, scheme, rows))
     is_guided = scheme.calibration is not None and scheme.calibration.is_chosen
     if is_guided and answered is not None and frame is None and on is None and totals is None:
         known, size, lacks_level = as_before(sample, start.rows)

@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import LARGEST, is_sequence, positive
-from pdsyssamp.core.columns import column, find, finite, first_rows, group_codes, plain_keys
+from pdsyssamp.core.columns import (
+    by_true_keys,
+    column,
+    find,
+    finite,
+    first_rows,
+    group_codes,
+    plain_keys,
+)
 from pdsyssamp.core.columns.kinds import is_binary
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array, Segments
@@ -22,6 +30,7 @@ from pdsyssamp.declaring.clusters import (
     ranks_within,
 )
 from pdsyssamp.designs.declared import Survey
+from pdsyssamp.designs.declared.labels import empty_labels
 from pdsyssamp.designs.declared.sizes import (
     empty_strata,
     refuse_shared_size,
@@ -76,17 +85,22 @@ def _read_units(frame: pd.DataFrame, strata: Labels | None, cluster: Hashable | 
         noun = "row"
         count = len(frame)
         of_row = np.arange(count)
+        empty = []
     else:
         noun = "cluster"
         ids = complete_keys(frame, "cluster", [cluster], "cluster")
         of_row, count = _number_clusters([*ids, *keys])
+        empty = [*empty_labels(ids, of_row, count, "cluster")]
     if not keys:
+        warn(*empty)
         return _Units(noun, of_row, np.zeros(count, dtype=np.int64), Strata(np.array([count])))
+    own = keys
     if cluster is not None:
         firsts = first_rows(of_row, count)
-        keys = [key.iloc[firsts] for key in keys]
-    stratum, number = group_codes(keys, sort=False)
-    found = Strata(np.bincount(stratum), lambda: plain_keys(keys, first_rows(stratum, number)))
+        own = [key.iloc[firsts] for key in keys]
+    stratum, number = group_codes(own, sort=False)
+    warn(*empty, *empty_labels(keys, stratum[of_row], number, "stratum"))
+    found = Strata(np.bincount(stratum), lambda: plain_keys(own, first_rows(stratum, number)))
     return _Units(noun, of_row, stratum, found)
 
 
@@ -110,7 +124,7 @@ def _read_sizes(frame: pd.DataFrame, given: object, units: _Units) -> Array:
     strata = units.strata
     is_by_row = isinstance(given, pd.Series) and given.index.equals(frame.index)
     if is_keyed(given) and not (is_by_row and len(frame) > len(strata)):
-        sizes = strata.each("N", given, positive)
+        sizes = strata.each("N", by_true_keys(given), positive)
     elif is_sequence(given) and not (isinstance(given, tuple) and given in frame.columns):
         raise SyssampError(
             "N takes a number, a mapping from each stratum's key to its size, or the label of a "
@@ -139,7 +153,7 @@ def _read_sizes(frame: pd.DataFrame, given: object, units: _Units) -> Array:
 
 
 def _doubt_sizes(given: object, sizes: Array, units: _Units, weights: Array | None) -> None:
-    warn(empty_strata(units.strata, given, sizes))
+    warn(empty_strata(units.strata, by_true_keys(given) if is_keyed(given) else given, sizes))
     is_confirmed = weights is not None and is_binary(weights).all()
     if (sizes == units.strata.sizes).all() and not is_confirmed:
         warn(whole_population(len(units.stratum), units.noun))

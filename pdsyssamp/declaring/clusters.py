@@ -13,6 +13,7 @@ from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments, group_order
 from pdsyssamp.core.types import Labels
 from pdsyssamp.designs.declared import Declaration
+from pdsyssamp.designs.declared.labels import empty_labels
 from pdsyssamp.designs.declared.weights import cluster_weights, look_relative
 from pdsyssamp.designs.stage import SAME_WEIGHT, Stage
 from pdsyssamp.findings import Finding, warn
@@ -89,7 +90,8 @@ def declare_clusters(
     refuse_sample(frame)
     refuse_empty(len(frame))
     keys = complete_keys(frame, "cluster", cluster, "cluster")
-    strata = [] if by is None else [column(frame, "by", label) for label in labels("by", by)]
+    names = [] if by is None else labels("by", by)
+    strata = [column(frame, "by", label, verbatim=True) for label in names]  # as Ordering has them
     codes, count = group_codes([*keys, *strata], sort=False)
     listing = Ordering(by).list_frame(frame.take(first_rows(codes, count)))
     selection = declaration.of_clusters(listing)
@@ -108,5 +110,5 @@ def declare_clusters(
     values |= member_columns(codes, Segments(np.bincount(codes)), weights, is_sized)
     whole = np.bincount(clusters[DESIGN], ~is_whole) == 0
     second = Stage.of("declared", np.bincount(values[DESIGN]), whole=whole.astype(np.int64))
-    warn(_earlier_stage(keys, strata, count))
+    warn(_earlier_stage(keys, strata, count), *empty_labels(keys, codes, count, "cluster"))
     return rewritten(frame, np.arange(len(frame)), values, replace(scheme, stage=second))

@@ -180,7 +180,10 @@ def guided(
     """Draw, and calibrate on as many of the columns as the sample can support."""
     refuse_sample(frame)
     refuse_empty(len(frame))
-    columns = {name: _read_column(column(frame, "using", name)) for name in labels("using", using)}
+    columns = {
+        name: _read_column(column(frame, "using", name, verbatim=True))
+        for name in labels("using", using)
+    }
     varying = {name: read for name, read in columns.items() if _tells_rows_apart(read)}
     amounts = [x.filled for x in varying.values() if isinstance(x, _Amount) and x.varies]
     levels = [codes for x in varying.values() if (codes := _levels_of(x)) is not None]

@@ -30,6 +30,7 @@ from pdsyssamp.stored.read import (
     as_texts,
     checked,
     filled_rows,
+    has_lost_weight,
     has_no_weight,
     require_columns,
 )
@@ -152,6 +153,11 @@ def _find_stored(frame: pd.DataFrame) -> _Stored:
     scheme, stratum = read_scheme(stored[DESIGN])
     if not (scheme.ALLOWS_ZERO_WEIGHTS and (is_zero := has_no_weight(stored[WEIGHT])).any()):
         return _Stored(stored, filled, scheme, stratum)
+    if is_zero.all() and has_lost_weight(stored).any():
+        raise SyssampError(
+            f"{WEIGHT} has become 0 in every row, as when small weights are saved with few "
+            "decimals. Declare the survey again from its own weights, and save all their digits."
+        )
     if is_zero.all():
         raise SyssampError(
             "The sample has no rows left but those of weight 0. Check the filter or merge before "

@@ -86,6 +86,27 @@ class Sample(Rows):
             first = replace(first, pattern=replace(first.pattern, fraction=fraction))
         return replace(self, pattern=self.pattern.without_fpc(), clusters=Clusters(first, inner))
 
+    def as_from_a_process(self) -> Sample:
+        """Like ``without_fpc``, but units that were taken for their size count as drawn by chance.
+
+        They get slots in their stratum's series, at the places where their rows stand.
+        """
+        endless = self.without_fpc()
+        units = endless.units
+        strata, is_certain, pattern = units.strata, units.is_certain, units.pattern
+        if not is_certain.any():
+            return endless
+        added = strata.sum(is_certain)
+        # Adding the lengths of the earlier series lets one running maximum serve them all.
+        earlier = strata.expand(Segments(pattern.length + 1).starts)
+        slot = np.maximum.accumulate(units.slot + earlier) - earlier
+        slot += np.cumsum(is_certain) - strata.expand(Segments(added).starts)
+        pattern = replace(pattern, length=pattern.length + added, filled=pattern.filled + added)
+        units = replace(units, slot=slot, pattern=pattern)
+        if endless.clusters is None:
+            return units
+        return replace(endless, clusters=Clusters(units, endless.clusters.inner))
+
 
 def first_stage(rows: _R, clusters: Segments) -> _R:
     """One row for each cluster."""

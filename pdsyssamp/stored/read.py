@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import LARGEST
-from pdsyssamp.core.columns import column, comma_hint, rows_of, top_labels
+from pdsyssamp.core.columns import column, comma_hint, rows_of, top_labels, with_true_zeros
 from pdsyssamp.core.errors import SyssampError, first_few
 from pdsyssamp.core.segments import Array
 from pdsyssamp.stored.columns import (
@@ -110,13 +110,22 @@ def _stored_column(frame: pd.DataFrame, name: str, label: str) -> pd.Series:
         places = [place for place, top in enumerate(top_labels(frame)) if top == label]
         if len(places) == 1:
             return frame.iloc[:, places[0]].rename(label)
-    return column(frame, name, label)
+    return column(frame, name, label, verbatim=True)
+
+
+def _with_true_zeros(stored: Columns) -> Columns:
+    """Read SAS's 0 as 0. As the weight of a row that has a position, it is what was declared."""
+    true = {name: x if name == DESIGN else with_true_zeros(x) for name, x in stored.items()}
+    for name in (WEIGHT, BASE_WEIGHT):
+        if name in stored and POSITION in stored and true[name] is not stored[name]:
+            true[name] = stored[name].mask(as_numbers(stored[POSITION]) < 0, true[name].array)
+    return true
 
 
 def find_columns(frame: pd.DataFrame) -> Columns:
     """Get the syssamp_ columns that a frame has, by their proper names."""
     labels = stored_labels([*top_labels(frame), *frame.index.names])
-    return {name: _stored_column(frame, name, label) for name, label in labels.items()}
+    return _with_true_zeros({name: _stored_column(frame, name, x) for name, x in labels.items()})
 
 
 def require_columns(frame: pd.DataFrame) -> Columns:
@@ -191,6 +200,11 @@ def is_blank(series: pd.Series) -> Array:
 def has_no_weight(weight: pd.Series) -> Array:
     """Mark the rows of weight 0."""
     return np.asarray(as_numbers(weight) == 0)
+
+
+def has_lost_weight(stored: Columns) -> Array:
+    """Mark the rows of weight 0 that had a weight once. Those that never did have no position."""
+    return np.asarray(has_no_weight(stored[WEIGHT]) & (as_numbers(stored[POSITION]) >= 0))
 
 
 def filled_rows(frame: pd.DataFrame, design: pd.Series) -> Array | None:

@@ -114,6 +114,91 @@ def test_nested_clusters():
     assert districts.syssamp.estimate("income", "srs")["se"].item() == pytest.approx(right)
 
 
+@pytest.fixture
+def pupils():
+    """40 schools of 10 pupils. In half of them the school's name is blank in the file."""
+    rng = np.random.RandomState(0)
+    school = np.arange(400) // 10
+    frame = pd.DataFrame({"school": school.astype(str).astype(object)})
+    frame["mark"] = rng.normal(50, 10, 40)[school] + 20 * (school < 20) + rng.normal(0, 3, 400)
+    return frame.assign(name=frame["school"].mask(school < 20, ""))
+
+
+def test_empty_label(pupils):
+    """The right standard error is the textbook one from the schools' means."""
+    right = pupils.groupby("school")["mark"].mean().sem()
+    back = pd.read_stata(saved_by_stata(pupils.assign(name=pupils["name"].replace("", None))))
+    with warns("empty-label", "'name'", "200 rows", "one cluster"):
+        lumped = back.syssamp.as_survey(cluster="name")
+    assert said(lambda: lumped.syssamp.estimate("mark"))[0]["se"].item() > 2 * right
+
+    survey = back.assign(name=back["school"]).syssamp.as_survey(cluster="name")
+    assert survey.syssamp.estimate("mark")["se"].item() == pytest.approx(right)
+
+
+def saved_by_stata(frame):
+    file = io.BytesIO()
+    frame.to_stata(file, write_index=False)
+    return io.BytesIO(file.getvalue())
+
+
+@pytest.mark.parametrize(
+    "spelt",
+    [
+        lambda name: name.astype("string"),
+        lambda name: name.astype("category"),
+        lambda name: name.replace("", "  "),
+        lambda name: name.map(str.encode),
+    ],
+)
+@pytest.mark.parametrize(
+    ("noun", "declared"),
+    [
+        ("stratum", lambda rows: rows.as_survey(strata="name")),
+        ("stratum", lambda rows: rows.as_survey(strata="name", cluster="school")),
+        ("cluster", lambda rows: rows.as_survey(strata="name", cluster="name")),
+        ("cluster", lambda rows: rows.declare(k=10, cluster="name")),
+        ("replicate", lambda rows: rows.declare(weight=10, replicate="name")),
+    ],
+)
+def test_empty_label_wherever_a_missing_one_is_refused(pupils, spelt, noun, declared):
+    pupils["name"] = spelt(pupils["name"])
+    (warning,) = heard(lambda: declared(pupils.syssamp))[1]
+    assert str(warning).startswith(
+        f"empty-label: 'name' is empty in 200 rows, which count as one {noun}"
+    )
+    assert not heard(lambda: declared(pupils[200:].syssamp))[1]
+
+
+def through_csv(sample, **options):
+    return pd.read_csv(io.StringIO(sample.to_csv(index=False, **options)))
+
+
+@pytest.fixture
+def shares(people):
+    """The weights sum to about 0.6, and the young have the small ones. Some rows have none."""
+    weight = np.where(people["age"] < 40, 4e-5, 2e-4)
+    return people.assign(weight=weight * (people["id"] >= 100))
+
+
+def test_zero_weights(shares):
+    """The right mean is NumPy's weighted one."""
+    survey = shares.syssamp.as_survey("weight")
+    right = np.average(shares["wage"], weights=shares["weight"])
+    rounded = through_csv(survey, float_format="%.4f")
+    lost = (shares["weight"] == 4e-5).sum()
+    totals = {"region": shares["region"].value_counts()}
+    warning, *_ = heard(lambda: rounded.syssamp.calibrate(totals=totals))[1]
+    assert str(warning).startswith(f"zero-weights: syssamp_weight has become 0 in {lost:,} rows")
+
+    assert through_csv(survey).syssamp.estimate("wage")["estimate"].item() == pytest.approx(right)
+
+
+def test_zero_weights_in_every_row(shares):
+    with refused("few decimals"):
+        shares.syssamp.as_survey("weight").round(2).syssamp.estimate("wage")
+
+
 def test_uncovered_rows():
     """The step passes over a short stratum, which has most of the sales."""
     shops = pd.DataFrame({"kind": np.repeat(["kiosk", "store"], [2000, 10])})

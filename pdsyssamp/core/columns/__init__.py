@@ -5,8 +5,10 @@ from pdsyssamp.core.columns.keys import first_rows, group_codes, key_codes, last
 from pdsyssamp.core.columns.lookup import column, find, labels, rows_of, top_labels
 from pdsyssamp.core.columns.masks import condition
 from pdsyssamp.core.columns.values import comma_hint, finite, floats
+from pdsyssamp.core.columns.zeros import by_true_keys, with_true_zeros
 
 __all__ = [
+    "by_true_keys",
     "column",
     "comma_hint",
     "condition",
@@ -23,4 +25,5 @@ __all__ = [
     "plain_keys",
     "rows_of",
     "top_labels",
+    "with_true_zeros",
 ]

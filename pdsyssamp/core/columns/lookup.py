@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import is_sequence
+from pdsyssamp.core.columns.zeros import with_true_zeros
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, plural, show
 from pdsyssamp.core.segments import Array
 
@@ -71,7 +72,7 @@ def index_level(frame: pd.DataFrame, place: int) -> pd.Series:
     return regular(pd.Series(level, index=frame.index, name=frame.index.names[place]))
 
 
-def find(frame: pd.DataFrame, label: Hashable) -> pd.Series | None:
+def _find_verbatim(frame: pd.DataFrame, label: Hashable) -> pd.Series | None:
     """Look for a column, then an index level, then a header padded with spaces."""
     if label not in frame.columns:
         if label is not None and label in frame.index.names:
@@ -92,11 +93,21 @@ def find(frame: pd.DataFrame, label: Hashable) -> pd.Series | None:
     return regular(found)
 
 
-def column(frame: pd.DataFrame, name: str, label: Any) -> pd.Series:
+def find(frame: pd.DataFrame, label: Hashable, *, verbatim: bool = False) -> pd.Series | None:
+    """Get a label's values, if the frame has it, with SAS's 0 read as 0.
+
+    ``verbatim`` keeps that number. It is for the keys that group and order a draw, as uniting it
+    with a true 0 would change the rows that a seed draws.
+    """
+    found = _find_verbatim(frame, label)
+    return found if found is None or verbatim else with_true_zeros(found)
+
+
+def column(frame: pd.DataFrame, name: str, label: Any, *, verbatim: bool = False) -> pd.Series:
     """Get the column that the argument ``name`` refers to."""
     if not isinstance(label, Hashable):
         raise SyssampError(f"{name} takes one column label, got a {type(label).__name__}.")
-    found = find(frame, label)
+    found = find(frame, label, verbatim=verbatim)
     if found is None:
         hint = nearest(label, frame.columns) or f" The columns are {first_few(frame.columns, 8)}."
         raise SyssampError(f"{name}: there is no column {show(label)}.{hint}")

@@ -12,6 +12,7 @@ import pandas as pd
 from pdsyssamp.core.arguments import is_sequence
 from pdsyssamp.core.columns.lookup import column, find, regular, rows_of
 from pdsyssamp.core.columns.values import floats
+from pdsyssamp.core.columns.zeros import with_true_zeros
 from pdsyssamp.core.errors import SyssampError, caller, library_of, nearest, not_pandas, show
 
 
@@ -29,13 +30,26 @@ def _refuse_foreign(name: str, value: object) -> None:
         )
 
 
-def _evaluate(frame: pd.DataFrame, name: str, query: str) -> Any:
+def _for_query(frame: pd.DataFrame, query: str) -> pd.DataFrame:
+    """The frame with SAS's 0 read as 0, in the columns and index levels that a query names."""
+    names = {quoted or word for quoted, word in re.findall(r"`([^`]*)`|(\w+)", query)}
+    for name in names if frame.columns.nlevels == 1 else ():
+        values = find(frame, name, verbatim=True)
+        if values is not None and (true := with_true_zeros(values)) is not values:
+            frame = frame.copy(deep=False)
+            frame[values.name] = true.array
+    return frame
+
+
+def _evaluate(frame: pd.DataFrame, name: str, query: str, *, verbatim: bool) -> Any:
     scope = caller()[0]
     try:
         if re.match(r"\s*(\w+|`[^`]*`)\s*=[^=]", query):
             raise SyntaxError("compare with ==, not =")
         if not frame.columns.is_unique:  # some pandas versions then fail on any query
             frame = frame.loc[:, ~frame.columns.duplicated(keep=False)]
+        if not verbatim:
+            frame = _for_query(frame, query)
         return frame.eval(query, local_dict=dict(scope.f_locals), global_dict=scope.f_globals)
     except Exception as error:  # a query can fail in any way that Python code can
         words = str(error).split("'")
@@ -60,14 +74,19 @@ def condition(
     name: str,
     value: Any,
     match: Callable[[pd.DataFrame, str, pd.Series], pd.Series] = by_label,
+    *,
+    verbatim: bool = False,
 ) -> pd.Series:
-    """Read a column label, query, callable or mask as 1, 0 or NaN for each row."""
+    """Read a column label, query, callable or mask as 1, 0 or NaN for each row.
+
+    A query reads SAS's 0 as 0, unless it is ``verbatim``, as one that decides a draw must be.
+    """
     _refuse_foreign(name, value)
     if callable(value):
         value = value(editable(frame))
     elif isinstance(value, str):
         named = find(frame, value)
-        value = _evaluate(frame, name, value) if named is None else named
+        value = _evaluate(frame, name, value, verbatim=verbatim) if named is None else named
     elif not is_sequence(value) or (isinstance(value, tuple) and value in frame.columns):
         value = column(frame, name, value)
     if isinstance(value, pd.Series):
@@ -79,7 +98,7 @@ def condition(
             f"{name} must give one boolean for each of the {len(frame):,} rows, got {show(value)}."
         )
     try:
-        truth = floats(value)
+        truth = floats(with_true_zeros(value))
     except SyssampError:
         truth = np.where(value.isna(), np.nan, -1.0)
     bad = (truth != 0) & (truth != 1) & ~np.isnan(truth)

@@ -12,6 +12,7 @@ from pdsyssamp.core.columns import column, condition, key_codes, rows_of
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.core.types import ByStratum
+from pdsyssamp.designs.declared.labels import empty_labels
 from pdsyssamp.designs.declared.scheme import Declared
 from pdsyssamp.designs.declared.sizes import (
     empty_strata,
@@ -35,6 +36,7 @@ def _replicates(listing: Listing, label: Hashable) -> tuple[Array, Array]:
         missing = rows_of(series, series.isna().to_numpy())
         raise SyssampError(f"replicate is missing in {missing}. Give every row its replicate.")
     codes, width = key_codes(series, sort=True)
+    warn(*empty_labels([series], codes, width, "replicate"))
     pairs, numbers = np.unique(rows.ids * width + listing.arrange(codes), return_inverse=True)
     present = Segments(np.bincount(pairs // width))
     if (alone := present.counts < 2).any():

@@ -72,7 +72,10 @@ class GridDraw(Draw):
 
     def plan(self, source: Source, rng: Random) -> Selection[Grid]:
         frame, size = source.in_memory().frame, source.strata.sizes
-        lattice = find_lattice(column(frame, "row", self.row), column(frame, "column", self.column))
+        lattice = find_lattice(
+            column(frame, "row", self.row, verbatim=True),
+            column(frame, "column", self.column, verbatim=True),
+        )
         shape = np.array([lattice.shape])
         k = self._steps(shape[0])
         scheme = Grid(N=size, n=size, k=k[None], lattice=shape, blocks=-(-shape // k))

@@ -40,7 +40,7 @@ def _known(truth: pd.Series) -> Array:
 
 def read_whole(frame: pd.DataFrame, rule: Any) -> Array:
     """Read the rule as a mask that is known for every row."""
-    return _known(condition(frame, "eligible", rule))
+    return _known(condition(frame, "eligible", rule, verbatim=True))
 
 
 def _refuse_mask() -> NoReturn:
@@ -68,10 +68,11 @@ def _own_rows(partition: pd.DataFrame, name: str, series: pd.Series) -> pd.Serie
 def _read_partition(partition: pd.DataFrame, rule: Any) -> Array:
     if callable(rule) and not len(partition):  # not every function can take Dask's empty model
         return np.zeros(0, dtype=bool)
-    eligible = _known(condition(partition, "eligible", rule, _own_rows))
+    eligible = _known(condition(partition, "eligible", rule, _own_rows, verbatim=True))
     half = len(partition) // 2
     if half and (callable(rule) or rule not in partition.columns):
-        alone = _known(condition(partition.iloc[half:], "eligible", rule, _own_rows))
+        rest = partition.iloc[half:]
+        alone = _known(condition(rest, "eligible", rule, _own_rows, verbatim=True))
         if not np.array_equal(alone, eligible[half:]):
             _refuse_other_rows()
     return eligible

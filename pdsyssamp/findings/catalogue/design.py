@@ -125,6 +125,57 @@ ENTRIES = (
         """,
     ),
     Entry(
+        "empty-label",
+        DesignWarning,
+        "Rows with an empty label are taken for one cluster, stratum or replicate.",
+        {
+            "": Text(
+                "{column} is empty in {rows:#row}, which count as one {noun}",
+                "intervals may be wrong",
+                "Give each row its {noun}, or rename the label if it is a real one.",
+            )
+        },
+        """
+        Stata, SPSS and SAS have no missing text, so a blank comes back from their files as `""`. A
+        missing cluster, stratum or replicate is refused, but an empty text is a label like any
+        other. Its rows are put together, although they may belong apart. That changes standard
+        errors, and estimates too where the weights come from `N`.
+
+        Fill the labels in from the survey's records, and declare the sample again. If each of those
+        rows was drawn on its own, give each a cluster of its own. If they do belong together, give
+        them a label that is not empty.
+        """,
+    ),
+    Entry(
+        "zero-weights",
+        DesignWarning,
+        "Some of a survey's weights have become 0, or should be 0.",
+        {
+            "": Text(
+                "syssamp_weight has become 0 in {rows:#row}, perhaps by rounding",
+                "estimates leave those rows out",
+                "Declare the survey again from its own weights, and save all their digits.",
+            ),
+            "nearly": Text(
+                "{rows:#row} weigh next to nothing, such as {least:.2g}",
+                "a group without weight may get an estimate",
+                "Set those weights to 0, and declare the survey again.",
+            ),
+        },
+        """
+        A file that keeps four decimals turns a weight under 0.00005 into 0, and blurs the other
+        small ones. Rows that had a weight when `as_survey` was called keep their position, which
+        shows the loss. Call `drop_design()` and `as_survey` again with the original weights, and
+        save the result without `round` or `float_format`. If you set the weights to 0 on purpose,
+        do that before `as_survey`, or select the other rows with `where=`.
+
+        `pd.read_sas` gives 5.4e-79 for a 0 in an XPT file. `as_survey` reads that number as 0, but
+        not a multiple of it, as comes of halving the weights to join two years. A survey that
+        version 0.3.0 declared has kept the number too. Such rows count in `n`, and a group that has
+        no others gets an estimate. Use `weight.mask(weight < 1e-60, 0)`, and declare it again.
+        """,
+    ),
+    Entry(
         "uncovered-rows",
         DesignWarning,
         "Part of the population has no rows in the sample to stand for it.",

@@ -10,7 +10,16 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import is_sequence, real
-from pdsyssamp.core.columns import column, find, finite, group_codes, labels, last_rows, plain_keys
+from pdsyssamp.core.columns import (
+    by_true_keys,
+    column,
+    find,
+    finite,
+    group_codes,
+    labels,
+    last_rows,
+    plain_keys,
+)
 from pdsyssamp.core.columns.values import NUMBERS
 from pdsyssamp.core.errors import SyssampError, first_few, not_pandas, show
 from pdsyssamp.core.segments import Array
@@ -198,6 +207,7 @@ def from_totals(sample: pd.DataFrame, totals: Any) -> list[Margin]:
         counts = {level: _count(name, count) for level, count in ByKey.of(total).items()}
         if len(counts) < len(total):
             raise SyssampError(f"{name} lists a level twice. Add its counts up.")
+        counts = by_true_keys(counts)
         names = tuple(label) if isinstance(label, tuple) and is_crossing else (label,)
         margins.append(Margin(names, counts))
     return margins

@@ -11,11 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import column, floats, group_codes
+from pdsyssamp.core.columns import column, comma_hint, floats, group_codes
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Scheme
-from pdsyssamp.designs.calibration import CLASSES, FILLED, LEVELS, ROWS, SUM, Calibration, Control
+from pdsyssamp.designs.calibration import (
+    AMOUNT,
+    CLASSES,
+    FILLED,
+    LEVELS,
+    ROWS,
+    SUM,
+    Calibration,
+    Control,
+)
 from pdsyssamp.findings import Finding
 from pdsyssamp.frame.spread import as_amounts
 from pdsyssamp.sample.sample import Sample
@@ -24,6 +33,10 @@ from pdsyssamp.weighting.calibration.matrix import Factor, Matrix, Regression, a
 from pdsyssamp.weighting.calibration.solve import Problem, residuals
 
 _AGAIN = "Restore it as it was, or call calibrate() again."
+_OF_DATES = (
+    "Dates must keep any time of day, and 01/02/2024 is read as January 2. If they were saved day "
+    "first, read that column as text and convert it with pd.to_datetime(..., dayfirst=True)."
+)
 _WEIGHT_ROUNDING = 1e-4
 _PRIME = 2**31 - 1
 
@@ -121,13 +134,13 @@ class Model:
         return np.asarray(base * found.ratios)
 
 
-def _column(frame: pd.DataFrame, text: str) -> pd.Series:
+def _column(frame: pd.DataFrame, text: str, *, verbatim: bool = False) -> pd.Series:
     # One part of a nested header names a column whose other parts are empty.
     labels = [label for label in (*frame.columns, *frame.index.names) if label is not None]
     for spelling in (str, str.casefold):  # databases change case; the mark verifies the match
         for label in labels:
             if spelling(as_text(label)).rstrip(",") == spelling(text).rstrip(","):
-                return column(frame, "calibration", label)
+                return column(frame, "calibration", label, verbatim=verbatim)
     raise SyssampError(
         f"This sample was calibrated on {show(text)}, and its intervals need that column, but it "
         f"has been dropped or renamed. {_AGAIN}"
@@ -145,12 +158,21 @@ def _amounts(series: pd.Series) -> Array:
         with suppress(ValueError, TypeError):
             if (values := as_amounts(parse(text))) is not None:
                 return values
-    return floats(series)
+    try:
+        return floats(series)
+    except SyssampError as error:
+        if comma_hint(series):
+            raise
+        raise SyssampError(
+            f"{error} If it holds dates, convert it with pd.to_datetime, and give their format=."
+        ) from None
 
 
-def read_control(frame: pd.DataFrame, rows: Rows, control: Control) -> Array | Factor:
+def read_control(
+    frame: pd.DataFrame, rows: Rows, control: Control, *, verbatim: bool = False
+) -> Array | Factor:
     """A control's columns in the rows' order, before any pooling or filling."""
-    keys = [_column(frame, label).iloc[rows.ilocs] for label in control.labels]
+    keys = [_column(frame, label, verbatim=verbatim).iloc[rows.ilocs] for label in control.labels]
     if control.kind in (LEVELS, CLASSES):
         return Factor(*group_codes(keys, sort=False))
     return floats(keys[0]) if control.kind == SUM else _amounts(keys[0])
@@ -169,22 +191,45 @@ def with_gaps(values: Array) -> list[Array | Factor]:
     return [np.where(blank, 0, values), 1.0 * blank] if blank.any() else [values]
 
 
+def _edited(frame: pd.DataFrame, control: Control) -> SyssampError:
+    """The error for a control whose columns have lost their mark, with the likely causes."""
+    causes = (
+        "A file can do that too: it turns periods into text, a code such as '01' into 1 unless it "
+        "is read with dtype=str for that column, and a level such as 'NA' into a blank unless it "
+        "is read with keep_default_na=False."
+    )
+    has_numbers = _column(frame, control.labels[0]).dtype.kind in "fiu"
+    if control.kind in (AMOUNT, FILLED) and not has_numbers:
+        causes = f"A file can do that too, as it turns periods and dates into text. {_OF_DATES}"
+    return SyssampError(
+        f"This sample was calibrated on {' and '.join(map(show, control.labels))}, and a value "
+        "there has been edited or rounded since, so its intervals would be wrong. "
+        f"{causes} {_AGAIN}"
+    )
+
+
+def _as_marked(
+    frame: pd.DataFrame, sample: Sample, control: Control, marker: Marker
+) -> Array | Factor:
+    """A control's values as they were calibrated on, with any rare levels pooled.
+
+    ``guided`` tells SAS's 0 from a true 0, and so did every calibration up to version 0.3.0.
+    """
+    for verbatim in (False, True):
+        values = read_control(frame, sample, control, verbatim=verbatim)
+        if isinstance(values, Factor) and control.apart is not None:
+            ranks = np.argsort(commonest_first(values.codes, sample))
+            values = Factor(np.minimum(ranks, control.apart)[values.codes], control.apart + 1)
+        if marker.fits(values, control.mark):
+            return values
+    raise _edited(frame, control)
+
+
 def _unedited(
     frame: pd.DataFrame, sample: Sample, control: Control, marker: Marker
 ) -> list[Array | Factor]:
     """The columns of the matrix that a control stands for."""
-    values = read_control(frame, sample, control)
-    if isinstance(values, Factor) and control.apart is not None:
-        ranks = np.argsort(commonest_first(values.codes, sample))
-        values = Factor(np.minimum(ranks, control.apart)[values.codes], control.apart + 1)
-    if not marker.fits(values, control.mark):
-        raise SyssampError(
-            f"This sample was calibrated on {' and '.join(map(show, control.labels))}, and a value "
-            f"there has been edited or rounded since, so its intervals would be wrong. A file can "
-            "do that too: it turns periods into text, a code such as '01' into 1 unless it is read "
-            "with dtype=str for that column, and a level such as 'NA' into a blank unless it is "
-            f"read with keep_default_na=False. {_AGAIN}"
-        )
+    values = _as_marked(frame, sample, control, marker)
     if isinstance(values, Factor) or control.kind != FILLED:
         return _unpooled(control, values)
     # Blanks were filled with the frame's mean. After calibration, that is the weighted mean of
@@ -205,7 +250,7 @@ def _follow_columns(frame: pd.DataFrame, rows: Rows, record: Calibration, ratios
         values = [
             x
             for control in controls
-            for x in _unpooled(control, read_control(frame, rows, control))
+            for x in _unpooled(control, read_control(frame, rows, control, verbatim=True))
         ]
     except SyssampError:  # without its columns, nothing can be told
         return True
@@ -228,16 +273,23 @@ def has_edited_weights(frame: pd.DataFrame, scheme: Scheme, rows: Rows) -> bool:
     return not _follow_columns(frame, rows, record, divide(rows.weight, base))  # rows are absent
 
 
+def staleness(sample: Sample, calibration: Calibration, marker: Marker) -> Finding | None:
+    """The reason, if there is one, why variances cannot allow for a sample's calibration."""
+    if sample.absent:
+        return Finding.of("stale-calibration", rows=sample.absent)
+    if not marker.fits(sample.weight, calibration.mark[0], _WEIGHT_ROUNDING):
+        return Finding.of("stale-calibration/weights")
+    return None
+
+
 def read_model(frame: pd.DataFrame, sample: Sample) -> tuple[Model | None, Finding | None]:
     """The calibration, if the sample has one, or else the reason to hold its weights fixed."""
     calibration = sample.scheme.calibration
     if calibration is None or sample.base_weight is None:
         return None, None
-    if sample.absent:
-        return None, Finding.of("stale-calibration", rows=sample.absent)
     marker, controls = Marker(sample), calibration.controls
-    if not marker.fits(sample.weight, calibration.mark[0], _WEIGHT_ROUNDING):
-        return None, Finding.of("stale-calibration/weights")
+    if (stale := staleness(sample, calibration, marker)) is not None:
+        return None, stale
     values = [
         x
         for control in controls
