@@ -32,10 +32,12 @@ from pdsyssamp.designs.calibration import (
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Clusters, Sample
+from pdsyssamp.sample.weights import departs_from_design
 from pdsyssamp.stored.columns import CLUSTER_DRAWN
 from pdsyssamp.variance import formulas
 from pdsyssamp.variance.corrections import Corrections
 from pdsyssamp.variance.scores import cautious
+from pdsyssamp.weighting.calibration.model import Marker, has_edited_weights, staleness
 
 _TARGETS = {
     ROWS: "the number of units",
@@ -135,7 +137,20 @@ def _calibration(sample: Sample, calibration: Calibration) -> Iterator[str]:
     )
 
 
-def _weights(sample: Sample) -> Iterator[str]:
+def _is_stale(sample: Sample) -> bool:
+    """Whether ``estimate`` holds the calibrated weights fixed."""
+    calibration = sample.scheme.calibration
+    return calibration is not None and staleness(sample, calibration, Marker(sample)) is not None
+
+
+def _is_edited(frame: pd.DataFrame, sample: Sample) -> bool:
+    """Whether the weights are seen to differ from those that the draw or calibration gave."""
+    if sample.scheme.calibration is None:
+        return departs_from_design(sample)
+    return has_edited_weights(frame, sample.scheme, sample) if sample.absent else _is_stale(sample)
+
+
+def _weights(frame: pd.DataFrame, sample: Sample) -> Iterator[str]:
     scheme = sample.scheme
     if Trait.POSITIONS in scheme.traits:
         is_unequal = sample.units.pattern.size_step.any()
@@ -143,6 +158,8 @@ def _weights(sample: Sample) -> Iterator[str]:
         yield f"The design weights were the inverses of the {rates}."
     if scheme.calibration is not None:
         yield from _calibration(sample, scheme.calibration)
+    if _is_edited(frame, sample):
+        yield "The weights were edited afterwards."
     if sample.absent:
         used = f"{sample.strata.total:,} of the {sample.drawn:,} units"
         if not _knows_its_rows(sample):
@@ -200,7 +217,9 @@ def _standard_errors(sample: Sample, corrections: Corrections) -> Iterator[str]:
         yield f"The variance included {'terms' if added[1:] else 'a term'} for {joined(added)}."
     if scheme.stratum_count > 1 and (sampled & (first.length == 1)).any():
         yield f"Where a stratum had only one {unit}, that was compared with the overall mean."
-    if scheme.calibration is not None:
+    if _is_stale(sample):
+        yield "The calibration was not allowed for, as the weights were held fixed."
+    elif scheme.calibration is not None:
         inflated = ", inflated for their leverage" * corrections.calibration_leverage
         yield f"The calibration was allowed for through its regression residuals{inflated}."
 
@@ -231,5 +250,5 @@ def methods_text(frame: pd.DataFrame, version: str) -> str:
     if is_whole and sample.pattern.census.all() and _is_whole_frame(sample):
         errors = chain(["As every unit was taken, the estimates have no sampling error."])
     closing = f"The analysis was done with pdsyssamp {version}, using its default variance method."
-    parts = account(sample.scheme), _second_stage(sample), _weights(sample), errors, [closing]
-    return " ".join(chain(*parts))
+    design = chain(account(sample.scheme), _second_stage(sample), _weights(frame, sample))
+    return " ".join(chain(design, errors, [closing]))

@@ -52,6 +52,12 @@ def unit_of(scheme: Scheme) -> str:
     return "unit" if scheme.stage is None else "cluster"
 
 
+def _frame_size(scheme: Scheme) -> str:
+    """The size of the frame, which a reader would take to count units unless told otherwise."""
+    size = scheme.frame_size or 0
+    return f"{size:,}" if scheme.stage is None else plural(size, "cluster")
+
+
 def _drawn(scheme: Scheme, kind: str, how: str = "") -> Iterator[str]:
     """The opening of a draw from a known frame."""
     strata = scheme.stratum_count
@@ -63,7 +69,7 @@ def _drawn(scheme: Scheme, kind: str, how: str = "") -> Iterator[str]:
         return
     yield (
         f"A {kind} sample of {plural(scheme.sample_size, unit)} was drawn from a frame of "
-        f"{scheme.frame_size:,}{within}{how}."
+        f"{_frame_size(scheme)}{within}{how}."
     )
     if strata > 1 and scheme.has_every_stratum and (whole := scheme.pattern().census.sum()):
         yield f"Of the strata, {whole:,} {'was' if whole == 1 else 'were'} taken whole."
@@ -207,7 +213,7 @@ def _given(scheme: Scheme, kind: str, how: str = "") -> str:
     """The opening for a sample that was drawn elsewhere."""
     size = plural(scheme.sample_size, unit_of(scheme))
     strata = f" in {count:,} strata" if (count := scheme.stratum_count) > 1 else ""
-    source = "" if scheme.frame_size is None else f", from a population of {scheme.frame_size:,}"
+    source = "" if scheme.frame_size is None else f", from a population of {_frame_size(scheme)}"
     return f"The data were analysed as a {kind} of {size}{strata}{source}{how}."
 
 

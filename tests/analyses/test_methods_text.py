@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import refused
+from tests.helpers import DRAWS, refused, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
 ROW = np.arange(1000)
@@ -152,6 +152,17 @@ CASES = {
         ["auxiliary variable's range"],
         [],
     ),
+    "population of clusters": (
+        lambda: FRAME.syssamp.as_survey(cluster="town", N=757),
+        ["of 100 clusters, from a population of 757 clusters."],
+        [],
+    ),
+    "declared clusters": (
+        lambda: FRAME.syssamp.declare(757, cluster="town"),
+        ["from a population of 757 clusters"],
+        [],
+    ),
+    "frame of clusters": (lambda: towns().subsample(), ["from a frame of 100 clusters,"], []),
     "confirmed order": (
         lambda: FRAME.syssamp.declare(k=5, ordered=True),
         ["step of 5"],
@@ -165,7 +176,64 @@ def test_it_says_what_the_design_shows(case):
     make, present, absent = CASES[case]
     text = make().syssamp.methods_text()
     assert [words for words in present if words not in text] == [], text
-    assert [words for words in absent if words in text] == [], text
+    assert [words for words in [*absent, "edited"] if words in text] == [], text
+
+
+def weighing(sample, change):
+    return sample.assign(syssamp_weight=change(sample["syssamp_weight"]))
+
+
+def trimmed(sample):
+    return weighing(sample, lambda weight: weight.clip(upper=weight.quantile(0.8)))
+
+
+@pytest.mark.parametrize(
+    ("change", "is_stale", "is_edited"),
+    [
+        (lambda sample: sample, False, False),
+        (lambda sample: weighing(sample, lambda weight: weight.round(4)), False, False),
+        (lambda sample: sample.drop(columns="x"), False, False),
+        (lambda sample: sample.query("g == 'a'"), True, False),
+        (trimmed, True, True),
+        (lambda sample: trimmed(sample).query("g == 'b'"), True, True),
+        (lambda sample: weighing(sample, lambda _: sample["syssamp_base_weight"]), True, True),
+    ],
+)
+def test_it_allows_for_a_calibration_where_estimate_does(change, is_stale, is_edited):
+    sample = change(strata().syssamp.calibrate(totals={"x": 7500}))
+    text = sample.syssamp.methods_text()
+    assert ("calibration was not allowed for" in text) == is_stale
+    assert ("calibration was allowed for" in text) != is_stale
+    assert ("weights were edited" in text) == is_edited
+    if "x" in sample:
+        assert ("stale-calibration" in said(lambda: sample.syssamp.estimate("x"))[1]) == is_stale
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: weighing(strata(), lambda weight: weight.clip(upper=12)),
+        lambda: weighing(strata(), lambda weight: weight * (1 + ROW[:80] % 2)),
+        lambda: weighing(waves(), lambda weight: weight * 1.2),
+        lambda: weighing(FRAME.syssamp.pps("x", 50), lambda weight: weight / weight.mean()),
+        lambda: weighing(towns().subsample(), lambda weight: weight + ROW[:200] % 2),
+    ],
+)
+def test_it_says_that_design_weights_were_edited(make):
+    assert "weights were edited" in make().syssamp.methods_text()
+
+
+@pytest.mark.parametrize("design", DRAWS)
+def test_rounding_and_filtering_are_no_edit(design):
+    rng = np.random.RandomState(0)
+    frame = pd.DataFrame({"area": rng.lognormal(4, 1.5, 703), "occupied": rng.rand(703) < 0.8})
+    frame = frame.assign(district=ROW[:703] // 250, row=ROW[:703] // 19, column=ROW[:703] % 19)
+    method, options = DRAWS[design]
+    for seed in range(5):
+        seeded = {} if method == "declare" else {"random_state": seed}
+        sample = getattr(frame.syssamp, method)(**options, **seeded)
+        for each in (sample, weighing(sample, lambda weight: weight.round(2))[::3]):
+            assert "edited" not in each.syssamp.methods_text()
 
 
 def test_a_frame_that_is_no_sample_is_refused():
