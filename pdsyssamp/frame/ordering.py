@@ -16,6 +16,7 @@ from pdsyssamp.frame.sorting import sort_keys, stable_order
 from pdsyssamp.frame.source import Listing
 from pdsyssamp.frame.spread import along_curve, read_axes
 from pdsyssamp.frame.strata import Strata, stratify
+from pdsyssamp.frame.views import without_views
 
 
 def refuse_empty(rows: int) -> None:
@@ -94,6 +95,7 @@ class Ordering:
         """Stratify and sort a frame, without moving its data."""
         refuse_empty(len(frame))
         self._check()
+        frame = without_views(frame)
         strata, rows = stratify(frame, self.by)
         if self.spread is not None:
             rows = along_curve(rows, Segments(strata.sizes), read_axes(frame, self.spread))
@@ -106,4 +108,4 @@ class Ordering:
         """The same for a piece of a frame, which may be empty."""
         if len(piece):
             return self.list_frame(piece)
-        return Listing(piece, Strata(np.zeros(0, dtype=np.int64), list), None)
+        return Listing(without_views(piece), Strata(np.zeros(0, dtype=np.int64), list), None)

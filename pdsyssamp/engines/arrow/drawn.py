@@ -18,29 +18,17 @@ import pyarrow.compute as pc  # type: ignore[import-untyped]
 
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
+from pdsyssamp.frame.layouts import plain_array, plain_type
 
 _EXACT = 2**53  # a float holds every whole number up to here
 
 
-def _without_views(kind: pa.DataType) -> pa.DataType:
-    """The same type with text and bytes in their plain layout, at any depth."""
-    if pa.types.is_dictionary(kind):
-        # An older pyarrow cannot hand unsigned codes to pandas.
-        codes = kind.index_type if pa.types.is_signed_integer(kind.index_type) else pa.int32()
-        return pa.dictionary(codes, _without_views(kind.value_type), kind.ordered)
-    if "_view" not in str(kind):
-        return kind
-    if not kind.num_fields:
-        return pa.large_string() if str(kind) == "string_view" else pa.large_binary()
-    fields = [kind.field(place) for place in range(kind.num_fields)]
-    fields = [field.with_type(_without_views(field.type)) for field in fields]
-    if pa.types.is_map(kind):
-        return pa.map_(*fields[0].type)
-    return pa.struct(fields) if pa.types.is_struct(kind) else pa.large_list(fields[0])
-
-
 def _plain_type(kind: pa.DataType) -> pa.DataType:
-    return _without_views(kind.value_type if pa.types.is_run_end_encoded(kind) else kind)
+    kind = plain_type(kind)
+    if pa.types.is_dictionary(kind) and not pa.types.is_signed_integer(kind.index_type):
+        # An older pyarrow cannot hand unsigned codes to pandas.
+        return pa.dictionary(pa.int32(), kind.value_type, kind.ordered)
+    return kind
 
 
 def plain_schema(schema: pa.Schema) -> pa.Schema:
@@ -54,10 +42,7 @@ def as_plain(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
     arrays = []
     for place, field in enumerate(schema):
         try:
-            array = batch.column(place)
-            if pa.types.is_run_end_encoded(array.type):
-                array = pc.run_end_decode(array)
-            arrays.append(array.cast(field.type))
+            arrays.append(plain_array(batch.column(place)).cast(field.type))
         except (NotImplementedError, KeyError):  # an older pyarrow has no class for a view
             raise SyssampError(
                 f"Column {field.name!r} has the type {batch.schema.field(place).type}, from which "

@@ -27,6 +27,7 @@ from pdsyssamp.frame.parts import Parts
 from pdsyssamp.frame.randomness import generator
 from pdsyssamp.frame.source import Column, Found, Given, Reader
 from pdsyssamp.frame.strata import KeyBook, Strata
+from pdsyssamp.frame.views import without_views
 from pdsyssamp.stored.read import RANGES
 from pdsyssamp.stored.write import Texts, annotate, refuse_sample
 
@@ -45,7 +46,7 @@ class _Partitions:
     """A Dask frame whose strata have been counted."""
 
     def __init__(self, frame: dd.DataFrame, ordering: Ordering) -> None:
-        self.meta: pd.DataFrame = meta_of(frame)
+        self.meta: pd.DataFrame = without_views(meta_of(frame))
         self.keys = [] if ordering.by is None else labels("by", ordering.by)
         for label in self.keys:
             column(self.meta, "by", label)

@@ -15,6 +15,7 @@ from pdsyssamp.designs.plan import Picker
 from pdsyssamp.engines.output import copy_out
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.frame.source import Found, Given, Reader
+from pdsyssamp.frame.views import without_views
 from pdsyssamp.stored.columns import DESIGN
 from pdsyssamp.stored.write import Texts, annotate
 
@@ -31,6 +32,7 @@ def count(partition: pd.DataFrame, ordering: Ordering) -> tuple[list[Hashable], 
         strata = ordering.list_piece(partition).strata
         return strata.key_list(), strata.sizes
     # Listing all rows by stratum would double the work. Only the first of each is listed.
+    partition = without_views(partition)
     keys = [column(partition, "by", label) for label in labels("by", ordering.by)]
     codes, number = group_codes(keys, sort=False)
     firsts = partition.take(_first_places(codes, number))
