@@ -17,6 +17,7 @@ import pyarrow as pa  # type: ignore[import-untyped]
 import pyarrow.parquet as pq  # type: ignore[import-untyped]
 
 from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.engines.arrow.tables import check_for_table
 
 _MISSING_KEY = "__HIVE_DEFAULT_PARTITION__"
 _BATCH_BYTES = 2**26  # wide rows come in shorter batches
@@ -36,13 +37,18 @@ def _folder_keys(file: Path, root: Path) -> dict[str, str | None]:
 
 
 def _partition_columns(files: list[Path], root: Path) -> dict[str, pa.DictionaryArray]:
-    """Each partition column's value for each file, typed as ``pd.read_parquet`` types it."""
+    """Each partition column's value for each file, typed as ``pd.read_parquet`` types it.
+
+    But values that differ only as text, such as 07 and 7, stay text, or their strata would merge.
+    """
     keys = [_folder_keys(file, root) for file in files]
     columns = {}
     for name in dict.fromkeys(name for own in keys for name in own):
         values = pa.array([own.get(name) for own in keys], pa.string())
         with suppress(pa.ArrowInvalid):
-            values = values.cast(pa.int32())
+            numbers = values.cast(pa.int32())
+            if len(numbers.unique()) == len(values.unique()):
+                values = numbers
         columns[name] = values.dictionary_encode()
     return columns
 
@@ -53,8 +59,10 @@ def _open(file: Path) -> pq.ParquetFile:
         return pq.ParquetFile(file, pre_buffer=False, buffer_size=2**20)
     except pa.ArrowInvalid as error:
         raise SyssampError(
-            f"{str(file)!r} cannot be read as Parquet: {error} Move it out of the way. For a CSV "
-            f"file, pass pd.read_csv({str(file)!r}, chunksize=100_000)."
+            f"{str(file)!r} cannot be read as Parquet: {error} If its folder is a table that "
+            "another program keeps, read it with that program. Otherwise list the Parquet files in "
+            f"a pyarrow.dataset.dataset(). For a CSV file, pass pd.read_csv({str(file)!r}, "
+            "chunksize=100_000)."
         ) from None
 
 
@@ -90,6 +98,8 @@ class ParquetFiles:
         self._files = sorted(_files(root), key=Path.as_posix) if root.is_dir() else [root]
         if not self._files:
             raise SyssampError(f"The folder {str(root)!r} holds no Parquet files. Check the path.")
+        if root.is_dir():
+            check_for_table(root, self._files)
         self._partitions = _partition_columns(self._files, root)
         self._batch_rows = batch_rows
 
