@@ -128,7 +128,7 @@ def _open(chunks: Any, ordering: Ordering, columns: Labels | None) -> _Reader:
         if not _is_arrow(first):
             _refuse_source(first)
     if find_spec("pyarrow") is None:
-        raise ImportError("This source is read through Arrow. Run: pip install pyarrow")
+        raise ImportError("This source is read through Arrow. Run: pip install 'pyarrow>=15'")
     from pdsyssamp.engines.arrow.reader import ArrowReader
 
     return ArrowReader(chunks, ordering, columns)
@@ -192,7 +192,8 @@ def sample_chunks(
         The path of a Parquet file or folder; a ``pyarrow.dataset``; a Polars frame, lazy or not;
         a DuckDB relation; anything else with ``__arrow_c_stream__``; or an iterable of pandas
         frames or of Arrow record batches. A folder's files are read in the order of their paths
-        as text. A query needs ``ORDER BY`` for a seed to draw the same rows again.
+        as text. A query needs ``ORDER BY`` for a seed to draw the same rows again. For a Delta
+        Lake, Hudi or Iceberg table, pass what its own library reads, and not its folder.
     k, n, frac : number, or mapping by stratum
         Exactly one of: the step; the number of rows (per stratum); the share of rows.
     N : int, or mapping by stratum

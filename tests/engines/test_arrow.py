@@ -184,6 +184,24 @@ def test_partition_columns_are_strata(homes, tmp_path):
     assert_frame_equal(found, whole[["half"]].syssamp.linear(7, start=0))
 
 
+@pytest.mark.parametrize(
+    ("names", "keys"),
+    [
+        (["007", "07", "7"], ["007", "07", "7"]),
+        (["-0", "0", "1"], ["-0", "0", "1"]),
+        (["01", "02", "10"], [1, 2, 10]),
+    ],
+)
+def test_each_partition_is_a_stratum(tmp_path, names, keys):
+    """Expected: the folders as they are written here, with 10, 20 and 30 rows."""
+    for name, rows in zip(names, (10, 20, 30), strict=True):
+        (tmp_path / f"shop={name}").mkdir()
+        pq.write_table(pa.table({"y": range(rows)}), tmp_path / f"shop={name}" / "part")
+    found = sample_chunks(tmp_path, n=1, by="shop", start=0)
+    assert found["shop"].tolist() == keys
+    assert found["syssamp_weight"].tolist() == [10, 20, 30]
+
+
 def test_partitions_that_the_files_hold_too_or_that_are_missing(tmp_path):
     frame = polars().DataFrame({"g": ["a"] * 4 + [None] * 6, "y": range(10)})
     frame.write_parquet(tmp_path / "polars", partition_by="g")
@@ -322,7 +340,7 @@ def test_the_types_of_polars():
     whole = frame.to_pandas().assign(day=AWKWARD["day"].to_pandas())
     for source in (frame, frame.lazy()):
         assert_draws_as(whole, source, k=7, by="grade")
-    if hasattr(pa, "string_view"):
+    if int(pa.__version__.partition(".")[0]) >= 18:  # the first that can cast a view
         assert_draws_as(whole, Exported(frame), k=7, by="grade")
     else:
         with refused("'text' has the type string_view.*Upgrade pyarrow"):
@@ -346,6 +364,38 @@ def test_run_end_encoding():
     plain = pa.array(np.arange(200) // 30)
     table = pa.table({"g": pa.compute.run_end_encode(plain)})
     assert_draws_as(pd.DataFrame({"g": plain}), table.to_batches(64), k=4, by="g")
+
+
+@pytest.mark.parametrize("name", ["*", "^a$", "^z$", "A"])
+@pytest.mark.parametrize("kind", ["polars", "lazy", "duckdb"])
+def test_a_label_is_no_pattern(kind, name):
+    frame = pd.DataFrame({"a": range(12), name: [5, 6, 7] * 4})
+    source = {
+        "polars": lambda: polars().DataFrame(frame.to_dict("list")),
+        "lazy": lambda: polars().LazyFrame(frame.to_dict("list")),
+        "duckdb": lambda: duckdb().sql(f'select range a, 5 + range % 3 "{name}" from range(12)'),
+    }[kind]()
+    assert_draws_as(frame, source, n=2, by=name)
+    assert sample_chunks(source, 5, columns=name, start=0)[name].tolist() == [5, 7, 6]
+
+
+def test_a_relation_from_which_rows_were_fetched():
+    relation = duckdb().sql("select range as y from range(5000) order by y desc")
+    if not hasattr(type(relation), "fetchone"):
+        pytest.skip("only a relation of DuckDB 1.x keeps a result")
+    whole = pd.DataFrame({"y": range(4999, -1, -1)})
+    for source, options in [(relation, {"k": 50}), (relation, {"n": 9}), ([relation], {"k": 50})]:
+        relation.execute().fetchone()
+        assert_draws_as(whole, source, **options)
+        assert relation.fetchone() == (4998,)
+
+
+@pytest.mark.parametrize(("version", "kind"), [("13.0.0", "path"), ("14.0.2", "table")])
+def test_too_old_a_pyarrow(path, monkeypatch, version, kind):
+    source = SOURCES[kind](path)
+    monkeypatch.setattr(pa, "__version__", version)
+    with pytest.raises(ImportError, match=f"{version} is too old.*pyarrow>=15"):
+        sample_chunks(source, 7)
 
 
 def test_odd_and_repeated_names_in_duckdb():

@@ -28,6 +28,32 @@ class Batches:
     count: Callable[[], int] | None = None  # if there is a quicker way than to read
 
 
+def _require_pyarrow(major: int) -> None:
+    """Refuse too old a pyarrow. Version 15 reads every source, and 14 only files and batches."""
+    if int(pa.__version__.partition(".")[0]) < major:
+        raise ImportError(
+            f"pyarrow {pa.__version__} is too old to read this source. "
+            "Run: pip install 'pyarrow>=15'"
+        )
+
+
+def _is_relation(value: object) -> bool:
+    return library_of(value) == "duckdb" and hasattr(type(value), "project")
+
+
+def _exported(table: Any) -> Iterator[pa.RecordBatch]:
+    """The batches that any library hands over through Arrow's stream."""
+    _require_pyarrow(15)
+    try:
+        reader = pa.RecordBatchReader.from_stream(table)
+    except (pa.ArrowInvalid, TypeError, OSError) as error:
+        raise SyssampError(
+            f"chunks gave a {kind_of(table)} that cannot be read as a table: {error}. Pass "
+            "tables with named columns. If it is a stream that is used up, open it again."
+        ) from error
+    yield from reader
+
+
 def _streamed(table: Any) -> Iterator[pa.RecordBatch]:
     """The batches of one table or stream."""
     if isinstance(table, pa.RecordBatch):
@@ -49,15 +75,10 @@ def _streamed(table: Any) -> Iterator[pa.RecordBatch]:
         )
     elif isinstance(table, pa.RecordBatchReader):
         yield from table
+    elif _is_relation(table):
+        yield from _relation(table).read(None)
     else:
-        try:
-            reader = pa.RecordBatchReader.from_stream(table)
-        except (pa.ArrowInvalid, TypeError, OSError) as error:
-            raise SyssampError(
-                f"chunks gave a {kind_of(table)} that cannot be read as a table: {error}. Pass "
-                "tables with named columns. If it is a stream that is used up, open it again."
-            ) from error
-        yield from reader
+        yield from _exported(table)
 
 
 def _chained(tables: Iterable[Any]) -> Iterator[pa.RecordBatch]:
@@ -66,26 +87,33 @@ def _chained(tables: Iterable[Any]) -> Iterator[pa.RecordBatch]:
 
 
 def _lazy_polars(query: Any) -> Batches:
+    polars, names = sys.modules["polars"], query.collect_schema().names()
+
     def read(columns: list[str] | None) -> Iterator[pa.RecordBatch]:
-        narrow = query if columns is None else query.select(columns)
+        narrow = query
+        if columns is not None:  # by place, because Polars reads "*" and "^a$" as patterns
+            narrow = query.select(polars.nth(list(map(names.index, columns))))
         if not hasattr(narrow, "collect_batches"):  # an older Polars cannot hand over a part
             return _streamed(narrow.collect())
         return _chained(narrow.collect_batches(chunk_size=BATCH_ROWS))
 
     def count() -> int:
-        return int(query.select(sys.modules["polars"].len()).collect().item())
+        return int(query.select(polars.len()).collect().item())
 
-    return Batches(read, query.collect_schema().names(), count)
+    return Batches(read, names, count)
 
 
 def _relation(relation: Any) -> Batches:
-    def read(columns: list[str] | None) -> Iterator[pa.RecordBatch]:
-        if columns is None:
-            return _streamed(relation)
-        quoted = ('"' + name.replace('"', '""') + '"' for name in columns)
-        return _streamed(relation.project(", ".join(quoted)))
+    names = list(relation.columns)
 
-    return Batches(read, list(relation.columns), lambda: len(relation))
+    def read(columns: list[str] | None) -> Iterator[pa.RecordBatch]:
+        # A projection runs afresh, where DuckDB 1.x would go on after the rows that were fetched.
+        # It goes by place, because DuckDB takes "a" and "A" for one name.
+        places = range(len(names)) if columns is None else map(names.index, columns)
+        picks = (f'#{place + 1} AS "' + names[place].replace('"', '""') + '"' for place in places)
+        return _exported(relation.project(", ".join(picks)))
+
+    return Batches(read, names, lambda: len(relation))
 
 
 def _dataset(dataset: Any) -> Batches:
@@ -112,6 +140,7 @@ def _scanned(scanner: Any) -> Iterator[pa.RecordBatch]:
 
 def open_source(source: Any) -> Batches:
     """Find how to read a path, a dataset, a query, a table, a stream, or an iterable of tables."""
+    _require_pyarrow(14)
     kind = type(source)
     library = library_of(source)
     if isinstance(source, Path):
@@ -125,7 +154,7 @@ def open_source(source: Any) -> Batches:
             source.columns,
             lambda: len(source),
         )
-    if library == "duckdb" and hasattr(kind, "project"):
+    if _is_relation(source):
         return _relation(source)
     if hasattr(kind, "scanner"):
         return _dataset(source)
