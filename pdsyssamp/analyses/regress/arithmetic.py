@@ -32,12 +32,12 @@ def _is_whole(value: Any) -> bool:
 def _as_floats(value: Any) -> Any:
     if not _is_whole(value):
         return value
-    return value.astype(float if isinstance(value.dtype, np.dtype) else "Float64")
+    return value.astype(np.dtype(float) if isinstance(value.dtype, np.dtype) else pd.Float64Dtype())
 
 
 def _as_unbounded(value: Any) -> Any:
     """Python's own integers, which are slow and never wrap around."""
-    return value.astype(object) if _is_whole(value) else value
+    return value.astype(np.dtype(object)) if _is_whole(value) else value
 
 
 def _numbers(value: Any) -> Array:

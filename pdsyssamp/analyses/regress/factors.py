@@ -55,17 +55,19 @@ def plain(values: pd.Series) -> pd.Series:
         return values if is_used.all() else values.cat.remove_unused_categories()
     held = pd.api.types.infer_dtype(values)
     if values.dtype.kind == "b" or held == "boolean":
-        return values.astype("boolean") if has_blanks else values.astype(bool)
+        return values.astype(pd.BooleanDtype()) if has_blanks else values.astype(np.dtype(bool))
     if values.dtype.kind in "iu" or held == "integer":
         known = values.dropna() if has_blanks else values
         if not len(known) or -(2**63) <= int(known.min()) <= int(known.max()) < 2**63:
-            return values.astype("Int64") if has_blanks else values.astype(np.int64)
+            return (
+                values.astype(pd.Int64Dtype()) if has_blanks else values.astype(np.dtype(np.int64))
+            )
         return values if values.dtype == np.uint64 else _as_floats(values)
     if has_blanks and values.dtype != object:
         return values
     if values.dtype.kind == "f" or held in ("floating", "mixed-integer-float", "decimal"):
         return _as_floats(values)
-    return values.astype(object) if held == "string" else values
+    return values.astype(np.dtype(object)) if held == "string" else values
 
 
 def _as_floats(values: pd.Series) -> pd.Series:
@@ -170,7 +172,8 @@ class Factor:
                 raise NameError(f"no data named {name!r} found")
             return own[name] if name in own else self._scope[name]
 
-        values = eval(self._compiled, known | own | {"Q": quoted, "_step_": run.step})
+        known |= own | {"Q": quoted, "_step_": run.step}
+        values = eval(self._compiled, known)
         coding = None
         if isinstance(values, type(builtins.C(None))):
             values, coding = values.data, (values.contrast, values.levels)

@@ -174,11 +174,14 @@ class ModelFormula:
         """Evaluate factors on the rows of a mask, with the values that some steps have kept."""
         if not factors:
             return {}
-        index = self._frame.index if rows.all() else self._frame.index[rows]
+        is_whole = rows.all()
+        index = self._frame.index if is_whole else self._frame.index[rows]
         names = {name for factor in factors for name in factor.names}
         with self._explained(), np.errstate(all="ignore"):
             data = {
-                name: plain(pd.Series(x.array[rows], index, x.dtype, x.name))
+                name: plain(
+                    pd.Series(x.array.copy() if is_whole else x.array[rows], index, x.dtype, x.name)
+                )
                 for name, x in self.read.items()
                 if name in names
             }
@@ -216,13 +219,16 @@ class ModelFormula:
         terms = Terms(*self._outcome(left), names, np.ascontiguousarray(np.asarray(right).T))
         named = zip([terms.outcome_name, *names], [terms.outcome, *terms.columns], strict=True)
         for name, values in named:
+            if values.min() >= -_LARGEST and values.max() <= _LARGEST:
+                continue
             if (bad := ~np.isfinite(values)).any():
                 raise SyssampError(
                     f"The formula's {name} is infinite or undefined in "
                     f"{rows_of(pd.Series(values, index), bad)}. Change the term, as np.log1p(x) "
                     "does for zeros, or leave those rows out with where=."
                 )
-            if (bad := np.abs(values) > _LARGEST).any():
+            else:
+                bad = np.abs(values) > _LARGEST
                 raise SyssampError(
                     f"The formula's {name} is too large in "
                     f"{rows_of(pd.Series(values, index), bad)}. Divide it by a power of 10."
@@ -247,6 +253,8 @@ class ModelFormula:
             floats(values)  # refuses times, with the way to make numbers of them
         if values.dtype.kind == "c":
             raise SyssampError(f"{subject} has complex numbers. Take np.real or np.abs of it.")
+        if values.dtype == bool:  # patsy would cast a Series, at which pandas sets a warning filter
+            values = np.asarray(values)
         if found.coding is not None or values.dtype.kind not in "fiub":
             try:
                 levels = pd.Series(values, index).nunique()
