@@ -350,3 +350,21 @@ def test_a_corrected_date_in_a_spreadsheets_own_format(zone, form):
     first.loc[1, "x"] = pd.Timestamp("2021-03-04", tz=zone)
     old = extended(first.assign(x=first["x"].dt.strftime(form)), frame)[0]
     assert old.tolist() == first["x"].tolist()
+
+
+@pytest.mark.parametrize("first", ["2020-01-13", "2020-02-03", "2012-12-12"])
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y %H:%M", "%Y%m%d", "%d.%m.%y", "%d %b %Y"])
+def test_dates_in_any_form_come_back_without_a_warning_of_pandas(form, first):
+    frame = ramp(200).assign(day=pd.date_range(first, periods=200))
+    sample = frame.syssamp.linear(n=20, start=0)
+    sample["day"] = sample["day"].dt.strftime(form)
+    both = sample.syssamp.extend(frame, 20, random_state=0)
+    assert both["day"].tolist() == frame["day"].iloc[positions(both)].tolist()
+
+
+@pytest.mark.parametrize(("dtype", "value"), [("int8", 300), ("category", 300), ("float32", 1e300)])
+def test_a_correction_that_the_frames_dtype_cannot_hold(dtype, value):
+    frame = ramp(100).assign(code=lambda rows: (rows["y"] // 20).astype(dtype))
+    sample = frame.syssamp.linear(n=10, start=0)
+    sample["code"] = [float(value), *sample["code"].iloc[1:]]
+    assert sample.syssamp.extend(frame, 10, random_state=0)["code"].iloc[0] == value

@@ -1,4 +1,4 @@
-"""A weighted fit by statsmodels, or an error that says why there is none.
+"""A weighted fit by Newton's method, or an error that says why there is none.
 
 The terms are first made orthonormal, so that neither their units nor their correlation costs
 digits, and so that a term which repeats the others can be named.
@@ -6,7 +6,6 @@ digits, and so that a term which repeats the others can be named.
 
 from __future__ import annotations
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,8 @@ from pdsyssamp.core.segments import Array
 FAMILIES = ("gaussian", "binomial", "poisson")
 _COLLINEAR = 1e-7  # of a term's length: less than this beyond the others is nothing, as in R
 _MOST_STEPS = 100
+_MOST_HALVINGS = 50  # of one step, after which it is lost in rounding
+_SETTLED = 1e-12  # of the outcome's sum: a step that gains less deviance is the last
 _STILL_MOVING = 0.01  # on the scale of the link; a separated row moves by about 1 at every step
 
 
@@ -89,22 +90,49 @@ def _check_outcome(terms: Terms, family: str) -> None:
         )
 
 
-def _by_statsmodels(y: Array, columns: Array, weight: Array, family: str) -> Array:
-    if family == "gaussian":  # on orthonormal columns, least squares is one product
-        return np.asarray(columns @ (weight * y))
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
+def _moments(linear: Array, family: str) -> tuple[Array, Array]:
+    """The mean and the variance that the model gives each row."""
+    from scipy.special import expit
 
-    model = families.Binomial() if family == "binomial" else families.Poisson()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the result is checked, whatever statsmodels thinks of it
+    mean = expit(linear) if family == "binomial" else np.exp(linear)
+    return mean, mean * expit(-linear) if family == "binomial" else mean
+
+
+def _loss(y: Array, linear: Array, weight: Array, family: str) -> float:
+    """The negative log-likelihood, apart from a constant."""
+    cumulant = np.logaddexp(0, linear) if family == "binomial" else np.exp(linear)
+    return float(weight @ (cumulant - y * linear))
+
+
+def _by_newton(y: Array, columns: Array, weight: Array, family: str) -> Array:
+    """The coefficients where the steps end, which need not be at a maximum.
+
+    statsmodels' GLM is not used, as it warns and sets the warning filters of the whole process.
+    """
+    average = np.average(y, weights=weight)
+    start = np.log(average / (1 - average) if family == "binomial" else average)
+    found: Array = columns @ weight * start
+    linear = found @ columns
+    loss = _loss(y, linear, weight, family)
+    least = _SETTLED * (weight @ y)
+    for _ in range(_MOST_STEPS):
+        mean, variance = _moments(linear, family)
+        slope = columns @ (weight * (y - mean))
         try:
-            glm = GLM(y, columns.T, model, var_weights=weight, hasconst=False)
-            # The deviance has the units of the outcome, and so must the tolerance.
-            fit = glm.fit(maxiter=_MOST_STEPS, atol=1e-9 * y.mean(), rtol=1e-10)
-        except (ValueError, np.linalg.LinAlgError):  # the steps have overflowed
-            return np.full(len(columns), np.nan)
-    return np.asarray(fit.params)
+            step = np.linalg.solve((columns * (weight * variance)) @ columns.T, slope)
+        except np.linalg.LinAlgError:
+            break
+        if abs(step @ slope) <= least:
+            return np.asarray(found + step)
+        for _ in range(_MOST_HALVINGS):  # far from the maximum, a whole step can overshoot
+            linear = (found + step) @ columns
+            if (after := _loss(y, linear, weight, family)) <= loss + _SETTLED * abs(loss):
+                break
+            step /= 2
+        else:
+            break
+        found, loss = found + step, after
+    return found
 
 
 def _refuse_unsettled(terms: Terms, fitted: Fitted, weight: Array) -> None:
@@ -131,21 +159,19 @@ def _refuse_unsettled(terms: Terms, fitted: Fitted, weight: Array) -> None:
 
 def fit(terms: Terms, weight: Array, family: str) -> Fitted:
     """Solve Σ w·(y - μ)·x = 0, under the family's canonical link."""
-    from scipy.special import expit
-
     y = terms.outcome
     if family != "gaussian":
         _check_outcome(terms, family)
     weight = weight / weight.mean()
     back = _orthonormalising(terms, weight)
     columns = back.T @ terms.columns
-    found = _by_statsmodels(y, columns, weight, family)
-    linear = found @ columns
-    if family == "gaussian":
-        return Fitted(back @ found, y - linear, weight, columns, np.eye(len(found)), back)
+    if family == "gaussian":  # on orthonormal columns, least squares is one product
+        found = columns @ (weight * y)
+        return Fitted(back @ found, y - found @ columns, weight, columns, np.eye(len(found)), back)
     with np.errstate(all="ignore"):
-        mean = expit(linear) if family == "binomial" else np.exp(linear)
-        information = weight * mean * (expit(-linear) if family == "binomial" else 1)
+        found = _by_newton(y, columns, weight, family)
+        mean, variance = _moments(found @ columns, family)
+        information = weight * variance
         try:
             inverse = np.linalg.inv((columns * information) @ columns.T)
         except np.linalg.LinAlgError:

@@ -174,6 +174,7 @@ def extend(
     _require_extendable(scheme, rows)
     refuse_sample(frame)
     listing = ordering.list_frame(frame)
+    frame = listing.frame
     undrawn = _undrawn(listing, _require_same_strata(scheme, rows, listing))
     order = np.argsort(rows.ilocs)
     old = without_stored(sample).take(rows.ilocs[order])

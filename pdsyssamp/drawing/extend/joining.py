@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -22,14 +21,27 @@ def _nullable(values: pd.Series) -> pd.Series:
     return values.convert_dtypes() if is_plain else values
 
 
+def _has_room(dtype: Any, values: pd.Series) -> bool:
+    """Whether a dtype may hold some objects as they are. If not, a cast to it could warn."""
+    if isinstance(dtype, pd.CategoricalDtype):
+        return set(values) <= set(dtype.categories)
+    if getattr(dtype, "kind", None) == "M":
+        return str not in set(map(type, values))
+    plain = getattr(dtype, "numpy_dtype", dtype)
+    if isinstance(plain, np.dtype) and plain.kind in "iu" and len(values):
+        return bool(np.iinfo(plain).min <= values.min() and values.max() <= np.iinfo(plain).max)
+    return True
+
+
 def _without_loss(values: Array, dtypes: list[Any]) -> pd.Series:
     """Give objects the first of some dtypes that changes none of them."""
     plain = pd.Series(values, dtype=object)
     known = plain.notna().to_numpy()
     for dtype in dtypes:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of the losses that are looked for below
+            if not _has_room(dtype, plain[known]):
+                continue
+            with np.errstate(all="ignore"):  # losses are looked for below
                 typed: pd.Series = plain.astype(dtype)
             is_same = np.array_equal(typed.notna(), known)
             if is_same and objects(typed)[known].tolist() == values[known].tolist():
@@ -75,7 +87,7 @@ def _continued(
     if split := _split_codes(old, objects(original), added):
         ours, theirs = zip(*split, strict=True)
         report.add(Finding.of("mixed-labels/extend", column.name, old=ours, new=theirs))
-    dtypes = [drawn.dtype, saved.dtype, _nullable(drawn).dtype, float]
+    dtypes = [drawn.dtype, saved.dtype, _nullable(drawn).dtype, np.dtype(float)]
     if isinstance(drawn.dtype, pd.CategoricalDtype):
         dtypes.insert(2, drawn.dtype.categories.dtype)
     return _without_loss(np.concatenate([old, added]), dtypes).array

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -12,6 +10,7 @@ from pdsyssamp.core.columns.lookup import regular
 from pdsyssamp.core.columns.values import plain_text
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
+from pdsyssamp.drawing.extend.dates import read_dates
 from pdsyssamp.drawing.extend.spelling import as_times, objects
 from pdsyssamp.findings import Finding, warn
 
@@ -36,10 +35,7 @@ def _seconds(series: pd.Series, kind: str) -> Array:
     if kind == "m":
         durations = pd.to_timedelta(_texts(series), errors="coerce")
         return np.asarray(durations.dt.total_seconds(), dtype=float)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of a format that pandas has to guess
-        times = pd.to_datetime(series.astype(object), errors="coerce", utc=True)
-    since = times.dt.tz_localize(None).to_numpy() - np.datetime64(0, "s")
+    since = read_dates(series).dt.tz_localize(None).to_numpy() - np.datetime64(0, "s")
     return np.asarray(since / np.timedelta64(1, "s"))
 
 

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import datetime
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
@@ -21,19 +20,24 @@ import pandas as pd
 
 from pdsyssamp.core.columns.lookup import regular
 from pdsyssamp.core.segments import Array
+from pdsyssamp.drawing.extend.dates import read_dates
 from pdsyssamp.findings import Finding, Report
 
 _NUMBER = re.compile(r"\s*[-+]?(?:(\d{1,400})|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", re.ASCII)
 _TRUTH = {"true": True, "false": False}
 _READ_AS_BLANK = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "None", "NULL", "null"}
 _ZONED = r"\d:\d\d.*(?:Z|[-+]\d\d:?\d\d)$"
-_DATE_FORMS: tuple[dict[str, Any], ...] = ({"format": "ISO8601"}, {}, {"dayfirst": True})
+_DATE_FORMS: tuple[dict[str, Any], ...] = ({"form": "ISO8601"}, {}, {"dayfirst": True})
 _LAST_DIGIT = 1e-12  # no reader or spreadsheet moves a float by a larger share of itself
 
 
 def objects(values: pd.Series) -> Array:
     """A copy as Python objects, with NaN for every kind of blank."""
-    return np.where(values.isna(), np.nan, values.astype(object).to_numpy())
+    return np.where(values.isna(), np.nan, values.astype(np.dtype(object)).to_numpy())
+
+
+def _as_text(values: pd.Series) -> pd.Series:
+    return values.astype(pd.api.types.pandas_dtype(str))
 
 
 def meaning(value: Any) -> Any:
@@ -62,7 +66,7 @@ def _meanings(values: pd.Series) -> Array:
 def _decoded(values: pd.Series) -> pd.Series:
     if not isinstance(values.dtype, pd.CategoricalDtype):
         return values
-    return values.astype(object if values.hasnans else values.dtype.categories.dtype)
+    return values.astype(np.dtype(object) if values.hasnans else values.dtype.categories.dtype)
 
 
 def _with_last_digits(saved: pd.Series, original: pd.Series) -> Array:
@@ -93,14 +97,12 @@ def _agreeing(ours: Array, theirs: Array) -> int:
 def _readings(saved: pd.Series, example: datetime.date) -> Iterator[pd.Series]:
     """The ways to read values as dates like the example, from the likeliest on."""
     zone = getattr(example, "tzinfo", None)
-    is_bare = ~saved.astype(str).str.contains(_ZONED, na=False)
+    is_bare = ~_as_text(saved).str.contains(_ZONED, na=False)
     for options in _DATE_FORMS:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # of a format that pandas has to guess
-            times = pd.to_datetime(saved.astype(object), errors="coerce", utc=True, **options)
+        times = read_dates(saved, **options)
         clock = times.dt.tz_localize(None)
         if type(example) is datetime.date:
-            yield clock.astype(object).mask(clock == clock.dt.normalize(), clock.dt.date)
+            yield clock.astype(np.dtype(object)).mask(clock == clock.dt.normalize(), clock.dt.date)
         elif zone is None:
             yield clock
         else:  # a time without a zone is on the frame's clock, or else in UTC
@@ -112,7 +114,7 @@ def _readings(saved: pd.Series, example: datetime.date) -> Iterator[pd.Series]:
 def as_times(saved: pd.Series, theirs: Array, example: Any) -> Array:
     """Read dates or durations in the way that best agrees with the frame. Other values stay."""
     if isinstance(example, datetime.timedelta):
-        read = objects(pd.to_timedelta(saved.astype(str), errors="coerce"))
+        read = objects(pd.to_timedelta(_as_text(saved), errors="coerce"))
     else:
         read = max(map(objects, _readings(saved, example)), key=lambda r: _agreeing(r, theirs))
     return np.where(pd.isna(read), objects(saved), read)
@@ -192,7 +194,7 @@ def as_in_frame(
         return as_times(saved, theirs, example)
     if saved.dtype.kind == original.dtype.kind == "f" and _is_narrow(saved) == _is_narrow(original):
         return _with_last_digits(saved, original)
-    if saved.dtype.kind == "M" and _agreeing(texts := objects(saved.astype(str)), theirs):
+    if saved.dtype.kind == "M" and _agreeing(texts := objects(_as_text(saved)), theirs):
         return np.where(saved.isna(), np.nan, texts)  # the frame has its dates as text
 
     reads_text = not isinstance(example, str) or (was_text and _is_text_respelt(ours, theirs))
