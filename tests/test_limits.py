@@ -63,3 +63,38 @@ def test_joining_columns_holds_only_their_numbers_twice(monkeypatch):
     sample.syssamp.estimate("a", stat="proportion")  # for the imports
     result, peak = traced(lambda: estimate(sample, ["a", "b"], stat="proportion", by="g"))
     assert peak < 13 * 8 * result.numbers.estimate.size
+
+
+GROUP_1 = {"limit_in_bytes": 4000, "usage_in_bytes": 3000}
+GROUP_2 = {"max": 4000, "current": 3000}
+
+
+@pytest.mark.parametrize(
+    ("version", "figures", "free"),
+    [
+        (2, GROUP_2 | {"swap.max": 0, "swap.current": 0}, 1300),
+        (2, GROUP_2 | {"swap.max": 500, "swap.current": 100}, 1700),
+        (2, GROUP_2 | {"swap.max": "max"}, 1300 + 8192),
+        (2, {"max": 2000, "current": 3000, "swap.max": 0}, 0),
+        (2, {"max": "max", "swap.max": 0}, 9216),
+        (1, GROUP_1 | {"memsw.limit_in_bytes": 4000, "memsw.usage_in_bytes": 3100}, 1200),
+        (1, GROUP_1 | {"memsw.limit_in_bytes": 2**62, "memsw.usage_in_bytes": 3100}, 1300 + 8192),
+    ],
+)
+def test_a_container_has_its_own_swap_and_other_processes(
+    tmp_path, monkeypatch, version, figures, free
+):
+    """Expected: each limit less its use, by hand, where 300 bytes of cached files are free."""
+    folder, prefix = ("memory/job", "total_") if version == 1 else ("job", "")
+    files = {f"{folder}/memory.{name}": f"{value}\n" for name, value in figures.items()} | {
+        f"{folder}/memory.stat": f"file 900\n{prefix}inactive_file 200\n{prefix}active_file 100\n",
+        "meminfo": "MemAvailable:   9 kB\nSwapFree:  8 kB\n",
+        "self/status": "RssAnon:\t   1 kB\n",
+        "self/cgroup": "4:memory:/job/task\n" if version == 1 else "0::/job/task\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(limits, "_PROC", tmp_path)
+    monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
+    assert limits.free_memory() == free
