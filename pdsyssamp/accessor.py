@@ -10,6 +10,7 @@ import pandas as pd
 
 from pdsyssamp.core.types import AllocationRule, ByStratum, Condition, Labels, RandomState
 from pdsyssamp.frame.ordering import Ordering
+from pdsyssamp.frame.views import without_views
 
 # Each method imports its own module, which keeps `import pdsyssamp` quick.
 if TYPE_CHECKING:
@@ -266,7 +267,12 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
     """
 
     def __init__(self, frame: pd.DataFrame) -> None:
-        self._frame = frame
+        self._given = frame
+
+    @property
+    def _frame(self) -> pd.DataFrame:
+        # It is read anew for each call, as pandas 2 keeps an accessor while its frame changes.
+        return without_views(self._given)
 
     def _draw(self, draw: Draw, ordering: Ordering, random_state: RandomState) -> pd.DataFrame:
         from pdsyssamp.engines import memory
@@ -611,7 +617,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         from pdsyssamp.sample.read import read_sample
 
         read_sample(self._frame)
-        return self._frame
+        return self._given
 
     def estimate(
         self,
@@ -704,6 +710,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         level: float = 0.95,
         missing: Literal["domain", "reweight", "raise"] | None = None,
         denominator: Hashable | None = None,
+        fpc: bool | None = None,
     ) -> pd.DataFrame:
         """Estimate each group's mean, total, shares or ratio less those of a reference group.
 
@@ -714,6 +721,10 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         stat : {"mean", "total", "proportion", "ratio"}
         col, by, variance, where, level, missing, denominator
             As in `estimate`.
+        fpc : bool, optional
+            True asks whether the groups differ in this very frame. False asks about the process
+            that gave the frame, as an experiment does, and counts certain rows as sampled. The
+            default is True, with a warning where a significant result owes much to that.
 
         Returns
         -------
@@ -739,10 +750,17 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             level=level,
             missing=missing,
             denominator=denominator,
+            fpc=fpc,
         )
 
     def change(
-        self, before: Any, col: Labels, variance: str = "auto", **options: Any
+        self,
+        before: Any,
+        col: Labels,
+        variance: str = "auto",
+        *,
+        fpc: bool | None = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """Estimate the change since ``before``: this sample's estimate less that one's.
 
@@ -755,6 +773,8 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             As in `estimate`, for both samples. A group that only one of them has is NaN, and a
             category is a share of 0 in the sample that lacks it. ``by`` and ``where`` are read in
             each sample, so they cannot be masks or Series.
+        fpc : bool, optional
+            As in `contrast`.
 
         Returns
         -------
@@ -771,7 +791,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         """
         from pdsyssamp.analyses import change
 
-        return change.change(self._frame, before, col, variance, **options)
+        return change.change(self._frame, before, col, variance, fpc=fpc, **options)
 
     def association(
         self,
@@ -781,17 +801,21 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         variance: str = "auto",
         where: Condition | None = None,
         missing: Literal["domain", "reweight", "raise"] | None = None,
+        fpc: bool | None = None,
     ) -> pd.DataFrame:
         """Test whether a column differs between the groups at all, allowing for the design.
 
         Text, categories, booleans and columns of only 0 and 1 get Rao and Scott's version of the
-        chi-square test of a crosstab. Other numbers get a test of equal means. Rows whose key is
-        missing are a group, with a warning. A column with nothing to test is NaN.
+        chi-square test of a crosstab. Other numbers get a test of equal means, which for two groups
+        is that of `contrast`. Rows whose key is missing are a group, with a warning. A column with
+        nothing to test is NaN.
 
         Parameters
         ----------
         col, by, variance, where, missing
             As in `estimate`.
+        fpc : bool, optional
+            As in `contrast`.
 
         Returns
         -------
@@ -808,7 +832,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         from pdsyssamp.analyses import association
 
         return association.association(
-            self._frame, col, by, variance=variance, where=where, missing=missing
+            self._frame, col, by, variance=variance, where=where, missing=missing, fpc=fpc
         )
 
     def regress(
@@ -821,6 +845,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         where: Condition | None = None,
         level: float = 0.95,
         missing: Literal["domain", "reweight", "raise"] | None = None,
+        fpc: bool | None = None,
     ) -> pd.DataFrame:
         """Fit a weighted regression, with standard errors that allow for the design.
 
@@ -839,6 +864,8 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             the log scale.
         variance, where, level, missing
             As in `estimate`.
+        fpc : bool, optional
+            As in `contrast`.
 
         Returns
         -------
@@ -862,6 +889,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             where=where,
             level=level,
             missing=missing,
+            fpc=fpc,
         )
 
     def estimate_with(
@@ -921,6 +949,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         where: Condition | None = None,
         level: float = 0.95,
         missing: Literal["domain", "reweight", "raise"] | None = None,
+        fpc: bool | None = None,
     ) -> pd.DataFrame:
         """Make a summary table that can go on a slide, with a confidence interval in every cell.
 
@@ -944,6 +973,8 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             Decimal places. By default they follow the interval's width.
         variance, where, level, missing
             As in `estimate`.
+        fpc : bool, optional
+            As in `estimate` for the cells, and as in `contrast` for the p-values.
 
         Returns
         -------
@@ -973,6 +1004,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             where=where,
             level=level,
             missing=missing,
+            fpc=fpc,
         )
 
     def methods_text(self) -> str:

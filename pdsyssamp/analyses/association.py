@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -12,11 +13,14 @@ import pandas as pd
 from pdsyssamp.core.columns import column, key_codes, labels
 from pdsyssamp.core.columns.kinds import NUMBER, TIME, kind_of_column
 from pdsyssamp.core.errors import SyssampError, show
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.diagnostics.doubts import FEW, Doubt
 from pdsyssamp.estimation.analysis import Analysis, open_groups
-from pdsyssamp.estimation.options import read_request
+from pdsyssamp.estimation.differences import of_two_groups
+from pdsyssamp.estimation.limits import set_limits
+from pdsyssamp.estimation.options import read_test
+from pdsyssamp.estimation.questions import doubt_about_fpc
 from pdsyssamp.estimation.reporting import OF_EMPTY_GROUPS
 from pdsyssamp.estimation.result import Result
 from pdsyssamp.estimation.run import run
@@ -82,10 +86,14 @@ def _crosstab(variable: Variable, codes: Array, report: Report) -> FTest:
 
 def _means(variable: Variable, dofs: Array, report: Report) -> FTest:
     rows, formula = variable.rows, variable.analysis.formula
-    means = mean.scored(rows, variable.y.values)
-    covariance = variable.analysis.variance_method(variable.weights).covariance([means])
+    method = variable.analysis.variance_method(variable.weights)
+    statistic = mean.Mean(variable)
+    means = statistic.score()
     if 1 < (smallest := rows.domains.counts.min()) < FEW:  # one row is reported as alone
         report.add(Finding.of("thin-table/group", variable.column.name, rows=smallest))
+    if formula.is_auto and len(rows.domains) == 2:
+        return of_two_groups(set_limits(statistic, means, method.variances(means)))
+    covariance = method.covariance([means])
     if formula.is_auto:
         dof = _pooled_dof(variable)
         return joint.of_means(means.estimate, covariance, rows.domain_weight, dofs, dof)
@@ -123,8 +131,15 @@ def _tested(groups: Result, report: Report, *, has_levels: bool) -> FTest:
     else:
         test = _means(variable, numbers.dof[0, is_filled], report)
     if np.isnan(test.statistic):
-        report.add(Finding.of("no-test", label))
+        report.add(
+            Finding.of("no-test/census" if variable.weights.exact.all() else "no-test", label)
+        )
     return test
+
+
+def _groups(analysis: Analysis, label: Hashable, *, has_levels: bool) -> Result:
+    statistic = Proportion if has_levels else mean.Mean
+    return run(analysis.asking(statistic), label, to_result=Result.comparable)
 
 
 def column_association(
@@ -140,11 +155,20 @@ def column_association(
     used = values if codes is None else values[codes >= 0]
     levels = key_codes(used.dropna(), sort=False)[1] if has_levels else 1
     _refuse_large(len(analysis.domains), label, levels)
-    if groups is None:
-        statistic = Proportion if has_levels else mean.Mean
-        groups = run(analysis.asking(statistic), label, to_result=Result.comparable)
+    analysis = replace(analysis, request=replace(analysis.request, is_test=True))
+    if groups is None or not analysis.request.fpc:  # or else they count certain rows otherwise
+        groups = _groups(analysis, label, has_levels=has_levels)
     report = Report(analysis.report.situation, [x for x in groups.findings if x.cells is None])
     test = _tested(groups, report, has_levels=has_levels)
+
+    def variance(other: Analysis) -> Array:
+        """An F statistic is a sum of squares, which is the same for both, over a variance."""
+        again = _tested(
+            _groups(other, label, has_levels=has_levels), Report(), has_levels=has_levels
+        )
+        return divide(test.statistic, again.statistic, np.nan)
+
+    report.add(doubt_about_fpc(label, np.array(test.p_value), np.array(1.0), variance, analysis))
     method = "Rao-Scott chi-square"
     if not has_levels:
         method = "Rao-Scott means" if analysis.formula.is_auto else "Wald means"
@@ -159,9 +183,10 @@ def association(
     variance: str,
     where: Condition | None,
     missing: str | None,
+    fpc: bool | None,
 ) -> pd.DataFrame:
     """Test each column."""
-    analysis = open_groups(frame, read_request(missing=missing), variance, by, where)
+    analysis = open_groups(frame, read_test(missing=missing, fpc=fpc), variance, by, where)
     names = labels("col", col)
     tests, findings = zip(*(column_association(analysis, label) for label in names), strict=True)
     warn(*chain.from_iterable(findings))

@@ -17,18 +17,18 @@ from pdsyssamp.core.columns.values import plain_text
 from pdsyssamp.core.errors import SyssampError, not_pandas
 from pdsyssamp.core.segments import Array, batches
 from pdsyssamp.core.types import Condition, Labels
-from pdsyssamp.designs.base import Trait
+from pdsyssamp.diagnostics.overlap import Sampled, are_dependent
 from pdsyssamp.domains.domains import Domains
 from pdsyssamp.estimation.analysis import Analysis, open_analysis
 from pdsyssamp.estimation.differences import difference
-from pdsyssamp.estimation.options import read_request
+from pdsyssamp.estimation.options import read_test
+from pdsyssamp.estimation.questions import with_doubt_about_fpc
 from pdsyssamp.estimation.reporting import OF_EMPTY_GROUPS, in_groups
-from pdsyssamp.estimation.result import Result, joined
+from pdsyssamp.estimation.result import Result, appended, joined
 from pdsyssamp.estimation.run import run
 from pdsyssamp.estimation.size import refuse_long_table, refuse_many_estimates
 from pdsyssamp.findings import Finding, Situation
-from pdsyssamp.stored.columns import DESIGN
-from pdsyssamp.stored.read import find_columns
+from pdsyssamp.frame.views import without_views
 
 _ABOUT_BEFORE = "In the sample passed as before: "
 
@@ -51,28 +51,6 @@ def refuse_ready_made(by: object, where: object) -> None:
                 f"{name} is read in both samples, so it cannot be a ready-made "
                 f"{type(value).__name__}. Add the values to each sample as a column, and name that."
             )
-
-
-def _may_be_one_draw(now: Analysis, before: Analysis) -> bool:
-    """Whether two samples that were drawn here share a design text, or one lies within the other.
-
-    The places find a draw again after a calibration, a second stage or a wave has changed its text.
-    """
-    samples = now.sample, before.sample
-    if not all(Trait.POSITIONS in each.scheme.traits for each in samples):
-        return now.frame is before.frame
-    if now.sample.scheme.frame_size != before.sample.scheme.frame_size:
-        return False
-    one, other = (set(find_columns(each.frame)[DESIGN].dropna().unique()) for each in (now, before))
-    fewer, more = sorted((each.units.position for each in samples), key=len)
-    return bool(one & other) or bool(np.isin(fewer, more).all())
-
-
-def _overlap(now: Analysis, before: Analysis) -> Finding | None:
-    has_census = any(each.sample.pattern.census.all() for each in (now, before))
-    if has_census or not _may_be_one_draw(now, before):  # a census is independent of anything
-        return None
-    return Finding.of("same-sample")
 
 
 def _all_groups(now: Domains, before: Domains) -> tuple[list[pd.Index], Array]:
@@ -120,6 +98,29 @@ def _less_before(
         yield replace(gaps, n=[n] * len(one.n), n_missing=[n_missing] * len(one.n))
 
 
+def _of_column(
+    later: Analysis, earlier: Analysis, label: Hashable, keys: list[pd.Index], places: Array
+) -> Result:
+    """One column's changes, with the findings about both samples."""
+    changes = later.with_own_report()
+    side = partial(run, label=label, to_result=Result.comparable)
+    now = side(later)
+    with _about_before():
+        then = side(earlier)
+    details = _all_details(now, then, changes)
+    refuse_many_estimates(later, len(details), len(places[0]))
+    # A category that only the other sample has is a share of 0, with that share's limits.
+    now = now if now.details == details else side(later, details=details)
+    then = then if then.details == details else side(earlier, details=details)
+    changes.report.add(*now.findings)
+    result = None
+    for part in _less_before(now, then, changes, keys, places):
+        result = appended(result, part, len(details))
+    assert result is not None
+    of_before = (each.within(Situation.EARLIER) for each in then.findings)
+    return replace(result, findings=[*changes.report.findings, *of_before])
+
+
 def change(
     frame: pd.DataFrame,
     before: object,
@@ -132,36 +133,28 @@ def change(
     **options: Any,
 ) -> pd.DataFrame:
     """Estimate each change, with its interval and p-value."""
-    request = read_request(**options)
+    request = read_test(**options)
     if not isinstance(before, pd.DataFrame):
         raise SyssampError(f"before takes the earlier sample's DataFrame, {not_pandas(before)}")
     refuse_ready_made(by, where)
+    before = without_views(before)
     later = open_analysis(frame, request, variance, by, where, groups)
     with _about_before():
         earlier = open_analysis(before, request, variance, by, where, groups)
-    changes = later.with_own_report()
-    changes.report.add(_overlap(later, earlier))
     keys, places = _all_groups(later.domains, earlier.domains)
     columns = labels("col", col)
     refuse_long_table(later, columns, len(places[0]))
     with _about_before():
         refuse_long_table(earlier, columns, len(places[0]))
-    side = partial(run, to_result=Result.comparable)
     results: list[Result] = []
-    of_before: list[Finding] = []
-    measures = 0
     for label in columns:
-        now = side(later, label)
-        with _about_before():
-            then = side(earlier, label)
-        details = _all_details(now, then, changes)
-        refuse_many_estimates(later, measures := measures + len(details), len(places[0]))
-        # A category that only the other sample has is a share of 0, with that share's limits.
-        now = now if now.details == details else side(later, label, details=details)
-        then = then if then.details == details else side(earlier, label, details=details)
-        changes.report.add(*now.findings)
-        of_before += [each.within(Situation.EARLIER) for each in then.findings]
-        results += _less_before(now, then, changes, keys, places)
-    findings = [x for x in (*changes.report.findings, *of_before) if x.sign not in OF_EMPTY_GROUPS]
+        compare = partial(_of_column, label=label, keys=keys, places=places)
+        results.append(with_doubt_about_fpc(compare, later, earlier))
+        refuse_many_estimates(later, sum(len(each.details) for each in results), len(places[0]))
+    result = joined(results)
+    findings = [each for each in result.findings if each.sign not in OF_EMPTY_GROUPS]
+    sides = Sampled(frame, later.sample), Sampled(before, earlier.sample)
+    if are_dependent(*sides, columns, fpc=request.fpc):
+        findings.insert(0, Finding.of("same-sample"))
     method = later.formula.name if later.formula.name == earlier.formula.name else variance
-    return replace(joined(results), method=method, findings=findings).table()
+    return replace(result, method=method, findings=findings).table()

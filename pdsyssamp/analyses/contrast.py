@@ -14,18 +14,15 @@ from pdsyssamp.core.columns import labels
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, show
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.domains.domains import Domains
-from pdsyssamp.estimation.analysis import open_groups
-from pdsyssamp.estimation.differences import Together, difference
-from pdsyssamp.estimation.limits import Estimates
-from pdsyssamp.estimation.options import read_request
+from pdsyssamp.estimation.analysis import Analysis, open_groups
+from pdsyssamp.estimation.differences import less_reference
+from pdsyssamp.estimation.options import read_test
+from pdsyssamp.estimation.questions import with_doubt_about_fpc
 from pdsyssamp.estimation.result import Result, joined
 from pdsyssamp.estimation.run import run
 from pdsyssamp.estimation.size import refuse_long_table
 from pdsyssamp.estimation.statistics import STATISTICS
 from pdsyssamp.frame.strata import ByKey
-from pdsyssamp.variance.covariance import design_dof
-from pdsyssamp.variance.dof import of_model
-from pdsyssamp.variance.joint import pooled
 
 
 def _find_reference(domains: Domains, reference: Any) -> int:
@@ -44,28 +41,9 @@ def _find_reference(domains: Domains, reference: Any) -> int:
     )
 
 
-def _less_reference(reference: int, keys: list[pd.Index], estimates: Estimates) -> Result:
-    """Every other group's estimate less the reference's. Its variance needs the rows' scores."""
-    variable = estimates.statistic.variable
-    analysis = variable.analysis
-    is_filled = variable.counts > 0
-    if not is_filled[reference]:
-        raise SyssampError(
-            f"{show(variable.column.name)} has no value in the reference group. Pass another as "
-            "reference=."
-        )
-    place = int(is_filled[:reference].sum())
-    method = analysis.variance_method(variable.weights)
-    of_all = method.differences(estimates.scored, estimates.uncertainty, place)
-    variance, skewness = (np.delete(each, place, axis=-1).ravel() for each in of_all)
-    dof = None
-    if not analysis.formula.corrections.contrast_dof:
-        of_rows = design_dof(pooled(variable.rows), analysis.formula)[0]
-        dof = np.fmax(of_model(of_rows, is_filled.sum()), 1)
-    groups = Result.comparable(estimates)
-    others = np.delete(np.arange(len(is_filled)), reference)
-    sides = groups.take(keys, others), groups.take(keys, np.full(len(others), reference))
-    return difference(*sides, analysis, Together(variance, skewness, dof))
+def _of_column(analysis: Analysis, label: Hashable, reference: int, keys: list[pd.Index]) -> Result:
+    compare = partial(run, label=label, to_result=partial(less_reference, reference, keys))
+    return with_doubt_about_fpc(compare, analysis)
 
 
 def contrast(
@@ -87,10 +65,9 @@ def contrast(
             "For any other difference, work it out in a function, and pass that to estimate_with()."
         )
     option("stat", stat, offered)
-    analysis = open_groups(frame, read_request(stat=stat, **options), variance, by, where)
+    analysis = open_groups(frame, read_test(stat=stat, **options), variance, by, where)
     place = _find_reference(analysis.domains, reference)
     keys = [key[np.arange(len(key)) != place] for key in analysis.domains.keys]
     columns = labels("col", col)
     refuse_long_table(analysis, columns, len(keys[0]))
-    compare = partial(_less_reference, place, keys)
-    return joined([run(analysis, label, to_result=compare) for label in columns]).table()
+    return joined([_of_column(analysis, label, place, keys) for label in columns]).table()

@@ -29,6 +29,7 @@ from pdsyssamp.designs.calibration import (
 )
 from pdsyssamp.diagnostics import calibration as doubts
 from pdsyssamp.findings import Finding, Report
+from pdsyssamp.frame.views import without_views
 from pdsyssamp.sample.calibrated import design_size
 from pdsyssamp.sample.read import as_sample, read_stored
 from pdsyssamp.sample.rewrite import rewritten
@@ -66,6 +67,8 @@ def _read_margins(
 ) -> tuple[list[Margin], int | None]:
     if (frame is None) == (totals is None):
         raise SyssampError("Pass either frame and on, or totals.")
+    if isinstance(frame, pd.DataFrame):
+        frame = without_views(frame)
     if frame is not None:
         return from_frame(frame, on, sample)
     if on is not None:

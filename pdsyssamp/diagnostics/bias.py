@@ -18,6 +18,7 @@ from pdsyssamp.weighting.nonresponse import pooled_strata
 
 FALSE_ALARMS = 0.016  # for all the tests of one column together
 _UNEVEN_BY_CHANCE = 0.01  # a bound, which the true chance stays far below
+_UNLIKE_BY_CHANCE = 0.05  # this is tested only where a wave is short beyond chance too
 _SAME_MIX = 0.02  # waves whose shares of the strata differ by less than this have the same mix
 
 
@@ -71,6 +72,22 @@ def waves_differ_in_mix(sample: Sample) -> bool:
     shares = scheme.wave_sizes / scheme.n[:, None]
     apart = np.abs(shares - np.average(shares, axis=0, weights=scheme.N))
     return bool(np.average(apart, axis=0, weights=scheme.N).max() > _SAME_MIX)
+
+
+def uses_waves_unlike(used: Array) -> bool:
+    """Whether the strata take unlike shares of their units from the waves, beyond chance.
+
+    ``used`` has ``by_wave`` counts, to which Pearson's test is applied. Reserves that only some
+    strata needed are the usual cause, and give those strata too much weight.
+    """
+    from scipy.special import chdtri
+
+    used = used[used.any(axis=1)][:, used.any(axis=0)]
+    if min(used.shape) < 2:
+        return False
+    expected = np.outer(used.sum(axis=1), used.sum(axis=0)) / used.sum()
+    dof = (used.shape[0] - 1) * (used.shape[1] - 1)
+    return bool(((used - expected) ** 2 / expected).sum() > chdtri(dof, _UNLIKE_BY_CHANCE))
 
 
 def wave_gap(rows: DomainRows, residuals: Array, wave: int) -> float:

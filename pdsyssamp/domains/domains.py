@@ -56,9 +56,7 @@ class Domains:
             return np.array([values.sum()])
         return np.bincount(self.codes + 1, values, len(self) + 1)[1:]
 
-    def select(
-        self, sample: Sample, usable: Array | None, fpc: bool = True
-    ) -> tuple[DomainRows, Array]:
+    def select(self, sample: Sample, usable: Array | None) -> tuple[DomainRows, Array]:
         """The usable rows of the domains that have any, and how many each of all domains has."""
         keep = None if usable is None else sample.arrange(usable)
         if self.codes is None:
@@ -70,7 +68,6 @@ class Domains:
                 codes *= keep
             outside, counts = np.split(np.bincount(codes, minlength=len(self) + 1), [1])
             rows = group_order(codes, len(self) + 1)[outside[0] :]
-        sample = sample if fpc else sample.without_fpc()
         return DomainRows.of(sample, rows, Segments(counts[counts > 0])), counts
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import is_sequence
-from pdsyssamp.core.columns import column, find, first_rows, key_codes, labels
+from pdsyssamp.core.columns import column, find, first_rows, key_codes, labels, with_true_zeros
 from pdsyssamp.core.columns.lookup import index_level, regular
 from pdsyssamp.core.errors import SyssampError, first_few, plural, show
 from pdsyssamp.core.limits import MOST_ROWS
@@ -105,7 +105,7 @@ def _read_key(frame: pd.DataFrame, key: Any, match: Matcher) -> pd.Series:
     if not _is_computed(key):
         return column(frame, "by", key)
     if isinstance(key, pd.Series):
-        return match(frame, "by", regular(key))
+        return match(frame, "by", with_true_zeros(regular(key)))
     if isinstance(key, pd.Grouper):
         source = _grouper_source(frame, key)
         return source if getattr(key, "freq", None) is None else _periods(source, key)
@@ -121,7 +121,8 @@ def _read_key(frame: pd.DataFrame, key: Any, match: Matcher) -> pd.Series:
             "Pass column labels, or one value for each row of the sample."
         )
     values = key.to_flat_index() if isinstance(key, pd.MultiIndex) else key
-    return regular(pd.Series(values, index=frame.index, name=getattr(key, "name", None)))
+    series = pd.Series(values, index=frame.index, name=getattr(key, "name", None))
+    return with_true_zeros(regular(series))
 
 
 def _map_index(frame: pd.DataFrame, key: Any, match: Matcher) -> pd.Series:

@@ -16,6 +16,7 @@ from pdsyssamp.estimation.linearisation import Linearisation
 from pdsyssamp.findings import Report, Situation
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
+from pdsyssamp.sample.weights import zero_weights
 from pdsyssamp.variance import formulas
 from pdsyssamp.variance.method import VarianceMethod
 from pdsyssamp.weighting.calibration.matrix import Matrix, Regression
@@ -37,10 +38,18 @@ class Request:
     denominator: Hashable
     q: tuple[float, ...]
     fpc: bool
+    is_test: bool = False  # whether it asks for p-values
+    assumes_fpc: bool = False  # whether a test has the correction only as ``fpc`` was not given
 
     @property
     def reweights(self) -> bool:
         return self.missing == "reweight"
+
+    def as_asked(self, sample: Sample) -> Sample:
+        """The sample as its variances are to see it."""
+        if self.fpc:
+            return sample
+        return sample.as_from_a_process() if self.is_test else sample.without_fpc()
 
 
 @dataclass(frozen=True)
@@ -87,8 +96,9 @@ def open_analysis(
 ) -> Analysis:
     """Read and check the sample, its calibration and the domains. Every analysis starts here."""
     sample = read_sample(frame)
-    formula = formulas.choose(variance, groups, sample, request.fpc)
+    formula = formulas.choose(variance, groups, request.as_asked(sample))
     report = Report(sample.scheme.situation)
+    report.add(zero_weights(frame, sample.scheme, sample))
     domains = read_domains(frame, sample, by, where, report)
     model, staleness = read_model(frame, sample)
     if model is not None:

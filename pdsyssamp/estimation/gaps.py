@@ -91,7 +91,7 @@ class Gaps:
             return
         if not request.reweights and self.adds_up and request.estimator is None:
             yield from self._left_out()
-        elif request.missing is None and self.blanks.any():
+        elif request.missing is None and (self.blanks.any() or self._hidden.any()):
             yield self._run()
         if self.blank.any() or self.analysis.sample.absent:
             yield self._large_blank()
@@ -115,6 +115,13 @@ class Gaps:
         analysis = self.analysis
         known = membership(analysis.frame, analysis.domains, analysis.where, self.label, self.blank)
         return analysis.sample.arrange(known.unknown)
+
+    @cached_property
+    def _hidden(self) -> Array:
+        """The blank rows that ``where`` leaves out because they are blank."""
+        if self.analysis.domains.truth is None or not self.blank.any():
+            return np.array(False)
+        return np.asarray(self._unknown & ~self._inside)
 
     @cached_property
     def _estimated(self) -> Array:
@@ -186,6 +193,9 @@ class Gaps:
         if analysis.sample.clusters is None:
             rows = analysis.domains.select(analysis.sample, None)[0]
             run = longest_run_across(rows, self._answered, analysis.guides)
+            if not run and self._hidden.any():  # they may be of any domain, so all rows count
+                everything = DomainRows.whole(analysis.sample)
+                run = longest_run_across(everything, ~self._hidden, analysis.guides)
         else:
             run = longest_run(analysis.sample, self._answered)
         return blank_run(analysis, self.gappy, run)
@@ -207,7 +217,8 @@ class Gaps:
         is_undone = analysis.request.missing is None and bias.leaves_waves_undone(
             sample, answers, present
         )
-        if not (self.adds_up or is_undone or bias.waves_differ_in_mix(sample)):
+        differ = bias.waves_differ_in_mix(sample) or bias.uses_waves_unlike(used)
+        if not (self.adds_up or is_undone or differ):
             return None
         if (is_short := bias.short_waves(used, among)).any():
             wave = int(np.argmax(is_short))

@@ -41,6 +41,12 @@ def wider(first: Limits, second: Limits) -> Limits:
     return np.where(np.isnan(first[0]), np.nan, low), np.where(np.isnan(first[1]), np.nan, high)
 
 
+def narrower(first: Limits, second: Limits) -> Limits:
+    """The nearer limit on each side. Where either is NaN, the first stands."""
+    low = np.where(second[0] > first[0], second[0], first[0])
+    return low, np.where(second[1] < first[1], second[1], first[1])
+
+
 def either(use_first: Array, first: Limits, second: Limits) -> Limits:
     """Choose between two intervals, domain by domain."""
     return np.where(use_first, first[0], second[0]), np.where(use_first, first[1], second[1])
@@ -59,6 +65,24 @@ def wilson(share: Array, variance: Array, per_row: Array, t: Array) -> Limits:
     return np.clip(low, 0, share), np.clip(high, share, 1)
 
 
+class Cautious(NamedTuple):
+    """What differs for a calibrated share if its weights are taken as fixed."""
+
+    variance: Array
+    per_row: Array
+    dof: Array  # NaN where this view is not taken
+
+    def critical(self, t: Array, dof: Array) -> Array:
+        """This view's quantile, at the confidence that t has on ``dof`` degrees of freedom."""
+        from scipy.special import stdtr, stdtrit
+
+        t, dof, own = np.broadcast_arrays(t, dof, self.dof)
+        quantile = np.where(np.isnan(own), np.nan, t)
+        more = own > dof
+        quantile[more] = np.fmin(np.abs(stdtrit(own[more], stdtr(dof[more], -t[more]))), t[more])
+        return quantile
+
+
 class Share(NamedTuple):
     """What the limits of a share, or of ``size`` times it, follow from at any t."""
 
@@ -68,6 +92,7 @@ class Share(NamedTuple):
     per_heavy_row: Array  # 1/K where K < 0.9n, as heavy rows may hold missed cases; else 0
     size: Array
     added: Array  # the variance that an uncertain size adds
+    cautious: Cautious | None = None  # set for every share of a calibrated sample
 
     @staticmethod
     def of(
@@ -81,22 +106,37 @@ class Share(NamedTuple):
 
         Where v vanishes, as at 0 and 1, Kish's effective size stands in, which keeps a width.
         """
-        variance, _, exact = uncertainty[:3]
+        variance, exact = uncertainty.behind_limits, uncertainty.exact
         kish = weights.rows.kish if kish is None else kish
         share = np.clip(estimate, 0, 1)
         binomial = share * (1 - share)
-        seen = divide(variance, binomial * (binomial > 1e-14))
         clumped = kish * weights.asked.clumping
-        per_row = np.where(exact, 0, np.where(seen * clumped < 1e-12, divide(1, clumped), seen))
-        heavy = divide(weights.rows.uneven & ~exact & corrections.share_limits, kish)
-        return Share(share, variance, per_row, heavy, np.array(1.0), np.array(0.0))
 
-    def limits(self, t: Array, t_of_size: Array | None = None) -> Limits:
+        def per_row(variance: Array) -> Array:
+            seen = divide(variance, binomial * (binomial > 1e-14))
+            return np.where(exact, 0, np.where(seen * clumped < 1e-12, divide(1, clumped), seen))
+
+        heavy = divide(weights.rows.uneven & ~exact & corrections.share_limits, kish)
+        own = Share(share, variance, per_row(variance), heavy, np.array(1.0), np.array(0.0))
+        if (view := uncertainty.cautious) is not None:
+            return own._replace(cautious=Cautious(view.variance, per_row(view.variance), view.dof))
+        unused = Cautious(*[np.array(np.nan)] * 3)
+        return own if weights.regression is None else own._replace(cautious=unused)
+
+    def limits(self, t: Array, dof: Array, t_of_size: Array | None = None) -> Limits:
+        """The limits at Student's quantile t, which is on ``dof`` degrees of freedom."""
+        limits = self._limits(t, t_of_size)
+        if (view := self.cautious) is None or np.isnan(view.dof).all():
+            return limits
+        fixed = self._replace(variance=view.variance, per_row=view.per_row)
+        return narrower(limits, fixed._limits(view.critical(t, dof)))
+
+    def _limits(self, t: Array, t_of_size: Array | None = None) -> Limits:
         """Wilson's limits, or the heavy rows' if those are wider.
 
         What the size adds is added to each side in squares (Zou and Donner 2008).
         """
-        share, variance, per_row, heavy, size, added = self
+        share, variance, per_row, heavy, size, added = self[:6]
         low, high = wilson(share, per_row * share * (1 - share), per_row, t)
         if heavy.any():
             low, high = wider((low, high), wilson(share, variance * (heavy > 0), heavy, t))

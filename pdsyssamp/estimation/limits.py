@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdsyssamp.core.segments import Array
-from pdsyssamp.estimation.intervals import Limits, Share, critical, either, student
+from pdsyssamp.estimation.intervals import Limits, Share, critical, either, narrower, student
 from pdsyssamp.variance.covariance import Uncertainty
 from pdsyssamp.variance.method import Scored
 
@@ -40,7 +40,7 @@ class Estimates:
         if not is_share.any():
             return self
         share = self.share_inputs(kish)
-        limits = either(is_share, share.limits(self.t), self.limits)
+        limits = either(is_share, share.limits(self.t, self.uncertainty.dof), self.limits)
         return replace(self, limits=limits, share=share if is_share.all() else None)
 
 
@@ -52,9 +52,15 @@ def set_limits(statistic: Statistic, scored: Scored, uncertainty: Uncertainty) -
         of_other = other.score()
         method = variable.analysis.variance_method(variable.weights)
         helper = set_limits(other, of_other, method.variances(of_other))
-    t = critical(uncertainty.dof, variable.analysis.request.confidence)
+    confidence = variable.analysis.request.confidence
+    t = critical(uncertainty.dof, confidence)
     estimate, variance = scored.estimate, uncertainty.variance
-    limits = student(estimate, variance, uncertainty.skewness, t)
+    limits = student(estimate, uncertainty.behind_limits, uncertainty.skewness, t)
+    if (view := uncertainty.cautious) is not None:
+        fixed = student(
+            estimate, view.variance, uncertainty.skewness, critical(view.dof, confidence)
+        )
+        limits = narrower(limits, fixed)
     own = statistic.limits(
         Estimates(statistic, scored, uncertainty, t, estimate, variance, limits, helper)
     )

@@ -12,13 +12,14 @@ from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, batches
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.categories import Cases, in_one_pass, stays_sparse, takes_one_pass
-from pdsyssamp.variance.covariance import Uncertainty, covariance, differences, variances
+from pdsyssamp.variance.covariance import Together, Uncertainty, covariance, differences, variances
 from pdsyssamp.variance.formulas import FORMULAS, Formula
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import Adjusted, Scores, stacked
 from pdsyssamp.weighting.weights import Weights
 
 _MOST_SCORES = 2**22  # in a block of a covariance matrix; two blocks then take about 1 GB
+_MANY_DOF = 200  # with so many degrees of freedom, t is within 1% of the normal quantile
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,43 @@ class Linearisation:
         return Adjusted(scored.scores, design, fit, scored.scale, weights.exact, weights.is_known)
 
     def variances(self, scored: Scored) -> Uncertainty:
+        own = self._variances(scored)
+        restored = None
+        if self.formula.of_limits is not None and self._has_leverage(own):
+            restored = self._behind_limits._variances(scored)
+        own = own._replace(restored=restored)
+        return own._replace(cautious=self._cautious(scored, own))
+
+    @property
+    def _behind_limits(self) -> Linearisation:
+        return replace(self, formula=self.formula.behind_limits())
+
+    def _has_leverage(self, own: Uncertainty) -> bool:
+        """Whether any correction for leverage applies. If none does, that saves a pass."""
+        rows = self.weights.asked
+        is_uneven = rows.sample.clusters is not None and (rows.cluster_evenness < 1).any()
+        return bool(is_uneven or self.weights.regression is not None or np.any(own.wild))
+
+    def _cautious(self, scored: Scored, own: Uncertainty) -> Uncertainty | None:
+        """The view of calibrated shares in which the weights are fixed.
+
+        It takes the greatest of three variances. That of random rows is among them because a sample
+        that is sorted by a prediction of the flag can show almost no variance in the other two.
+        """
+        if self.weights.regression is None or not self.formula.corrections.calibration_dof:
+            return None
+        is_thin = np.asarray(scored.scores.is_share) & (own.dof < _MANY_DOF)
+        if not is_thin.any():
+            return None
+        fixed = replace(self.weights, regression=None, is_known=False)
+        ordered, random = (
+            Linearisation(fixed, formula)._variances(scored)
+            for formula in (self.formula.behind_limits().without_skewness(), FORMULAS["srs"])
+        )
+        variance = np.fmax(own.behind_limits, np.fmax(ordered.variance, random.variance))
+        return Uncertainty(variance, np.where(is_thin, ordered.dof, np.nan), own.exact)
+
+    def _variances(self, scored: Scored) -> Uncertainty:
         formula = self.formula if scored.needs_skewness else self.formula.without_skewness()
         if scored.codes is not None:
             return self._of_categories(scored, formula)
@@ -52,22 +90,31 @@ class Linearisation:
         if takes_one_pass(len(scored.estimate), self.weights, formula):
             return in_one_pass(scored, self.weights, formula)
         codes = with_progress(range(len(scored.estimate)), "Estimating", " shares")
-        each = [self.variances(scored.category(code))[:-1] for code in codes]  # without the scores
+        each = [self._variances(scored.category(code)).numbers for code in codes]
         return Uncertainty(*map(np.array, zip(*each, strict=True)))  # type: ignore[arg-type]
 
-    def differences(self, scored: Scored, own: Uncertainty, reference: int) -> tuple[Array, Array]:
+    def differences(self, scored: Scored, own: Uncertainty, reference: int) -> Together:
+        variance, skewness = self._differences(scored, own, reference)
+        if own.restored is None:
+            return Together(variance, variance, skewness)
+        restored = self._behind_limits._differences(scored, own.restored, reference)[0]
+        return Together(variance, np.maximum(variance, restored), skewness)
+
+    def _differences(self, scored: Scored, own: Uncertainty, reference: int) -> tuple[Array, Array]:
         if scored.codes is None:
             return differences(own.adjusted or self.adjusted(scored), own, reference, self.formula)
         symmetric = replace(self, formula=self.formula.without_skewness())
-        arrays = np.broadcast_arrays(*own[:-1])
+        arrays = np.broadcast_arrays(*own.numbers)
         each = (
-            symmetric.differences(scored.category(code), Uncertainty(*row), reference)
+            symmetric._differences(scored.category(code), Uncertainty(*row), reference)
             for code, row in enumerate(zip(*arrays, strict=True))
         )
         variance, skewness = map(np.array, zip(*each, strict=True))
         return variance, skewness
 
     def covariance(self, statistics: Sequence[Scored]) -> Array:
+        if self.formula.of_limits is not None:
+            return self._behind_limits.covariance(statistics)
         if stays_sparse(self.weights, self.formula):
             return self._covariance(statistics)
         # Every category has a score in every row, so only two blocks of them are held at a time.

@@ -116,12 +116,12 @@ def reweighted(
     if known.asked is not None:
         factor = pooled_strata(sample).expand(_among_the_asked(analysis, lost, known))
         sample = replace(sample, weight=sample.weight * factor)
-    asked = domains.select(sample, keep, analysis.request.fpc)[0]
+    asked = domains.select(analysis.request.as_asked(sample), keep)[0]
     anywhere = ~sample.arrange(blank)
     answered = anywhere[asked.places]
     within: tuple[DomainClasses, ...] = ()
     if not answered.all():
-        within, stranded = within_domains(asked, answered, anywhere)
+        within, stranded = within_domains(asked, answered, anywhere, sample.is_certain)
         run = max(run, longest_run_within(asked, answered, analysis.guides))
         if stranded.any():
             report.add(Finding.of("unanswered-part", *gappy, groups=stranded.sum()))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
 
 from pdsyssamp.core.arguments import flag, listed, option, probability
 from pdsyssamp.core.errors import SyssampError, first_few
@@ -50,3 +52,9 @@ def read_request(
     return Request(
         statistic, confidence, estimator, missing, denominator, checked, flag("fpc", fpc)
     )
+
+
+def read_test(*, fpc: bool | None = None, **options: Any) -> Request:
+    """The same for a method that gives p-values, in which ``fpc`` need not be given."""
+    request = read_request(fpc=True if fpc is None else fpc, **options)
+    return replace(request, is_test=True, assumes_fpc=fpc is None)

@@ -21,6 +21,7 @@ from pdsyssamp.findings import Finding, warn
 class Side(NamedTuple):
     """What a difference needs to know of each of its two sides, beyond what a table shows."""
 
+    behind_limits: Array  # the variance that its limits rest on
     exact: Array
     skewness: Array
     srs_variance: Array
@@ -112,7 +113,11 @@ class Result:
         # A quantile's scores are those of a share, and not in the column's units.
         units = divide(estimates.variance, uncertainty.variance, 1)
         plain = estimates.scored.srs_variance * units
-        side = Side(uncertainty.exact, np.asarray(uncertainty.skewness), plain, estimates.share)
+        behind_limits = estimates.variance
+        if uncertainty.restored is not None:
+            behind_limits = uncertainty.behind_limits * units
+        skewness = np.asarray(uncertainty.skewness)
+        side = Side(behind_limits, uncertainty.exact, skewness, plain, estimates.share)
         return replace(Result.of(estimates, side), variable=estimates.statistic.variable)
 
     def take(self, keys: list[pd.Index], places: Array, measures: slice = slice(None)) -> Result:

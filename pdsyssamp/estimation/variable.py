@@ -157,7 +157,7 @@ def usable_rows(
         weights, counts = missing.reweighted(analysis, name, blank, gappy)
     else:
         usable = ~blank if has_blanks else None
-        rows, counts = domains.select(sample, usable, request.fpc)
+        rows, counts = domains.select(request.as_asked(sample), usable)
         weights = Weights(rows, analysis.regression)
     if request.statistic.ADDS_UP or has_blanks or sample.absent or sample.wave is not None:
         gaps = Gaps(analysis, name, columns, gappy, blank, blanks, weights)

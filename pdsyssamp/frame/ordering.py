@@ -100,7 +100,10 @@ class Ordering:
         if self.spread is not None:
             rows = along_curve(rows, Segments(strata.sizes), read_axes(frame, self.spread))
         elif self.order_by is not None:
-            keys = [column(frame, "order_by", label) for label in labels("order_by", self.order_by)]
+            keys = [
+                column(frame, "order_by", label, verbatim=True)
+                for label in labels("order_by", self.order_by)
+            ]
             rows = _sort(rows, Segments(strata.sizes), keys, self.serpentine)
         return Listing(frame, strata, rows, is_sorted=self.sorts)
 

@@ -67,7 +67,7 @@ def read_axes(frame: pd.DataFrame, spread: Labels) -> list[pd.Series]:
             f"spread lists {len(names)} columns, and takes at most {MOST_COLUMNS}. Keep those "
             "most related to what you will measure, or their first principal components."
         )
-    return [_axis(column(frame, "spread", name)) for name in names]
+    return [_axis(column(frame, "spread", name, verbatim=True)) for name in names]
 
 
 def _cells(keys: Array, groups: Segments, depth: int) -> Array:

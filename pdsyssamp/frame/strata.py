@@ -108,7 +108,7 @@ def stratify(frame: pd.DataFrame, by: object) -> tuple[Strata, Array | None]:
     """Find a frame's strata, and its row positions stratum after stratum (None without any)."""
     if by is None:
         return Strata(np.array([len(frame)])), None
-    keys = [column(frame, "by", label) for label in labels("by", by)]
+    keys = [column(frame, "by", label, verbatim=True) for label in labels("by", by)]
     codes, count = group_codes(keys, sort=False)
     sizes, rows = np.bincount(codes, minlength=count), group_order(codes, count)
     firsts = rows[Segments(sizes).starts]

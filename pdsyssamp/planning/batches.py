@@ -52,6 +52,6 @@ def outcomes(
         t = critical(own.dof, confidence)
         limits = student(scored.estimate, own.variance, own.skewness, t)
         if is_share:
-            limits = Share.of(scored.estimate, own, weights, formula.corrections).limits(t)
+            limits = Share.of(scored.estimate, own, weights, formula.corrections).limits(t, own.dof)
         results.append((own.variance, *limits))
     return scored.estimate, np.array(results)

@@ -83,7 +83,7 @@ class Leverage:
         is_fitted = self._leverage > _FITTED
         unseen = (variance if units is None else variance * between)[is_fitted].sum()
         factor: Array | float = 1.0
-        if self._formula.corrections.row_leverage:
+        if self._formula.behind_limits().corrections.row_leverage:
             factor = restoring(leverage)
             factor = factor if units is None else np.repeat(factor, units.counts)
         spare = rules.spare_of_coefficient(variance, leverage)

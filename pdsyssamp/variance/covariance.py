@@ -36,6 +36,29 @@ class Uncertainty(NamedTuple):
     stretch: Array | float = 1.0  # what the rows' leverage has multiplied the scores by
     added: Array | float = 0.0  # the variance added to reach a total's floor, (1 - f)·G·(wȳ)²/6
     adjusted: Adjusted | None = None  # the scores behind it, where each row had one
+    restored: Uncertainty | None = None  # with the leverage that a survey's variance leaves out
+    # For calibrated shares: with the weights taken as fixed. Limits reach no further than these.
+    cautious: Uncertainty | None = None
+
+    @property
+    def numbers(self) -> tuple[Array | float, ...]:
+        """The fields that hold an entry for each domain."""
+        return self[:8]
+
+    @property
+    def behind_limits(self) -> Array:
+        """The variance that limits and tests rest on, which is at least the one that is stated."""
+        if self.restored is None:
+            return self.variance
+        return np.asarray(np.maximum(self.variance, self.restored.variance))
+
+
+class Together(NamedTuple):
+    """How each domain's estimate less a reference domain's varies."""
+
+    variance: Array
+    behind_limits: Array
+    skewness: Array
 
 
 def design_dof(rows: DomainRows, formula: Formula) -> Array:

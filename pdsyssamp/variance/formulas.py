@@ -33,6 +33,7 @@ class Formula:
     rows: int = 2  # the fewest that a stratum must have
     groups: Callable[[Sample], Array | None] | None = None  # each row's group, if it uses groups
     corrections: Corrections = TEXTBOOK
+    of_limits: Corrections | None = None  # those behind limits and tests, if the se has fewer
     cancels_trend: bool = False  # whether it takes a straight trend to have no variance
     sees_size: bool = False  # whether a difference in the groups' sizes alone adds variance
 
@@ -56,6 +57,12 @@ class Formula:
         if not self.corrections.skewness:
             return self
         return replace(self, corrections=replace(self.corrections, skewness=False))
+
+    def behind_limits(self) -> Formula:
+        """The formula for the variance that limits and tests rest on."""
+        if self.of_limits is None:
+            return self
+        return replace(self, corrections=self.of_limits, of_limits=None).without_skewness()
 
     def is_bilinear(self, sample: Sample) -> bool:
         """Whether the contrasts of a sum of scores are the sums of their contrasts.
@@ -117,9 +124,9 @@ _NEEDS = {
 }
 
 
-def _shortest(pattern: Pattern, fpc: bool) -> float:
+def _shortest(pattern: Pattern) -> float:
     """The shortest series that a formula has to serve. One-row strata have their own rule."""
-    lengths = pattern.length[(pattern.length > 0) & ~(fpc & (pattern.fraction >= 1))]
+    lengths = pattern.length[(pattern.length > 0) & (pattern.fraction < 1)]
     if not len(lengths):
         return np.inf
     return float(lengths[lengths > 1].min(initial=lengths.max()))
@@ -136,20 +143,15 @@ def default(traits: Trait) -> Formula:
     if Trait.REPLICATES in traits:
         return replace(FORMULAS["replicate"], corrections=corrections)
     # Users check a survey file's standard errors against other programs, so nothing moves those.
-    corrections = replace(
-        corrections,
-        unseen_stage=False,
-        row_leverage=False,
-        cluster_leverage=False,
-        calibration_leverage=False,
-    )
-    return replace(FORMULAS["srs"], name="auto", corrections=corrections)
+    full = replace(corrections, unseen_stage=False)
+    stated = replace(full, row_leverage=False, cluster_leverage=False, calibration_leverage=False)
+    return replace(FORMULAS["srs"], name="auto", corrections=stated, of_limits=full)
 
 
-def fitting(sample: Sample, fpc: bool = True) -> dict[str, Formula]:
+def fitting(sample: Sample) -> dict[str, Formula]:
     """The formulas that suit a sample's design and sizes."""
     traits = sample.scheme.traits
-    rows = max(_shortest(sample.units.pattern, fpc), 2)
+    rows = max(_shortest(sample.units.pattern), 2)
     offered = _NAMED[:1] if Trait.UNORDERED in traits else _NAMED
     named = {each.name: each for each in offered if each.needs & traits and each.rows <= rows}
     return {"auto": default(traits), **named}
@@ -160,22 +162,22 @@ def within_clusters(formula: Formula, inner: Sample) -> Formula:
 
     Otherwise all clusters get ``srs`` for a named formula, and the line's ``auto`` for ``auto``.
     """
-    if LINE in formula.needs and formula.rows <= max(_shortest(inner.pattern, fpc=True), 2):
+    if LINE in formula.needs and formula.rows <= max(_shortest(inner.pattern), 2):
         return formula
     return FORMULAS["auto" if formula.is_auto else "srs"]
 
 
-def choose(name: object, groups: object, sample: Sample, fpc: bool) -> Formula:
+def choose(name: object, groups: object, sample: Sample) -> Formula:
     """Look up the ``variance`` argument, and refuse a formula that does not fit."""
     name = option("variance", name, FORMULAS)
-    fits = fitting(sample, fpc)
+    fits = fitting(sample)
     wanted = fits.get(name, FORMULAS[name])
     if groups is not None:
         if name != "interpenetrating":
             raise SyssampError("groups goes with variance='interpenetrating' only.")
         count = whole("groups", groups, least=2)
         wanted = replace(_interpenetrating(count), rows=count)
-    shortest = _shortest(sample.units.pattern, fpc)
+    shortest = _shortest(sample.units.pattern)
     if name not in fits and Trait.UNORDERED in sample.scheme.traits:
         why = f"needs the order of selection, which a {sample.scheme.KIND} sample does not have"
     elif wanted.rows > max(shortest, 2):

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
-from pdsyssamp.variance.covariance import Uncertainty
+from pdsyssamp.variance.covariance import Together, Uncertainty
 from pdsyssamp.variance.scores import DomainRows, Scores
 
 
@@ -75,10 +75,10 @@ class VarianceMethod(Protocol):
         """Each estimate's variance and degrees of freedom."""
 
     def covariance(self, statistics: Sequence[Scored]) -> Array:
-        """The covariance matrix of some statistics, each with its domains in turn."""
+        """The covariance matrix that a test rests on. Each statistic has its domains in turn."""
 
-    def differences(self, scored: Scored, own: Uncertainty, reference: int) -> tuple[Array, Array]:
-        """The variance and the skewness of each domain's estimate less a reference domain's."""
+    def differences(self, scored: Scored, own: Uncertainty, reference: int) -> Together:
+        """How each domain's estimate less a reference domain's varies."""
 
     def without_order(self) -> VarianceMethod | None:
         """The method for rows in any order, if this one trusts an order that nobody confirmed."""

@@ -97,12 +97,14 @@ def _along_series(stage: _Varied, signs: _Signs, *, is_unordered: bool) -> Depar
     is_varied = ~sample.is_certain & sample.strata.expand(slots.counts > 0)
     slot = np.where(is_varied, sample.strata.expand(slots.starts) + sample.slot, slots.total)
     column = signs.take(slots.total)
+    # A survey sets such a unit against the mean of all, so they all move a little the other way.
+    against = slots.expand(lone) * (Trait.UNORDERED in sample.scheme.traits) / pattern.length.sum()
 
     def departures(number: int) -> Array:
         own = column(number)
         centre = 2 * b * divide(slots.sum(own), slots.counts)
         result = slots.expand(a + b + lone) * own + slots.expand(b - a) * own[following]
-        return np.asarray(np.append(result - slots.expand(centre), 0)[slot])
+        return np.asarray(np.append(result - slots.expand(centre), 0)[slot] - (against * own).sum())
 
     return departures
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments, divide
+from pdsyssamp.designs.base import Trait
 from pdsyssamp.variance import dof as rules
 from pdsyssamp.variance.formulas import Formula, Kernel, within_clusters
 from pdsyssamp.variance.scores import DomainRows, Scores, cautious, first_fractions
@@ -53,8 +54,19 @@ def _resizing(series: Series, z: Array) -> list[Squares]:
     return [series.each_cell(series.cells.sum(z)).times(series.pattern.resizing)]
 
 
+def _mean_unit_weight(rows: DomainRows) -> Array:
+    """Each domain's weight, over the number of units in the strata in which it has rows."""
+    sample = rows.sample
+    cells = Segments.of_runs(rows.domains.ids, sample.strata.ids[rows.places])
+    units = sample.units.pattern.length[sample.strata.ids[rows.places[cells.starts]]]
+    return divide(rows.domain_weight, Segments(rows.domains.count(cells.starts)).sum(units))
+
+
 class StageScores:
-    """The scores of one stage's units. ``share`` is each domain's share of the frame, or 0."""
+    """The scores of one stage's units.
+
+    ``share`` is each domain's share of the frame, or 0. It is None for the first stage of a survey.
+    """
 
     def __init__(
         self,
@@ -63,7 +75,7 @@ class StageScores:
         values: Array,
         counted: Array | None,
         formula: Formula,
-        share: Array | float = 0.0,
+        share: Array | float | None = 0.0,
     ) -> None:
         self.series = series
         self.formula = formula
@@ -88,14 +100,26 @@ class StageScores:
         parts = [Component(series, self.z, self.formula.terms)]
         if self.formula.corrections.resizing and series.pattern.resizing.any():
             parts.append(Component(series, self._full, _resizing))
-        if series.lone.any():  # a stratum's only unit is compared with its domain's mean
-            parts.append(Component(series, self._residual, _lone_squares))
-            if (offset := self._scores.offset) is not None:
-                # A total also varies with whether the unit falls in the domain at all, which adds
-                # (1 - f)·w²·ȳ²·(1 - the domain's share of the frame).
-                varying = series.domains.expand(np.sqrt(np.maximum(1 - self._share, 0)) * offset)
-                parts.append(Component(series, varying * series.weight, _lone_squares))
+        if series.lone.any():
+            parts += [Component(series, z, _lone_squares) for z in self._lone_scores()]
         return parts
+
+    def _lone_scores(self) -> list[Array]:
+        """A stratum's only unit is compared with its domain's mean.
+
+        In a total, it also varies in what it weighs. In a survey that is set against the mean
+        weight of a unit, so that its total is set against the units' mean total. In a drawn sample
+        it varies by falling in the domain or not: (1 - f)·w²·ȳ²·(1 - the domain's share).
+        """
+        series, offset = self.series, self._scores.offset
+        if offset is None:
+            return [self._residual]
+        expand = series.domains.expand
+        if self._share is None:
+            apart = series.weight - expand(_mean_unit_weight(self._scores.rows))
+            return [self._residual + expand(offset) * apart]
+        varying = expand(np.sqrt(np.maximum(1 - self._share, 0)) * offset)
+        return [self._residual, varying * series.weight]
 
     def variance(self) -> Array:
         """The stage's variance in each cell, which is a domain's part of a stratum."""
@@ -192,8 +216,9 @@ def stages(scores: Scores, formula: Formula) -> list[StageScores]:
     """The first stage; with clusters also the rows in drawn ones, then those in certain ones."""
     rows = scores.rows
     sample = rows.sample
+    is_survey = Trait.UNORDERED in sample.scheme.traits
     if sample.clusters is None:
-        share = rows.domain_weight / (sample.scheme.population or np.inf)
+        share = None if is_survey else rows.domain_weight / (sample.scheme.population or np.inf)
         return [StageScores(rows.series, scores, scores.values, scores.counted, formula, share)]
     first = cautious(sample.units) if formula.corrections.unseen_stage else sample.units
     series = rows.series if first is sample.units else Series(first, *rows.clusters[1:])
@@ -201,7 +226,7 @@ def stages(scores: Scores, formula: Formula) -> list[StageScores]:
     totals = runs.sum(scores.values if scores.between is None else scores.values * scores.between)
     counted = None if scores.counted is None else runs.sum(scores.counted) > 0
     fraction = first_fractions(first)[rows.clusters.cluster]
-    found = [StageScores(series, scores, totals, counted, formula)]
+    found = [StageScores(series, scores, totals, counted, formula, None if is_survey else 0.0)]
     found.append(_within(scores, formula, fraction * (fraction < 1)))
     if (fraction >= 1).any():
         found.append(_within(scores, formula, 1.0 * (fraction >= 1)))

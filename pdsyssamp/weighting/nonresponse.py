@@ -263,12 +263,13 @@ def _by_reluctance(asked: DomainRows, answered: Array, codes: Array, anywhere: A
 
 
 def within_domains(
-    asked: DomainRows, answered: Array, anywhere: Array
+    asked: DomainRows, answered: Array, anywhere: Array, certain: Array
 ) -> tuple[tuple[DomainClasses, ...], Array]:
     """The steps from the rows that were asked to the respondents: strata, then any clusters.
 
-    ``anywhere`` marks all the sample's rows that have an answer. The rest of a domain makes up for
-    a stratum in which it has none, and the second result marks the domains where it has to.
+    Over all the sample's rows, ``anywhere`` marks those with an answer, and ``certain`` those that
+    were taken for their size. The rest of a domain makes up for a stratum in which it has no
+    answer, and the second result marks the domains where it has to.
     """
     sample = asked.sample
     domains = asked.domains
@@ -277,7 +278,7 @@ def within_domains(
     if sample.clusters is not None:
         parts, cluster = asked.clusters[:2]
         reached = np.repeat(parts.sum(answered) > 0, parts.counts)
-    codes = _class_codes(cells, sample.slot[asked.places] < 0, reached)
+    codes = _class_codes(cells, certain[asked.places], reached)
     weight = asked.weight
     if sample.clusters is not None:
         weight = _by_reluctance(asked, answered, codes, anywhere)

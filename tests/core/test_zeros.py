@@ -92,6 +92,7 @@ QUESTIONS = {
     "categories": lambda x: survey(x).estimate("flag", stat="proportion"),
     "median": lambda x: survey(x).estimate("cigs", stat="quantile", q=0.1),
     "groups": lambda x: survey(x).estimate("y", by=["stratum", "flag"]),
+    "by a Series": lambda x: survey(x).estimate("y", by=[x["flag"], x["stratum"].to_numpy()]),
     "index level": lambda x: survey(x.set_index("flag")).estimate("y", "auto", by="flag"),
     "reference": lambda x: survey(x).contrast("y", "flag", reference=0),
     "association": lambda x: survey(x).association("cigs", "flag"),
@@ -148,6 +149,27 @@ def test_a_sample_that_was_calibrated_on_both_kinds_of_0_still_opens(mixed):
     sample = apart.syssamp.linear(7, start=1).syssamp.calibrate(apart, [["flag"]])
     saved = sample.assign(flag=sample["flag"].replace(2, SAS))
     pd.testing.assert_frame_equal(saved.syssamp.estimate("y"), sample.syssamp.estimate("y"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"by": "age"}, {"order_by": "cigs"}, {"spread": ["cigs", "y"]}, {"eligible": "cigs > 0"}],
+)
+def test_a_seed_draws_as_if_it_were_any_other_small_number(mixed, options):
+    def drawn(frame):
+        return said(lambda: frame.syssamp.linear(7, random_state=0, **options))[0].index
+
+    assert drawn(mixed).equals(drawn(mixed.replace(SAS, 1e-70)))
+
+
+def test_a_seed_draws_the_same_strata_on_dask(mixed):
+    dd = pytest.importorskip("dask.dataframe")
+    import pdsyssamp.dask  # noqa: F401
+
+    options = {"k": 7, "by": "flag", "random_state": 0}
+    lazy = said(lambda: dd.from_pandas(mixed, 3).syssamp.linear(**options).compute())[0]
+    right = said(lambda: mixed.replace(SAS, 1e-70).syssamp.linear(**options))[0]
+    assert lazy.index.equals(right.index)
 
 
 def test_guided_draws_as_if_it_were_any_other_small_number(mixed):

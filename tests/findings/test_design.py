@@ -190,8 +190,25 @@ def test_zero_weights(shares):
     totals = {"region": shares["region"].value_counts()}
     warning, *_ = heard(lambda: rounded.syssamp.calibrate(totals=totals))[1]
     assert str(warning).startswith(f"zero-weights: syssamp_weight has become 0 in {lost:,} rows")
+    with warns("zero-weights", f"{lost:,} rows"):
+        assert rounded.syssamp.estimate("wage")["ci_low"].item() > right
 
     assert through_csv(survey).syssamp.estimate("wage")["estimate"].item() == pytest.approx(right)
+
+
+@pytest.mark.parametrize("tiny", [16.0**-65, 16.0**-65 / 2])
+def test_zero_weights_that_are_not_quite_0(people, tiny):
+    """Version 0.3.0 stored SAS's 0 as a weight, and half of it is still stored."""
+    people["weight"] = np.where(people["region"] == "north", 1e-70, 50)
+    survey = people.syssamp.as_survey("weight").replace(1e-70, tiny)
+    means, (warning, *_) = heard(lambda: survey.syssamp.estimate("wage", by="region"))
+    assert str(warning).startswith(f"zero-weights: {(people['region'] == 'north').sum():,} rows")
+    assert len(means) == 2
+
+    rows = survey.syssamp.drop_design()
+    rows["weight"] = rows["weight"].mask(rows["weight"] < 1e-60, 0)
+    means = rows.syssamp.as_survey("weight").syssamp.estimate("wage", by="region")["estimate"]
+    assert means.tolist() == [pytest.approx(people.query("region == 'south'")["wage"].mean())]
 
 
 def test_zero_weights_in_every_row(shares):

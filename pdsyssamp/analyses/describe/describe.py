@@ -24,7 +24,7 @@ from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.domains.domains import read_domains
 from pdsyssamp.estimation.analysis import Analysis, open_analysis
-from pdsyssamp.estimation.options import read_request
+from pdsyssamp.estimation.options import read_test
 from pdsyssamp.estimation.result import Result
 from pdsyssamp.estimation.run import run
 from pdsyssamp.estimation.statistics import STATISTICS
@@ -180,7 +180,8 @@ def describe(
         raise SyssampError(f"digits must be at most {_MOST_DIGITS}, got {digits}.")
     if flag("test", test) and by is None:
         raise SyssampError("test=True compares groups, and by is None. Name their column as by=.")
-    analysis = open_analysis(frame, read_request(**options), variance, None, where)
+    request = replace(read_test(**options), is_test=False)  # the cells are those of ``estimate``
+    analysis = open_analysis(frame, request, variance, None, where)
     parts = [analysis]
     if by is not None:
         analysis = analysis.with_own_report()

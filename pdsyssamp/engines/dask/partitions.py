@@ -33,7 +33,7 @@ def count(partition: pd.DataFrame, ordering: Ordering) -> tuple[list[Hashable], 
         return strata.key_list(), strata.sizes
     # Listing all rows by stratum would double the work. Only the first of each is listed.
     partition = without_views(partition)
-    keys = [column(partition, "by", label) for label in labels("by", ordering.by)]
+    keys = [column(partition, "by", label, verbatim=True) for label in labels("by", ordering.by)]
     codes, number = group_codes(keys, sort=False)
     firsts = partition.take(_first_places(codes, number))
     return ordering.list_piece(firsts).strata.key_list(), np.bincount(codes)

@@ -26,7 +26,7 @@ def _as_share(variable: Variable, counts: Estimates) -> Limits:
     count = rows.domain_weight
     most = np.maximum(variable.strata.reach, count)
     share = count / most
-    variance = counts.variance / most**2
+    variance = counts.uncertainty.behind_limits / most**2
     heavy = np.maximum(count / rows.kish, variable.strata.weight_elsewhere)
     # With even weights, 1/K gives way to v / p(1 - p) if that is less, as a systematic sample can
     # beat a random one. A v of 0 only shows that no row outside the domain was drawn.

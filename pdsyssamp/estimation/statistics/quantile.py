@@ -12,6 +12,7 @@ from pdsyssamp.core.segments import Array, is_uniform
 from pdsyssamp.core.sorting import order_of_runs, sorted_runs
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
 from pdsyssamp.estimation.analysis import Analysis
+from pdsyssamp.estimation.intervals import Limits
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.estimation.statistics.base import Statistic
@@ -68,16 +69,21 @@ class Median(Statistic):
         below = 1.0 * (y.values <= rows.domains.expand(most))
         return mean.scored(rows, below)._replace(needs_skewness=False, is_rounded=True)
 
+    def _woodruff(self, variance: Array, t: Array) -> Limits:
+        margin = t * np.sqrt(variance)
+        return self.distribution.invert(self.q - margin), self.distribution.invert(self.q + margin)
+
     def limits(self, estimates: Estimates) -> Estimates:
-        margin = estimates.t * np.sqrt(estimates.variance)
-        low, high = (self.distribution.invert(self.q + side * margin) for side in (-1, 1))
+        low, high = self._woodruff(estimates.variance, estimates.t)
         variance = ((high - low) / (2 * estimates.t)) ** 2
+        if estimates.uncertainty.restored is not None:
+            low, high = self._woodruff(estimates.uncertainty.behind_limits, estimates.t)
         estimate = self.distribution.invert(self.q)
         return replace(estimates, estimate=estimate, variance=variance, limits=(low, high))
 
     def doubts(self, estimates: Estimates) -> Doubts:
         """Tied values rightly give an interval without width, so that is no doubt here."""
-        margin = estimates.t * np.sqrt(estimates.uncertainty.variance)
+        margin = estimates.t * np.sqrt(estimates.uncertainty.behind_limits)
         is_cut = margin > min(self.q, 1 - self.q)
         return {Doubt.QUANTILE_CUT: is_cut, Doubt.RARE_RESIDUALS: np.array(False)}
 

@@ -84,13 +84,13 @@ class Total(Statistic):
             return estimates
         size, is_share = self.variable.rows.domain_weight, self.variable.is_share
         share = shares.share_inputs()._replace(size=size)
-        low, high = estimates.limits
+        dof, (low, high) = shares.uncertainty.dof, estimates.limits
         if self.variable.corrections.share_limits:
-            added = np.maximum(estimates.variance - size**2 * share.variance, 0)
+            added = np.maximum(estimates.uncertainty.behind_limits - size**2 * share.variance, 0)
             share = share._replace(added=added)
-            low, high = share.limits(shares.t, estimates.t)
+            low, high = share.limits(shares.t, dof, estimates.t)
         else:
-            high = np.where(estimates.estimate == 0, share.limits(shares.t)[1], high)
+            high = np.where(estimates.estimate == 0, share.limits(shares.t, dof)[1], high)
         limits = either(is_share, (np.maximum(low, 0), high), estimates.limits)
         return replace(estimates, limits=limits, share=share if is_share.all() else None)
 

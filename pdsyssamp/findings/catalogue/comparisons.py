@@ -7,23 +7,50 @@ from pdsyssamp.findings.classes import DesignWarning
 
 ENTRIES = (
     Entry(
+        "frame-only",
+        DesignWarning,
+        "A small p-value may show no more than a chance difference in this very frame.",
+        {
+            "": Text(
+                "many rows behind {column} were sure or likely to be drawn",
+                "its small p-value speaks of this frame alone",
+                "For the process behind the frame, pass fpc=False; to keep it, fpc=True.",
+            )
+        },
+        """
+        A test can ask two questions. One is whether the groups differ in this very frame. They
+        nearly always do, a little, even if a coin made them, and a sample that holds much of the
+        frame can see that. The other is whether they differ by more than the chance in the process
+        that gave the frame. An experiment, a cause or a trend is a question of the second kind.
+
+        Tests ask the first unless you pass `fpc=False`, which drops the finite population
+        correction and counts rows that were sure to be drawn as drawn by chance. This warns of a
+        significant result whose variance is under 0.85 of what it would then be. One stratum that
+        was mostly drawn, or some dozens of certain rows, can be enough. Pass `fpc=True` if it is
+        the frame that you mean.
+        """,
+    ),
+    Entry(
         "same-sample",
         DesignWarning,
         "The two samples of change may not be independent.",
         {
             "": Text(
-                "the two samples may be one draw or a panel",
+                "the two samples come from one draw, or share many rows or clusters",
                 "the interval may be wrong",
-                "Use contrast() for parts of one draw, or estimate each row's difference.",
+                "Use contrast() on one sample that has both, or estimate each row's difference.",
             )
         },
         """
-        `change` adds the variances of two separate draws. These two have the same design or the
-        same places in their frames. For the same rows measured twice, its interval is usually far
-        too wide, and hides a real change.
+        `change` adds the variances of two separate draws. These two are parts of one sample, or
+        share many of their rows or clusters. The interval is then usually far too wide, and hides
+        a real change.
 
-        For a panel, put both answers on one row and estimate their difference. For two parts of one
-        draw, use `contrast`. If the samples were drawn from different rows, the result stands.
+        For two parts of one sample, use `contrast` on the whole. For two rounds in the same
+        clusters, put both in one frame, pass that to `as_survey`, and use `contrast`. For a panel,
+        put both answers on one row and estimate their difference. If a table has grown and the same
+        seed drew the old rows again, draw with another `random_state`, or compare the new rows with
+        the old by `contrast`.
         """,
     ),
 )

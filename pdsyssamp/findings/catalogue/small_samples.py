@@ -60,6 +60,14 @@ ENTRIES = (
                 _TOO_SHORT,
                 _SHARE_INSTEAD,
             ),
+            "term": Text(
+                "{column} has one value in nearly all the rows that decide {terms:labels}",
+                "the interval and p-value may be far off",
+                {
+                    Situation.CLOSED: "Merge small levels, or for a flag use contrast().",
+                    Situation.ANY: "Draw more rows, or for a flag use contrast().",
+                },
+            ),
             "quantile": Text(
                 "too few rows lie beyond the quantile of {column}",
                 "the interval stops at the most extreme value seen",
@@ -74,7 +82,9 @@ ENTRIES = (
 
         The same holds where nearly all rows have one ratio, or follow the size of a `pps` draw or
         the calibration columns exactly. A rounded copy of a calibration column counts too. For a
-        quantile, it is the rows beyond it that are too few.
+        quantile, it is the rows beyond it that are too few. In `regress`, it may be only the rows
+        that decide one term, such as those of a small group. `contrast` compares the shares of a
+        flag soundly even then.
 
         Draw until some dozens of rows differ, above all where they are likely. If you cannot,
         merge small groups, ask for a quantile nearer the median, or estimate the share of rows
@@ -320,8 +330,8 @@ ENTRIES = (
         },
         """
         One row or cluster shows no variation within its stratum. It is compared with the overall
-        mean instead, or in replicate weights varied on its own, and both tend to overstate the
-        error. Draw at least 2 from each stratum, or merge small strata.
+        mean instead, which tends to overstate the error, as do replicate weights. Draw at least 2
+        from each stratum, or merge small strata.
 
         After `calibrate`, the only row of a level is fitted exactly. It carries the weight of the
         whole level and its error cannot be seen, so intervals may be too short. Merge small levels,
@@ -383,6 +393,11 @@ ENTRIES = (
                 _NO_TEST,
                 "Read them from estimate() if the design fixes them, or merge small groups.",
             ),
+            "census": Text(
+                "every row with a value of {column} was sure to be drawn",
+                _NO_TEST,
+                "To ask about the process behind the frame, pass fpc=False.",
+            ),
             "constant": Text(
                 "{column} has the same value in every row", _NO_TEST, "Leave it out of the test."
             ),
@@ -398,7 +413,9 @@ ENTRIES = (
         differences show no sampling error.
 
         The last is right if you have the whole population, or calibrated on these very figures.
-        The groups then differ by just what `estimate` shows. Otherwise merge small groups.
+        The groups then differ by just what `estimate` shows. With the whole population,
+        `fpc=False` asks whether chance could have made them differ so. Otherwise merge small
+        groups.
         """,
     ),
     Entry(
