@@ -849,14 +849,15 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
     ) -> pd.DataFrame:
         """Fit a weighted regression, with standard errors that allow for the design.
 
-        It needs statsmodels, which the extra ``models`` installs.
+        It needs patsy, which the extra ``models`` installs.
 
         Parameters
         ----------
         formula : str
             As in statsmodels, such as ``"wage ~ age + C(region)"``. It can use your own functions
-            and variables, and ``Q("a name")`` for a label with spaces. A row with a blank in any of
-            its columns is a missing answer. A boolean outcome is 1 for True.
+            and variables, and ``Q("a name")`` for a label with spaces. A row is a missing answer if
+            a term is blank, or a column that the term reads other than through ``fillna``, ``isna``
+            or ``notna``. Write a power as ``I(age**2)``. A boolean outcome is 1 for True.
         family : {"gaussian", "binomial", "poisson"}
             Linear, logistic or Poisson regression.
         exponentiate : bool

@@ -18,7 +18,7 @@ from pdsyssamp.weighting.nonresponse import pooled_strata
 
 FALSE_ALARMS = 0.016  # for all the tests of one column together
 _UNEVEN_BY_CHANCE = 0.01  # a bound, which the true chance stays far below
-_UNLIKE_BY_CHANCE = 0.05  # this is tested only where a wave is short beyond chance too
+_SHORT_BY_CHANCE = 3.1  # standard errors, which chance passes once in a thousand times
 _SAME_MIX = 0.02  # waves whose shares of the strata differ by less than this have the same mix
 
 
@@ -41,15 +41,20 @@ def by_wave(sample: Sample, marked: Array) -> Array:
     return np.bincount(cells[of_units(sample, marked)], minlength=np.prod(shape)).reshape(shape)
 
 
+def _shortfall(found: Array, among: Array) -> tuple[Array, Array]:
+    """By wave: how many fewer units it holds than its strata's rates give, and their variance."""
+    total = among.sum(axis=1, keepdims=True)
+    rate = divide(found.sum(axis=1, keepdims=True), total)
+    variance = (among * rate * (1 - rate) * divide(total - among, total - 1)).sum(axis=0)
+    return np.maximum((among * rate - found).sum(axis=0), 0), variance
+
+
 def short_waves(found: Array, among: Array) -> Array:
     """The waves that hold fewer of some units than chance explains, given ``by_wave`` counts.
 
     Bennett's inequality bounds that chance, also for a wave of a few rows.
     """
-    total = among.sum(axis=1, keepdims=True)
-    rate = divide(found.sum(axis=1, keepdims=True), total)
-    shortfall = np.maximum((among * rate - found).sum(axis=0), 0)
-    variance = (among * rate * (1 - rate) * divide(total - among, total - 1)).sum(axis=0)
+    shortfall, variance = _shortfall(found, among)
     surprise = (variance + shortfall) * np.log1p(divide(shortfall, variance)) - shortfall
     return np.asarray(surprise > np.log(among.shape[1] / _UNEVEN_BY_CHANCE))
 
@@ -74,20 +79,19 @@ def waves_differ_in_mix(sample: Sample) -> bool:
     return bool(np.average(apart, axis=0, weights=scheme.N).max() > _SAME_MIX)
 
 
-def uses_waves_unlike(used: Array) -> bool:
-    """Whether the strata take unlike shares of their units from the waves, beyond chance.
+def unlike_reserves(kept: Array, among: Array) -> Array:
+    """The waves that a filter or a condition has thinned by more in some strata than in others.
 
-    ``used`` has ``by_wave`` counts, to which Pearson's test is applied. Reserves that only some
-    strata needed are the usual cause, and give those strata too much weight.
+    Reserves that only some strata needed are the usual cause, and give those too much weight. A
+    wave must be short beyond chance, and the strata must lose unlike shares of their weight by it.
     """
-    from scipy.special import chdtri
-
-    used = used[used.any(axis=1)][:, used.any(axis=0)]
-    if min(used.shape) < 2:
-        return False
-    expected = np.outer(used.sum(axis=1), used.sum(axis=0)) / used.sum()
-    dof = (used.shape[0] - 1) * (used.shape[1] - 1)
-    return bool(((used - expected) ** 2 / expected).sum() > chdtri(dof, _UNLIKE_BY_CHANCE))
+    shortfall, variance = _shortfall(kept, among)
+    is_short = shortfall - 0.5 > _SHORT_BY_CHANCE * np.sqrt(variance)
+    in_others = divide(kept[:, ~is_short].sum(axis=1), among[:, ~is_short].sum(axis=1))
+    due = in_others * among.sum(axis=1)
+    left = divide(kept.sum(axis=1), due)
+    apart = np.abs(left - divide(left @ due, due.sum())) @ due
+    return np.asarray(is_short & (apart > _SAME_MIX * due.sum()))
 
 
 def wave_gap(rows: DomainRows, residuals: Array, wave: int) -> float:

@@ -25,9 +25,7 @@ from pdsyssamp.stored.read import find_columns
 
 _MOST_PAIRS = 1000  # so many units show any likeness that matters
 _FEWEST_PAIRS = 5
-# Standard errors by which values must move together. Neighbouring steps share a unit, which adds a
-# tenth to their noise, so chance passes this once in a thousand times.
-_TOGETHER = 3.4
+_TOGETHER = 3.5  # standard errors, which chance passes once in two thousand times
 
 
 class Sampled(NamedTuple):
@@ -169,8 +167,12 @@ def _moves_together(values: Array, strata: Array) -> bool:
     is_sorted = (steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)
     if is_sorted.any():
         return False
-    products = (steps - steps.mean(axis=1, keepdims=True)).prod(axis=0)
-    return bool(abs(products.sum()) > _TOGETHER * np.sqrt(products @ products))
+    steps -= steps.mean(axis=1, keepdims=True)
+    products = steps.prod(axis=0)
+    # Neighbouring steps share a unit, and so are correlated.
+    alike = divide((steps[:, 1:] * steps[:, :-1]).sum(axis=1), (steps**2).sum(axis=1))
+    variance = products @ products * (1 + 2 * max(alike.prod(), 0))
+    return bool(abs(products.sum()) > _TOGETHER * np.sqrt(variance))
 
 
 def are_dependent(one: Sampled, other: Sampled, read: Sequence[Hashable], *, fpc: bool) -> bool:

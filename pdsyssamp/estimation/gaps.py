@@ -217,12 +217,15 @@ class Gaps:
         is_undone = analysis.request.missing is None and bias.leaves_waves_undone(
             sample, answers, present
         )
-        differ = bias.waves_differ_in_mix(sample) or bias.uses_waves_unlike(used)
-        if not (self.adds_up or is_undone or differ):
+        kept = used if analysis.request.reweights else bias.by_wave(sample, self._inside)
+        is_short = bias.unlike_reserves(kept, among)
+        if not (is_short.any() or self.adds_up or is_undone or bias.waves_differ_in_mix(sample)):
             return None
-        if (is_short := bias.short_waves(used, among)).any():
+        if (is_short := is_short | bias.short_waves(used, among)).any():
             wave = int(np.argmax(is_short))
-            is_selected = bias.short_waves(used, answers)[wave]
+            is_selected = (bias.short_waves(used, answers) | bias.unlike_reserves(used, answers))[
+                wave
+            ]
             figures = {"used": used[:, wave].sum(), "drawn": drawn[:, wave].sum(), "wave": wave}
             sign = "uneven-waves/selected" if is_selected else "uneven-waves"
             return Finding.of(sign, *self.gappy, **figures)

@@ -57,9 +57,7 @@ def set_limits(statistic: Statistic, scored: Scored, uncertainty: Uncertainty) -
     estimate, variance = scored.estimate, uncertainty.variance
     limits = student(estimate, uncertainty.behind_limits, uncertainty.skewness, t)
     if (view := uncertainty.cautious) is not None:
-        fixed = student(
-            estimate, view.variance, uncertainty.skewness, critical(view.dof, confidence)
-        )
+        fixed = student(estimate, view.variance, view.skewness, critical(view.dof, confidence))
         limits = narrower(limits, fixed)
     own = statistic.limits(
         Estimates(statistic, scored, uncertainty, t, estimate, variance, limits, helper)

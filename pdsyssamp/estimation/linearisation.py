@@ -46,7 +46,7 @@ class Linearisation:
 
     @property
     def _behind_limits(self) -> Linearisation:
-        return replace(self, formula=self.formula.behind_limits())
+        return replace(self, formula=self.formula.behind_limits().without_skewness())
 
     def _has_leverage(self, own: Uncertainty) -> bool:
         """Whether any correction for leverage applies. If none does, that saves a pass."""
@@ -68,10 +68,11 @@ class Linearisation:
         fixed = replace(self.weights, regression=None, is_known=False)
         ordered, random = (
             Linearisation(fixed, formula)._variances(scored)
-            for formula in (self.formula.behind_limits().without_skewness(), FORMULAS["srs"])
+            for formula in (self.formula.behind_limits(), FORMULAS["srs"])
         )
         variance = np.fmax(own.behind_limits, np.fmax(ordered.variance, random.variance))
-        return Uncertainty(variance, np.where(is_thin, ordered.dof, np.nan), own.exact)
+        dof = np.where(is_thin, ordered.dof, np.nan)
+        return Uncertainty(variance, dof, own.exact, ordered.skewness)
 
     def _variances(self, scored: Scored) -> Uncertainty:
         formula = self.formula if scored.needs_skewness else self.formula.without_skewness()

@@ -62,7 +62,7 @@ class Formula:
         """The formula for the variance that limits and tests rest on."""
         if self.of_limits is None:
             return self
-        return replace(self, corrections=self.of_limits, of_limits=None).without_skewness()
+        return replace(self, corrections=self.of_limits, of_limits=None)
 
     def is_bilinear(self, sample: Sample) -> bool:
         """Whether the contrasts of a sum of scores are the sums of their contrasts.

@@ -56,8 +56,8 @@ def regress(
     """Estimate each coefficient, with its interval and p-value."""
     option("family", family, FAMILIES)
     flag("exponentiate", exponentiate)
-    if not all(map(find_spec, ("statsmodels", "patsy"))):
-        raise ImportError("regress needs the extra pdsyssamp[models]. Run: pip install statsmodels")
+    if find_spec("patsy") is None:
+        raise ImportError("regress needs the extra pdsyssamp[models]. Run: pip install patsy")
     analysis = open_analysis(frame, read_test(**options), variance, None, where)
     try:
         parsed = ModelFormula(formula, frame)
