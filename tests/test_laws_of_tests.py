@@ -5,7 +5,7 @@ cell, in such a way that it meets every design and every pair of adjustments.
 """
 
 import io
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -60,6 +60,38 @@ def a_test_of_two_means_has_the_variance_of_their_contrast(cell, ask, options):
     assert found == pytest.approx(gap["estimate"] ** 2 / gap["variance"])
 
 
+def three_tests_of_two_groups_agree(cell, ask, options):
+    """A slope has corrections of its own, so its interval is only about as long."""
+    options |= {"where": "group != 'c'"}
+    (gap, of_gap), (test, of_test), (slopes, of_slopes) = (
+        said(lambda: ask.contrast("y", "group", **options)),
+        said(lambda: ask.association("y", "group", **options)),
+        said(lambda: ask.regress("y ~ group", **options)),
+    )
+    assert_agree(test, gap, ["dof", "p_value"])
+    # Answers stand in for the blanks of their own group in a contrast, and of both in a model.
+    slack = gap["se"].item() / 2 if cell.missing == "reweight" else 1e-9
+    assert slopes["estimate"].iloc[1] == pytest.approx(gap["estimate"].item(), abs=slack)
+    lengths = [(each["ci_high"] - each["ci_low"]).iloc[-1] for each in (slopes, gap)]
+    assert lengths[0] == pytest.approx(lengths[1], rel=0.15)
+    assert set(of_gap) == set(of_test) == set(of_slopes)
+
+
+def fpc_moves_no_estimate_and_raises_the_variance(cell, ask, options):
+    for question in (
+        partial(ask.contrast, "y", "group", stat="total"),
+        partial(ask.regress, "y ~ x"),
+        partial(ask.change, census(), "y"),
+    ):
+        default, finite, endless = (question(fpc=x, **options) for x in (None, True, False))
+        assert_agree(default, finite, [*NUMBERS, "p_value"])
+        assert_agree(endless, finite, ["estimate", "n"])
+        if cell.design == "survey":  # it was given no N
+            assert_agree(endless, finite)
+        elif not cell.clusters:  # or a noisy first stage takes the place of the second's variance
+            assert (endless["se"] > finite["se"]).all()
+
+
 def order_units_and_files_change_nothing(cell, ask, options):
     moved = ask._frame.assign(y=ask._frame["y"] * 1e6).sample(frac=1, random_state=0)
     moved = pd.read_csv(io.StringIO(moved.to_csv(index=False))).syssamp
@@ -76,8 +108,10 @@ LAWS = [
     a_share_is_the_mean_of_its_flag,
     a_test_of_two_means_has_the_variance_of_their_contrast,
     order_units_and_files_change_nothing,
+    three_tests_of_two_groups_agree,
+    fpc_moves_no_estimate_and_raises_the_variance,
 ]
-CASES = [(cell, law) for place, law in enumerate(LAWS) for cell in some_cells(11, 6 + place)]
+CASES = [(cell, law) for place, law in enumerate(LAWS) for cell in some_cells(11, (6 + place) % 11)]
 
 
 @pytest.mark.parametrize(("cell", "law"), CASES, ids=lambda x: getattr(x, "__name__", str(x)))

@@ -30,6 +30,7 @@ from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.findings import Finding, Report, Situation, warn
 from pdsyssamp.variance import joint
 from pdsyssamp.variance.joint import FTest
+from pdsyssamp.variance.process import OfFrame
 
 _MOST_CELLS = 2_500  # their covariance matrix is held in full, and decomposed
 _THIN_CELLS = 0.2  # Cochran's rule: at most this share of cells may expect under 5 rows
@@ -81,7 +82,8 @@ def _crosstab(variable: Variable, codes: Array, report: Report) -> FTest:
     sizes = total.scored(rows, np.ones(len(codes)))
     covariance = variable.analysis.variance_method(variable.weights).covariance([shares, sizes])
     cells = joint.cells_of(shares.estimate, sizes.estimate, covariance)
-    return joint.of_crosstab(*cells, rows, _pooled_dof(variable))
+    varies = rows.sample.frame_varies and variable.analysis.formula.is_auto
+    return joint.of_crosstab(*cells, rows, _pooled_dof(variable), frame_varies=varies)
 
 
 def _means(variable: Variable, dofs: Array, report: Report) -> FTest:
@@ -95,6 +97,8 @@ def _means(variable: Variable, dofs: Array, report: Report) -> FTest:
         return of_two_groups(set_limits(statistic, means, method.variances(means)))
     covariance = method.covariance([means])
     if formula.is_auto:
+        if rows.sample.frame_varies:
+            covariance += np.diag(OfFrame.of(means).lacking(np.diag(covariance)))
         dof = _pooled_dof(variable)
         return joint.of_means(means.estimate, covariance, rows.domain_weight, dofs, dof)
     dof = joint.residual_dof(rows, formula, len(rows.domains), "group")

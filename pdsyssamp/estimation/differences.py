@@ -32,6 +32,7 @@ class _Paired(NamedTuple):
 
     together: Together
     dof: float | None  # None for those of the two sides, combined
+    most_dof: float = np.inf
 
 
 class _Gaps(NamedTuple):
@@ -131,9 +132,9 @@ def _less(one: Numbers, other: Numbers, analysis: Analysis, paired: _Paired | No
     # Within one sample, a named formula gives Student's limits to shares too.
     are_shares &= paired is None or analysis.formula.is_auto
     apart = Together(one.variance + other.variance, variances.sum(axis=0), np.array(0.0))
-    (stated, variance, skewness), named = paired or (apart, None)
+    (stated, variance, skewness), named, most = paired or _Paired(apart, None)
     dof = of_difference(variances, np.array([one.dof, other.dof]), exact, is_share=are_shares)
-    dof = dof if named is None else np.full(len(dof), named)
+    dof = np.fmin(dof, most) if named is None else np.full(len(dof), named)
     gap = one.estimate - other.estimate
     is_exact = exact[0] & exact[1]
     is_known = ~np.isnan(one.low + other.low)
@@ -185,9 +186,12 @@ def _paired(estimates: Estimates, reference: int) -> _Paired:
     method = analysis.variance_method(variable.weights)
     of_all = method.differences(estimates.scored, estimates.uncertainty, reference)
     together = Together(*(np.delete(each, reference, axis=-1).ravel() for each in of_all))
-    if analysis.formula.corrections.contrast_dof:
+    is_welch = analysis.formula.corrections.contrast_dof
+    if is_welch and variable.sample.clusters is None and analysis.formula.groups is None:
         return _Paired(together, None)
     of_rows = design_dof(pooled(variable.rows), analysis.formula)[0]
+    if is_welch:  # groups may share clusters or starts, which Welch's rule would count twice
+        return _Paired(together, None, np.maximum(of_rows, 1))
     return _Paired(together, np.fmax(of_model(of_rows, len(variable.rows.domains)), 1))
 
 

@@ -15,6 +15,7 @@ from pdsyssamp.estimation.categories import Cases, in_one_pass, stays_sparse, ta
 from pdsyssamp.variance.covariance import Together, Uncertainty, covariance, differences, variances
 from pdsyssamp.variance.formulas import FORMULAS, Formula
 from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.process import OfFrame, diluted
 from pdsyssamp.variance.scores import Adjusted, Scores, stacked
 from pdsyssamp.weighting.weights import Weights
 
@@ -34,7 +35,12 @@ class Linearisation:
         weights = self.weights
         design = weights.after_nonresponse(scored.scores, self.formula.corrections)
         fit = weights.after_calibration(design, self.formula.corrections)
-        return Adjusted(scored.scores, design, fit, scored.scale, weights.exact, weights.is_known)
+        is_known = weights.is_known and not self.frame_varies
+        return Adjusted(scored.scores, design, fit, scored.scale, weights.exact, is_known)
+
+    @property
+    def frame_varies(self) -> bool:
+        return self.weights.rows.sample.frame_varies and self.formula.is_auto
 
     def variances(self, scored: Scored) -> Uncertainty:
         own = self._variances(scored)
@@ -42,6 +48,10 @@ class Linearisation:
         if self.formula.of_limits is not None and self._has_leverage(own):
             restored = self._behind_limits._variances(scored)
         own = own._replace(restored=restored)
+        if self.frame_varies:
+            added = OfFrame.of(scored).lacking(own.behind_limits)
+            skewness = diluted(own.skewness, own.behind_limits, added)
+            own = own._replace(of_process=added, skewness=skewness)
         return own._replace(cautious=self._cautious(scored, own))
 
     @property
@@ -96,10 +106,14 @@ class Linearisation:
 
     def differences(self, scored: Scored, own: Uncertainty, reference: int) -> Together:
         variance, skewness = self._differences(scored, own, reference)
-        if own.restored is None:
-            return Together(variance, variance, skewness)
-        restored = self._behind_limits._differences(scored, own.restored, reference)[0]
-        return Together(variance, np.maximum(variance, restored), skewness)
+        behind = variance
+        if own.restored is not None:
+            restored = self._behind_limits._differences(scored, own.restored, reference)[0]
+            behind = np.maximum(variance, restored)
+        if self.frame_varies:
+            added = OfFrame.of(scored).less(reference).lacking(behind)
+            behind, skewness = behind + added, diluted(skewness, behind, added)
+        return Together(variance, behind, skewness)
 
     def _differences(self, scored: Scored, own: Uncertainty, reference: int) -> tuple[Array, Array]:
         if scored.codes is None:

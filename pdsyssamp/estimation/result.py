@@ -113,9 +113,9 @@ class Result:
         # A quantile's scores are those of a share, and not in the column's units.
         units = divide(estimates.variance, uncertainty.variance, 1)
         plain = estimates.scored.srs_variance * units
-        behind_limits = estimates.variance
-        if uncertainty.restored is not None:
-            behind_limits = uncertainty.behind_limits * units
+        behind_limits = (
+            estimates.variance + (uncertainty.behind_limits - uncertainty.variance) * units
+        )
         skewness = np.asarray(uncertainty.skewness)
         side = Side(behind_limits, uncertainty.exact, skewness, plain, estimates.share)
         return replace(Result.of(estimates, side), variable=estimates.statistic.variable)

@@ -40,6 +40,7 @@ class Sample(Rows):
     # For each row: the slots of its series whose units were drawn and found empty. They hold zeros,
     # and neither `order` nor the pattern's `drawn` counts them.
     empty_slots: Array | None = None
+    frame_varies: bool = False  # whether its frame, of which it is a known part, is one of many
 
     @staticmethod
     def of(scheme: Scheme, rows: Rows) -> Sample:
@@ -91,7 +92,9 @@ class Sample(Rows):
 
         They get slots in their stratum's series, at the places where their rows stand.
         """
-        endless = self.without_fpc()
+        is_part = bool(self.units.pattern.fraction.any() or self.units.is_certain.any())
+        is_known = not self.scheme.has_relative_weights
+        endless = replace(self.without_fpc(), frame_varies=is_part and is_known)
         units = endless.units
         strata, is_certain, pattern = units.strata, units.is_certain, units.pattern
         if not is_certain.any():

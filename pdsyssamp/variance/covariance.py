@@ -39,6 +39,7 @@ class Uncertainty(NamedTuple):
     restored: Uncertainty | None = None  # with the leverage that a survey's variance leaves out
     # For calibrated shares: with the weights taken as fixed. Limits reach no further than these.
     cautious: Uncertainty | None = None
+    of_process: Array | None = None  # what a test about the process adds behind its limits
 
     @property
     def numbers(self) -> tuple[Array | float, ...]:
@@ -48,9 +49,10 @@ class Uncertainty(NamedTuple):
     @property
     def behind_limits(self) -> Array:
         """The variance that limits and tests rest on, which is at least the one that is stated."""
-        if self.restored is None:
-            return self.variance
-        return np.asarray(np.maximum(self.variance, self.restored.variance))
+        variance = self.variance
+        if self.restored is not None:
+            variance = np.maximum(variance, self.restored.variance)
+        return variance if self.of_process is None else variance + self.of_process
 
 
 class Together(NamedTuple):

@@ -17,6 +17,7 @@ from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.variance import dof as rules
 from pdsyssamp.variance.covariance import design_dof
 from pdsyssamp.variance.formulas import Formula
+from pdsyssamp.variance.process import OfFrame
 from pdsyssamp.variance.scores import DomainRows
 
 _ROUNDING = 1e-12  # anything under this share of a variance is rounding error
@@ -108,11 +109,14 @@ def _main_effects(cells: Array) -> Array:
     return np.asarray(np.linalg.qr(np.sqrt(cells).reshape(-1, 1) * (each[level] - each[group]))[0])
 
 
-def of_crosstab(cells: Array, covariance: Array, rows: DomainRows, dof: float) -> FTest:
+def of_crosstab(
+    cells: Array, covariance: Array, rows: DomainRows, dof: float, *, frame_varies: bool
+) -> FTest:
     """Test independence in a table of shares of the whole, none of whose margins is 0.
 
     ``covariance`` is that of the raveled cells. Δ is that of cells / √cells, less the part that the
-    main effects explain. As in R, an empty cell has no part in it.
+    main effects explain. As in R, an empty cell has no part in it. If the ``frame_varies``, Δ gains
+    what it lacks of that variance.
     """
     expected = np.outer(cells.sum(axis=1), cells.sum(axis=0))
     pearson = ((cells - expected) ** 2 / expected).sum()
@@ -126,6 +130,10 @@ def of_crosstab(cells: Array, covariance: Array, rows: DomainRows, dof: float) -
     if np.trace(delta) <= _ROUNDING * per_row:
         # Strata that each show one level leave no variance. Kish's size stands in, as for a share.
         delta = np.eye((len(cells) - 1) * (cells.shape[1] - 1)) * per_row
+    elif frame_varies:
+        of_sample = (len(cells) - 1) * (cells.shape[1] - 1) / rows.kish
+        frame = OfFrame(of_sample * rows.kish / rows.domain_weight, of_sample)
+        delta *= 1 + frame.lacking(np.trace(delta)) / np.trace(delta)
     return _second_order(pearson, delta, 0, dof)
 
 

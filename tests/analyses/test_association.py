@@ -70,16 +70,16 @@ def test_a_row_of_no_weight_does_not_choose_the_test(homes):
 
 def test_a_crosstab_is_the_same_either_way_round(homes):
     ask = homes.syssamp.pps("area", 300, random_state=0).syssamp
-    np.testing.assert_allclose(
-        ask.association("owned", "district")[FIGURES], ask.association("district", "owned")[FIGURES]
-    )
+    ways = ("owned", "district"), ("district", "owned")
+    np.testing.assert_allclose(*(ask.association(*way, fpc=True)[FIGURES] for way in ways))
 
 
 def test_blocks_of_empty_cells_and_strata_that_fix_the_table(homes):
     homes["ward"] = homes["district"] + homes["owned"].map(str)
     homes["code"] = homes["district"].str[0]
     sample = homes.syssamp.linear(n=60, by="district", random_state=0)
-    assert (sample.syssamp.association(["ward", "code"], "district")["p_value"] < 1e-10).all()
+    found = sample.syssamp.association(["ward", "code"], "district", fpc=True)
+    assert (found["p_value"] < 1e-10).all()
 
 
 def test_a_thin_table_warns_until_its_levels_are_merged(homes):

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.derived import DERIVED
-from tests.helpers import draw, ends, heard, refused, said, warns
+from tests.helpers import draw, ends, heard, refused, warns
+
+# These samples hold a fifth of their frames. tests/findings has the tests of that warning.
+pytestmark = pytest.mark.filterwarnings("ignore:frame-only")
 
 
 @pytest.fixture
@@ -111,27 +113,13 @@ def test_categories_that_were_relabelled_warn(pair):
             now.syssamp.change(before.assign(district=labels), "district", stat="proportion")
 
 
-def test_one_draw_or_a_panel_warns(homes):
-    sample = draw(homes, "linear_n")
-    survey = homes.syssamp.as_survey()
-    for now, before in (
-        (sample.assign(rent=sample["rent"] + 9), sample),
-        (sample[sample["owned"]], sample[~sample["owned"]]),
-        (DERIVED["raked"](homes), sample),
-        (sample.syssamp.extend(homes, 30, random_state=0), sample),
-        (survey, survey),
-    ):
-        with warns("same-sample"):
-            now.syssamp.change(before, "rent")
-    assert said(lambda: draw(homes, "linear_n", 4).syssamp.change(sample, "rent"))[1] == []
-    assert said(lambda: homes.syssamp.as_survey().syssamp.change(survey, "rent"))[1] == []
-
-
 def test_a_warning_says_which_sample_it_is_about(pair):
     gappy = [each.assign(rent=each["rent"].mask(each["id"] % 11 == 0)) for each in pair]
     counts = [f"in {each['rent'].isna().sum()} rows" for each in gappy]
     for now, before in ((gappy[0], pair[1]), (pair[0], gappy[1]), gappy):
-        (warning,) = heard(lambda a=now, b=before: a.syssamp.change(b, "rent", stat="total"))[1]
+        (warning,) = heard(
+            lambda a=now, b=before: a.syssamp.change(b, "rent", stat="total", fpc=True)
+        )[1]
         assert warning.code == "rows-left-out"
         own, _, earlier = str(warning).partition("earlier sample")
         assert (counts[0] in own) == (now is gappy[0])

@@ -67,7 +67,7 @@ def test_a_level_with_one_row_has_no_interval_until_it_is_merged(sample):
         table = sample.syssamp.regress("rent ~ kind")
     assert table["p_value"].isna().tolist() == [False, False, False, True]
     with warns("no-interval"):
-        sample.syssamp.regress("rent ~ kind", variance="srs")
+        sample.syssamp.regress("rent ~ kind", variance="srs", fpc=True)
     assert sample.syssamp.regress("rent ~ district")["p_value"].notna().all()
 
 
@@ -172,8 +172,8 @@ def test_a_fit_that_does_not_converge(sample, monkeypatch):
 def test_a_perfect_fit_has_no_p_value(sample):
     with warns("no-width"):
         assert sample.syssamp.regress("I(2 * rent) ~ rent")["p_value"].isna().all()
-    far = sample.syssamp.regress("I(rent + 1e13) ~ row")[1:]
-    assert_same(far, sample.syssamp.regress("rent ~ row")[1:], ["se"], rtol=1e-3)
+    far = sample.syssamp.regress("I(rent + 1e13) ~ row", fpc=True)[1:]
+    assert_same(far, sample.syssamp.regress("rent ~ row", fpc=True)[1:], ["se"], rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -233,7 +233,7 @@ def test_numbers_that_were_read_as_text_and_columns_that_are_all_blank():
 
 
 def test_the_extra_is_named(sample, monkeypatch):
-    monkeypatch.setitem(sys.modules, "statsmodels", None)
+    monkeypatch.setitem(sys.modules, "patsy", None)
     with pytest.raises(ImportError, match=r"pdsyssamp\[models\]"):
         sample.syssamp.regress("rent ~ area")
 
@@ -245,4 +245,6 @@ def test_terms_that_memory_cannot_hold(homes, monkeypatch):
     )
     with refused("do not fit in memory for 60,000 rows.*Merge levels"):
         sample.syssamp.regress("rent ~ C(row)")
-    assert len(sample.syssamp.regress("rent ~ C(row // 4)")) == homes["row"].max() // 4 + 1
+    assert (
+        len(sample.syssamp.regress("rent ~ C(row // 4)", fpc=True)) == homes["row"].max() // 4 + 1
+    )

@@ -239,3 +239,41 @@ def test_a_dask_sample(rows):
     table = said(lambda: lazy.syssamp.regress(formula))[0]
     kept = rows[rows["a"] != "refused"].fillna(0)
     assert_fits(table, kept, "y ~ a + cigs + I((income / 1e6) ** 3)")
+
+
+@pytest.mark.parametrize("dtypes", DTYPES)
+@pytest.mark.parametrize(
+    ("term", "by_hand"),
+    [
+        ("cigs > cigs[cigs.notna()].median()", lambda r: (r.cigs > r.cigs.median())[r.cigs >= 0]),
+        ("cigs > 5 + cigs.fillna(0).min()", lambda r: (r.cigs > 5)[r.cigs >= 0]),
+        ("cigs.fillna(pipes) > 5", lambda r: r.cigs.fillna(r.pipes).dropna() > 5),
+        ("cigs.fillna(0) > cigs.mean()", lambda r: r.cigs > r.cigs.mean()),
+        ("cigs.notna() & (cigs > 5)", lambda r: r.cigs > 5),
+        ("(cigs > 5).fillna(False)", lambda r: r.cigs > 5),
+    ],
+)
+def test_a_comparison_hides_no_blank_that_the_term_has_not_dealt_with(rows, dtypes, term, by_hand):
+    rows = rows.reset_index(drop=True)
+    rows["pipes"] = rows["k"].mul(3).where(rows["flag"])
+    expected = rows.assign(term=by_hand(rows)).dropna(subset="term").astype({"term": bool})
+    assert_fits(fitted(DTYPES[dtypes](rows), f"y ~ I({term})"), expected, "y ~ term")
+
+
+def test_integers_beyond_64_bits_neither_merge_nor_become_levels(rows):
+    rows["key"] = [10**20 + int(each) for each in rows["k"]]
+    with refused(r"'key' has integers.*astype\(str\)"):
+        fitted(rows, "y ~ C(key)")
+    assert_fits(fitted(rows.astype({"key": str}), "y ~ C(key)"), rows, "y ~ C(k)")
+    found = fitted(rows, "y ~ k.map(lambda k: int(k) * 10**20)")
+    assert found["estimate"].iloc[1] * 1e20 == pytest.approx(np.polyfit(rows["k"], rows["y"], 1)[0])
+
+
+def test_terms_in_dtypes_of_pandas_own(rows):
+    rows["day"] = pd.to_datetime({"year": 2020 + rows["k"].array, "month": 1, "day": 1}).array
+    assert_fits(fitted(DTYPES["arrow"](rows), "y ~ C(day.dt.year)"), rows, "y ~ C(k)")
+    assert_fits(fitted(rows, "y ~ I(flag ^ 1)"), rows, "y ~ I(1 - flag)")
+    rows["a"] = rows["a"].where(rows["a"] != "refused").astype("category")
+    with refused(r"astype\(object\)"):
+        fitted(rows, "y ~ a.fillna('none')")
+    assert fitted(rows, "y ~ a.astype(object).fillna('none')")["n"].iloc[0] == 60

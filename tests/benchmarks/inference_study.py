@@ -5,10 +5,12 @@ Run: python tests/benchmarks/inference_study.py [PART ...]
 """
 
 import argparse
+import sys
 import time
 import warnings
 import zlib
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -196,6 +198,16 @@ def speed():
     markdown(table.assign(ratio=table.iloc[:, 0] / table.iloc[:, 1]), {"ratio": 2})
 
 
+def levels():
+    """The made-up cases of tests/levels.py, with 2,000 draws each."""
+    sys.path.append(str(Path(__file__).parents[2]))
+    from tests.levels import CASES, rejections
+
+    found = {case: 100 * rejections(case, 2000).T.stack() for case in CASES}
+    table = pd.DataFrame(found).T
+    markdown(table.set_axis([", ".join(each[::-1]) for each in table.columns], axis=1))
+
+
 PARTS = {
     "association": [(association, RELATED), (association_in_clusters, CLUSTERED)],
     "change": [(change, LISTED)],
@@ -221,12 +233,13 @@ def report(part, draws):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)}, speed")
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)}, levels, speed")
     parser.add_argument("--draws", type=int, default=40, help="for each table and job")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", SyssampWarning)
-    for part in arguments.parts or [*PARTS, "speed"]:
-        speed() if part == "speed" else report(part, arguments.draws)
+    others = {"levels": levels, "speed": speed}
+    for part in arguments.parts or [*PARTS, *others]:
+        others[part]() if part in others else report(part, arguments.draws)
 
 
 if __name__ == "__main__":

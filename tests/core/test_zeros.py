@@ -185,7 +185,7 @@ def test_guided_draws_as_if_it_were_any_other_small_number(mixed):
 @pytest.mark.parametrize(
     "dtype", [float, object, "Float64", "double[pyarrow]", "category", "Sparse[float]"]
 )
-@pytest.mark.parametrize("other", [0.0, 1e-79, np.nextafter(SAS, 1)])
+@pytest.mark.parametrize("other", [0.0, 1e-79, SAS * 1.000001])
 def test_only_that_number_changes_in_any_dtype(dtype, other):
     if "pyarrow" in str(dtype):
         pytest.importorskip("pyarrow")
@@ -199,3 +199,9 @@ def test_only_that_number_changes_in_any_dtype(dtype, other):
 def test_among_other_objects():
     found = with_true_zeros(pd.Series(["refused", SAS, [1, 2], pd.NA, 3]))
     assert found.dropna().tolist() == ["refused", 0, [1, 2], 3]
+
+
+@pytest.mark.parametrize("dtype", [float, object, "category"])
+def test_it_is_still_0_after_a_file_has_cut_it_to_10_digits(dtype):
+    values = pd.Series([float(f"{SAS:.10g}"), SAS, 5.4e-79, 1], dtype=dtype)
+    assert with_true_zeros(values).tolist() == [0, 0, 5.4e-79, 1]

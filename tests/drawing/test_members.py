@@ -75,7 +75,8 @@ def test_members_give_what_their_homes_totals_give(first):
     found = sample.syssamp.estimate(**TOTAL, where="age == 'child'")
     assert_same(found, children.syssamp.estimate(**TOTAL), NUMBERS)
     gap = totals.assign(pay=2 * children["pay"] - totals["pay"])
-    found = sample.assign(child=sample["age"] == "child").syssamp.contrast(by="child", **TOTAL)
+    sample = sample.assign(child=sample["age"] == "child")
+    found = sample.syssamp.contrast(by="child", fpc=True, **TOTAL)
     assert_same(found, gap.syssamp.estimate(**TOTAL), NUMBERS)
 
 

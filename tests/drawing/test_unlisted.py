@@ -343,7 +343,8 @@ def test_a_listing_with_at_most_one_row_for_each_cluster():
 
 def test_made_up_members_whose_blanks_were_filled():
     villages, listing = country()
-    homes = FIRST["linear"](villages).merge(listing).syssamp.subsample(n=4, unlisted="empty")
+    merged = FIRST["linear"](villages).merge(listing)
+    homes = merged.syssamp.subsample(n=4, unlisted="empty", random_state=0)
     children = pd.DataFrame({"home": np.repeat(listing["home"].to_numpy()[::2], 2)})
     children["child"] = range(len(children))
     with warns("unclear-merge", "indicator='listing'"):

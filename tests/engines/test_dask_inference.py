@@ -21,7 +21,9 @@ def samples(homes):
         lambda s: s.syssamp.association("owned", s["row"] > 9, where=s["occupied"]),
         lambda s: s.syssamp.contrast("rent", "owned", stat="ratio", denominator="row"),
         lambda s: s.syssamp.contrast("district", "owned", stat="proportion"),
-        lambda s, k=2: s.syssamp.regress("rent ~ I(row / k) + district", where=s["occupied"]),
+        lambda s, k=2: s.syssamp.regress(
+            "rent ~ I(row / k) + district", where=s["occupied"], fpc=False
+        ),
         lambda s: s.syssamp.describe(by="owned", test=True),
         lambda s: s.syssamp.describe(["rent", "district"], s["owned"], where=s["occupied"]),
     ],

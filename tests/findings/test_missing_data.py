@@ -256,6 +256,43 @@ def test_uneven_waves_with_one_half_done(people, sample):
     assert covers(left_blank.syssamp.estimate("wage", missing="reweight"), people["wage"].mean())
 
 
+@pytest.fixture
+def with_reserves():
+    """20 sites and 20 reserves in each of two zones, whose means are 5 and 12."""
+    sites = pd.DataFrame({"zone": np.repeat(["dry", "wet"], 500)})
+    sites["y"] = np.where(sites["zone"] == "dry", 5, 12) + np.random.RandomState(0).randn(1000)
+    first = sites.syssamp.linear(n=20, by="zone", random_state=0)
+    return first.syssamp.extend(sites, 20, by="zone", random_state=1), sites["y"].mean()
+
+
+@pytest.mark.parametrize("wet", [0, 10])
+def test_uneven_waves_of_reserves_that_one_zone_did_not_need(with_reserves, wet):
+    sample, right = with_reserves
+    is_used = sample.eval("zone == 'dry' or syssamp_order < 20 + 2 * @wet and syssamp_order % 2")
+    is_used |= sample["syssamp_wave"] == 0
+    with warns("uneven-waves", f"{20 + wet} of the 40 rows", "missing='reweight'"):
+        assert not covers(sample[is_used].syssamp.estimate("y"), right + 0.1)
+    with warns("uneven-waves", "the condition keeps"):
+        sample.syssamp.estimate("y", where=is_used)
+
+    assert covers(sample[is_used].syssamp.estimate("y", missing="reweight"), right)
+
+
+def test_reserves_that_all_zones_needed_alike_are_no_doubt(with_reserves):
+    sample, right = with_reserves
+    for used in ("syssamp_wave == 0", "syssamp_wave == 0 or syssamp_order % 4 == 0"):
+        assert covers(sample.query(used).syssamp.estimate("y"), right)
+
+
+@pytest.mark.parametrize("where", ["y.notna()", "y > 0", lambda rows: rows["y"].notna()])
+def test_blank_run_that_where_leaves_out(where):
+    sample = pd.DataFrame({"y": np.arange(1.0, 901)}).syssamp.linear(10, start=4)
+    with warns("blank-run", "30 consecutive rows"):
+        sample.assign(y=sample["y"][:60]).syssamp.estimate("y", where=where)
+    sample.assign(y=sample["y"][::2]).syssamp.estimate("y", where=where)
+    sample.assign(y=sample["y"][:60]).syssamp.estimate("y", where=where, missing="domain")
+
+
 def test_absent_rows(people, stratified):
     """Half of the south did not answer, and their rows were dropped."""
     answers = blanked(stratified, "wage", 0.5 * (stratified["region"] == "south"))

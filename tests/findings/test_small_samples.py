@@ -101,6 +101,18 @@ def without_refunds(orders):
     return next(each for each in samples if not each["refund"].any())
 
 
+def test_few_events_behind_one_term():
+    """None of a small group's 30 rows is a case, which Fisher's exact test finds unremarkable."""
+    rows = pd.DataFrame({"small": np.arange(300) % 10 == 0, "case": np.arange(300) % 20 == 7})
+    survey = rows.syssamp.as_survey().syssamp
+    exact = stats.fisher_exact([[0, 30], [15, 255]]).pvalue
+    with warns("few-events", "'case'", "'small[T.True]'", "contrast()") as caught:
+        assert survey.regress("case ~ small")["p_value"].iloc[1] < 0.001 < 0.3 < exact
+    assert "Intercept" not in str(caught[0].message)
+
+    assert survey.contrast("case", "small")["p_value"].item() > 0.05
+
+
 def test_only_zeros(orders):
     truth = orders["refund"].mean()
     with warns("only-zeros", "'refund'"):
@@ -343,8 +355,12 @@ def test_thin_table():
 def test_no_test(staff):
     """A census has no p-value, although its teams plainly differ."""
     census = staff.syssamp.linear(k=1)
-    with warns("no-test", "'pay'", "estimate()"):
+    with warns("no-test", "'pay'", "fpc=False"):
         assert np.isnan(census.syssamp.association("pay", "team")["p_value"].item())
+
+    anova = stats.f_oneway(*(pay for _, pay in staff.groupby("team")["pay"]))
+    found = census.syssamp.association("pay", "team", fpc=False)
+    assert found["statistic"].item() == pytest.approx(anova.statistic, rel=0.2)
 
     means = census.syssamp.estimate("pay", by="team")
     for figure in ("estimate", "ci_low", "ci_high"):

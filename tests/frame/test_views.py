@@ -115,6 +115,26 @@ def test_dask_partitions():
     assert lazy["x"].dtype == expected["x"].dtype
 
 
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda rows, _: rows.syssamp.guided(30, ["key", "y"], random_state=0),
+        lambda rows, sample: sample.syssamp.extend(rows, 10, random_state=0),
+        lambda rows, sample: sample.syssamp.calibrate(rows, "key"),
+        lambda rows, sample: sample.assign(new=rows["key"].array[:30]).syssamp.estimate(
+            "y", by="new"
+        ),
+    ],
+)
+def test_what_follows_a_draw(job):
+    def on(dtype):
+        keys = pd.arrays.ArrowExtensionArray(pa.array(["a", "b", "b"] * 20, dtype))
+        rows = pd.DataFrame({"key": keys, "y": np.sin(np.arange(ROWS))})
+        return job(rows, rows.syssamp.linear(n=30, jitter=True, random_state=0))
+
+    assert_frame_equal(on(VIEW), on(TEXT))
+
+
 def test_a_list_as_a_key_is_refused():
     with refused("'x' cannot be a key"):
         frame_of(both("list view")[0]).syssamp.linear(2, by="x")

@@ -46,7 +46,7 @@ def test_calibration(name):
 
 
 def test_a_contrast_equals_svyglm():
-    found = stratified().syssamp.contrast("temp_max", "weather", variance="srs")
+    found = stratified().syssamp.contrast("temp_max", "weather", variance="srs", fpc=True)
     assert_equals_r(found, R["contrast"])
 
 

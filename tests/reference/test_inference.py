@@ -20,10 +20,10 @@ OF_HOMES = {
 
 
 def assert_equals_r(sample, by, models, expected):
-    found = sample.syssamp.association(list(expected["tests"]), by, variance="srs")
+    found = sample.syssamp.association(list(expected["tests"]), by, variance="srs", fpc=True)
     np.testing.assert_allclose(found.iloc[:, :4], list(expected["tests"].values()), rtol=1e-7)
     for name, options in models.items():
-        table = sample.syssamp.regress(**options, variance="srs")
+        table = sample.syssamp.regress(**options, variance="srs", fpc=True)
         for column in ("estimate", "se", "dof", "p_value"):
             wanted = expected["models"][name][column]
             np.testing.assert_allclose(table[column], wanted, rtol=1e-7, err_msg=name)

@@ -77,6 +77,7 @@ def without_wrapping(step: Callable[..., Any], operands: Sequence[Any]) -> Any:
 
 def exclusive_or(left: Any, right: Any) -> Any:
     """Python's ``^``, which between numbers is nearly always meant as R's power."""
-    if any(pd.api.types.infer_dtype(np.ravel(side)) != "boolean" for side in (left, right)):
+    sides = [left] if isinstance(right, int) and right == 1 else [left, right]  # flag ^ 1 negates
+    if any(pd.api.types.infer_dtype(np.ravel(side)) != "boolean" for side in sides):
         raise TypeError(f"^ is an exclusive or, which takes booleans. {POWER_ADVICE}")
     return left ^ right

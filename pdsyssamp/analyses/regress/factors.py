@@ -20,7 +20,7 @@ import pandas as pd
 from pdsyssamp.analyses.regress.arithmetic import exclusive_or, without_wrapping
 from pdsyssamp.core.columns import floats
 from pdsyssamp.core.columns.lookup import regular
-from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, any_of
 
 _ARRAYS = (np.ndarray, pd.Series, pd.DataFrame, pd.Index, pd.api.extensions.ExtensionArray)
@@ -62,7 +62,7 @@ def plain(values: pd.Series) -> pd.Series:
             return (
                 values.astype(pd.Int64Dtype()) if has_blanks else values.astype(np.dtype(np.int64))
             )
-        return values if values.dtype == np.uint64 else _as_floats(values)
+        return values if values.dtype == np.uint64 else _huge_as_floats(values)
     if has_blanks and values.dtype != object:
         return values
     if values.dtype.kind == "f" or held in ("floating", "mixed-integer-float", "decimal"):
@@ -72,6 +72,16 @@ def plain(values: pd.Series) -> pd.Series:
 
 def _as_floats(values: pd.Series) -> pd.Series:
     return pd.Series(floats(values), values.index, name=values.name)
+
+
+def _huge_as_floats(values: pd.Series) -> pd.Series:
+    """Integers beyond 64 bits, which may be ids whose last digits matter."""
+    if (numbers := _as_floats(values)).nunique() < values.nunique():
+        raise SyssampError(
+            f"{show(values.name)} has integers that are too long for floats to tell apart. Make "
+            "levels of them with astype(str), or take a round value off them first."
+        )
+    return numbers
 
 
 def _names(tree: ast.AST, scope: Mapping[str, Any]) -> Iterator[Hashable]:
@@ -92,8 +102,48 @@ def _called(node: ast.AST) -> str | None:
     return node.func.id if isinstance(node.func, ast.Name) else getattr(node.func, "attr", None)
 
 
+def _outside(node: ast.AST, skips: Callable[[ast.AST], bool]) -> Iterator[ast.AST]:
+    """Like ``ast.walk``, but without the nodes that it ``skips`` and all that is in them."""
+    if not skips(node):
+        yield node
+        for child in ast.iter_child_nodes(node):
+            yield from _outside(child, skips)
+
+
+def _note_comparisons(tree: ast.AST) -> None:
+    """Pass what is compared through ``_compared_``, as NumPy would turn its blanks into False.
+
+    That is left undone where the code deals with them: by filling the result, or by a test for
+    blanks that does more than pick the values for a summary, as ``x[x.notna()]`` does.
+    """
+    by_row = _outside(tree, lambda node: isinstance(node, ast.Subscript))
+    if any(_called(node) in _SEE_BLANKS - {"fillna"} for node in by_row):
+        return
+
+    def is_dealt_with(node: ast.AST) -> bool:
+        return _called(node) == "fillna" or isinstance(node, (ast.Subscript, *_FOR_EACH_VALUE))
+
+    for node in list(_outside(tree, is_dealt_with)):
+        if isinstance(node, ast.Compare):
+            sides: list[ast.expr] = [
+                ast.Call(ast.Name("_compared_", ast.Load()), [side], [])
+                for side in (node.left, *node.comparators)
+            ]
+            node.left, node.comparators = sides[0], sides[1:]
+
+
 def _has_rows(value: Any, rows: int) -> bool:
     return isinstance(value, _ARRAYS) and value.shape[:1] == (rows,)
+
+
+def _is_foreign(values: Any) -> bool:
+    """Whether values have a dtype of pandas' own, or are integers that NumPy cannot hold."""
+    if not isinstance(values.dtype, np.dtype):
+        return True
+    is_whole = (
+        values.dtype == object and pd.api.types.infer_dtype(values, skipna=False) == "integer"
+    )
+    return bool(is_whole and np.abs(values).max() >= 2**63)
 
 
 def _blanks(value: Any) -> Array:
@@ -153,6 +203,8 @@ class Factor:
         self.may_be_blank = {name for node in seeing for name in _names(node, scope)}
         self.is_bare = isinstance(tree.body, ast.Name) or _called(tree.body) == "Q"
         self._words = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+        if self.may_be_blank:
+            _note_comparisons(tree)
         steps = ast.fix_missing_locations(_Steps().visit(tree))
         self._compiled = compile(steps, "<formula>", "eval")
 
@@ -172,21 +224,21 @@ class Factor:
                 raise NameError(f"no data named {name!r} found")
             return own[name] if name in own else self._scope[name]
 
-        known |= own | {"Q": quoted, "_step_": run.step}
+        known |= own | {"Q": quoted, "_step_": run.step, "_compared_": run.compared}
         values = eval(self._compiled, known)
         coding = None
         if isinstance(values, type(builtins.C(None))):
             values, coding = values.data, (values.contrast, values.levels)
         values = self._with_rows(values, index)
-        met_blanks = bool(kept) or any(own[x].hasnans for x in self.may_be_blank if x in own)
-        is_categorical = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
-        if values.ndim == 1 and (met_blanks or is_categorical):  # blanks bring their own dtypes
+        met = any_of([_blanks(own[x]) for x in self.may_be_blank if x in own], len(index))
+        # Blanks bring their own dtypes, and patsy would misread those and some others.
+        if values.ndim == 1 and (kept or met.any() or _is_foreign(values)):
             values = plain(regular(pd.Series(values, index)))
             if values.dtype == object and pd.api.types.infer_dtype(values) == "mixed-integer":
                 with suppress(SyssampError):  # numbers among booleans, and not among texts
                     values = _as_floats(values)
         blank = np.zeros(len(index), dtype=bool) if self.is_bare else _blanks(values)
-        return Evaluated(values, coding, blank, run.made)
+        return Evaluated(values, coding, blank | (run.hidden & met), run.made)
 
     def _with_rows(self, values: Any, index: pd.Index) -> Any:
         if not isinstance(values, _ARRAYS):
@@ -205,6 +257,11 @@ class _Run:
         self._rows = rows
         self._kept = kept
         self.made: dict[int, Any] = {}
+        self.hidden = np.zeros(rows, dtype=bool)  # the rows in which a blank was compared
+
+    def compared(self, value: Any) -> Any:
+        self.hidden |= self._blank_in([value])
+        return value
 
     def step(self, number: int, action: int | str, /, *operands: Any, **options: Any) -> Any:
         """Apply an operator, given by its place, or else a named method of the first operand."""

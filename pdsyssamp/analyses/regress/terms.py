@@ -107,6 +107,8 @@ class ModelFormula:
                 hint = nearest(reason.split("'")[1], self._frame.columns)
             if "not '^" in reason:  # patsy's parser has met R's (a + b)^2
                 hint = f" {POWER_ADVICE}"
+            if "new category" in reason:
+                hint = " Convert the column first, as in x.astype(object).fillna('none')."
             if odd := [label for label in self._frame.columns if self._lacks_quotes(label)]:
                 hint = f" Write that label as Q({odd[0]!r})."
             raise SyssampError(
@@ -227,12 +229,11 @@ class ModelFormula:
                     f"{rows_of(pd.Series(values, index), bad)}. Change the term, as np.log1p(x) "
                     "does for zeros, or leave those rows out with where=."
                 )
-            else:
-                bad = np.abs(values) > _LARGEST
-                raise SyssampError(
-                    f"The formula's {name} is too large in "
-                    f"{rows_of(pd.Series(values, index), bad)}. Divide it by a power of 10."
-                )
+            bad = np.abs(values) > _LARGEST
+            raise SyssampError(
+                f"The formula's {name} is too large in "
+                f"{rows_of(pd.Series(values, index), bad)}. Divide it by a power of 10."
+            )
         return terms
 
     def _checked(self, factor: Factor, found: Evaluated, index: pd.Index) -> Any:

@@ -1,8 +1,8 @@
 """Reading as 0 the number that ``pd.read_sas`` gives for a 0 in an XPT file.
 
 Such a file holds IBM floats. pandas converts them without a case for 0, whose bits it takes for
-16 to the power of -65, which is 5.4e-79. Only that exact number is read as 0, so values in very
-small units stay as they are.
+16 to the power of -65, which is 5.4e-79. Only that number is read as 0, to the 10 digits that
+some files keep, so values in very small units stay as they are.
 """
 
 from __future__ import annotations
@@ -17,21 +17,26 @@ import pandas as pd
 from pdsyssamp.core.segments import Array
 
 SAS_ZERO = 16.0**-65
+_LOW, _HIGH = SAS_ZERO * (1 - 1e-9), SAS_ZERO * (1 + 1e-9)
 # What pandas' infer_dtype calls the columns of objects that may hold a float.
 _WITH_FLOATS = ("floating", "mixed-integer-float", "mixed-integer", "mixed")
+
+
+def _is_sas_zero(numbers: Array) -> Array:
+    return np.asarray((numbers > _LOW) & (numbers < _HIGH))
 
 
 def _sas_zeros(series: pd.Series) -> Array | None:
     """Mark the rows that hold SAS's 0; None if there are none."""
     dtype = series.dtype
     if isinstance(dtype, np.dtype) and dtype == np.float64:
-        found = series.to_numpy() == SAS_ZERO
+        found = _is_sas_zero(series.to_numpy())
     elif dtype.kind == "f":
-        found = series.to_numpy(dtype=float, na_value=np.nan) == SAS_ZERO
+        found = _is_sas_zero(series.to_numpy(dtype=float, na_value=np.nan))
     elif series.dtype == object and pd.api.types.infer_dtype(series) in _WITH_FLOATS:
         values = series.to_numpy()  # lists and NA cannot be compared, so only floats are
         found = np.fromiter(map(isinstance, values, repeat(float)), dtype=bool, count=len(values))
-        found[found] = values[found] == SAS_ZERO
+        found[found] = _is_sas_zero(values[found].astype(float))
     else:
         return None
     return found if found.any() else None
@@ -43,11 +48,12 @@ def with_true_zeros(series: pd.Series) -> pd.Series:
         categories = series.dtype.categories
         if categories.dtype.kind != "f" and categories.dtype != object:
             return series
-        if _sas_zeros(pd.Series(categories)) is None:
+        if (found := _sas_zeros(pd.Series(categories))) is None:
             return series
+        false = categories[found]
         if not categories.isin([0]).any():
-            return series.cat.rename_categories({SAS_ZERO: 0.0})
-        return series.mask(series == SAS_ZERO, 0).cat.remove_categories([SAS_ZERO])
+            series, false = series.cat.rename_categories({false[0]: 0.0}), false[1:]
+        return series.mask(series.isin(false), 0).cat.remove_categories(false)
     if (found := _sas_zeros(series)) is None:
         return series
     if isinstance(series.dtype, pd.SparseDtype):
@@ -60,7 +66,7 @@ def with_true_zeros(series: pd.Series) -> pd.Series:
 def _has_sas_zero(key: object) -> bool:
     if isinstance(key, tuple):
         return any(map(_has_sas_zero, key))
-    return isinstance(key, float) and key == SAS_ZERO
+    return isinstance(key, float) and _LOW < key < _HIGH
 
 
 def _true_key(key: Any) -> Any:

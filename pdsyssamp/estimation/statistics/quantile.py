@@ -76,7 +76,7 @@ class Median(Statistic):
     def limits(self, estimates: Estimates) -> Estimates:
         low, high = self._woodruff(estimates.variance, estimates.t)
         variance = ((high - low) / (2 * estimates.t)) ** 2
-        if estimates.uncertainty.restored is not None:
+        if estimates.uncertainty.behind_limits is not estimates.variance:
             low, high = self._woodruff(estimates.uncertainty.behind_limits, estimates.t)
         estimate = self.distribution.invert(self.q)
         return replace(estimates, estimate=estimate, variance=variance, limits=(low, high))

@@ -49,8 +49,8 @@ ENTRIES = (
         For two parts of one sample, use `contrast` on the whole. For two rounds in the same
         clusters, put both in one frame, pass that to `as_survey`, and use `contrast`. For a panel,
         put both answers on one row and estimate their difference. If a table has grown and the same
-        seed drew the old rows again, draw with another `random_state`, or compare the new rows with
-        the old by `contrast`.
+        seed drew the old rows again, draw with `jitter=True` and another `random_state`, or compare
+        the new rows with the old by `contrast`.
         """,
     ),
 )
