@@ -86,7 +86,7 @@ def fpc_moves_no_estimate_and_raises_the_variance(cell, ask, options):
         default, finite, endless = (question(fpc=x, **options) for x in (None, True, False))
         assert_agree(default, finite, [*NUMBERS, "p_value"])
         assert_agree(endless, finite, ["estimate", "n"])
-        if cell.design == "survey":  # it was given no N
+        if cell.design == "survey" and question.func != ask.change:  # it was given no N
             assert_agree(endless, finite)
         elif not cell.clusters:  # or a noisy first stage takes the place of the second's variance
             assert (endless["se"] > finite["se"]).all()

@@ -41,7 +41,7 @@ class OfFrame(NamedTuple):
             )
 
         sums = (summed(squares) for squares in (z**2 / np.maximum(rows.weight, 1), z**2))
-        return OfFrame(*(each / scored.scale**2 for each in sums))
+        return OfFrame(*(np.maximum(each, 0) / scored.scale**2 for each in sums))
 
     def less(self, reference: int) -> OfFrame:
         """The same for each domain's difference from one of them."""

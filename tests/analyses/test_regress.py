@@ -220,7 +220,7 @@ def test_a_date_is_no_set_of_levels_unless_that_is_asked(sample):
 
 
 def test_a_mean_that_was_calibrated_on_is_exact(homes, sample):
-    found = sample.syssamp.calibrate(homes, "rent").syssamp.regress("rent ~ 1")
+    found = sample.syssamp.calibrate(homes, "rent").syssamp.regress("rent ~ 1", fpc=True)
     assert ends(found) == pytest.approx([homes["rent"].mean()] * 2, rel=1e-9)
 
 

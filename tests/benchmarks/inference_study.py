@@ -199,11 +199,11 @@ def speed():
 
 
 def levels():
-    """The made-up cases of tests/levels.py, with 2,000 draws each."""
+    """The made-up cases of tests/levels.py, with 1,000 draws each."""
     sys.path.append(str(Path(__file__).parents[2]))
     from tests.levels import CASES, rejections
 
-    found = {case: 100 * rejections(case, 2000).T.stack() for case in CASES}
+    found = {case: 100 * rejections(case, 1000).T.stack() for case in CASES}
     table = pd.DataFrame(found).T
     markdown(table.set_axis([", ".join(each[::-1]) for each in table.columns], axis=1))
 

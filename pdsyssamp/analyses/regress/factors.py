@@ -125,11 +125,10 @@ def _note_comparisons(tree: ast.AST) -> None:
 
     for node in list(_outside(tree, is_dealt_with)):
         if isinstance(node, ast.Compare):
-            sides: list[ast.expr] = [
+            node.left, *node.comparators[:] = (
                 ast.Call(ast.Name("_compared_", ast.Load()), [side], [])
                 for side in (node.left, *node.comparators)
-            ]
-            node.left, node.comparators = sides[0], sides[1:]
+            )
 
 
 def _has_rows(value: Any, rows: int) -> bool:
