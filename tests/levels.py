@@ -20,6 +20,14 @@ def five_starts(rng):
     return said(lambda: rows.syssamp.repeated(200, 5, random_state=rng))[0]
 
 
+def two_clusters(rng):
+    """Both groups lie in both of a survey's two clusters, which differ widely."""
+    cluster = np.arange(200) // 100
+    flag = rng.random(200) < rng.uniform(0.1, 0.9, 2)[cluster]
+    rows = pd.DataFrame({"cluster": cluster, "group": np.arange(200) % 2, "flag": flag})
+    return rows.syssamp.as_survey(cluster="cluster")
+
+
 def small_group(rng):
     """A survey of 300 rows, a tenth of which are in one group."""
     columns = {

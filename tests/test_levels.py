@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from tests.helpers import assert_same, refused, said
-from tests.levels import CASES, certain_rows, five_starts, rejections, small_group
+from tests.levels import CASES, certain_rows, five_starts, rejections, small_group, two_clusters
 
 
 @pytest.mark.exhaustive
@@ -34,6 +34,24 @@ def test_groups_that_share_five_starts_have_four_degrees_of_freedom():
     sample = five_starts(np.random.default_rng(0))
     found = sample.assign(flag=sample["y"] > 0).syssamp.contrast(["y", "flag"], "group")
     assert found["dof"].tolist() == [4, 4]
+
+
+def test_shares_in_two_shared_clusters():
+    rng = np.random.default_rng(0)
+    tests = (said(lambda: two_clusters(rng).syssamp.contrast("flag", "group")) for _ in range(100))
+    assert np.mean([table["p_value"].item() < 0.05 for table, _ in tests]) <= 0.08
+
+
+@pytest.mark.parametrize("col", ["y", "flag"])
+def test_without_fpc_the_totals_of_groups_vary_with_their_sizes(col):
+    """The frame's totals differ by a sum of N independent terms, whose variance the frame shows."""
+    rng = np.random.RandomState(0)
+    frame = pd.DataFrame({"heads": rng.rand(1000) < 0.5, "y": rng.normal(10, 0.2, 1000)})
+    frame["flag"] = rng.rand(1000) < 0.97
+    sample = frame.syssamp.linear(2, by="heads", jitter=True, random_state=0)
+    found = sample.syssamp.contrast(col, "heads", stat="total", fpc=False).iloc[0]
+    error = 1000 * (frame[col] * np.where(frame["heads"], 1, -1)).sem()
+    assert (found["ci_high"] - found["ci_low"]) / 2 == pytest.approx(1.96 * error, rel=0.1)
 
 
 def test_without_fpc_certain_rows_count_as_sampled():

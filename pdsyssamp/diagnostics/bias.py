@@ -87,6 +87,10 @@ def unlike_reserves(kept: Array, among: Array) -> Array:
     """
     shortfall, variance = _shortfall(kept, among)
     is_short = shortfall - 0.5 > _SHORT_BY_CHANCE * np.sqrt(variance)
+    lost = (among - kept)[kept.any(axis=1)]
+    if np.count_nonzero(lost.any(axis=0)) == 1:  # so that even a few lost units are no chance
+        share = divide(among, among.sum(axis=1, keepdims=True))[kept.any(axis=1)]
+        is_short |= (share**lost).prod(axis=0) < _UNEVEN_BY_CHANCE
     in_others = divide(kept[:, ~is_short].sum(axis=1), among[:, ~is_short].sum(axis=1))
     due = in_others * among.sum(axis=1)
     left = divide(kept.sum(axis=1), due)

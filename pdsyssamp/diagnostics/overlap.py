@@ -14,19 +14,23 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import floats, key_codes
+from pdsyssamp.core.columns import column, floats, key_codes
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments, divide
-from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.sample.sample import Sample
-from pdsyssamp.stored.columns import DESIGN
+from pdsyssamp.stored.columns import DESIGN, stored_labels
 from pdsyssamp.stored.read import find_columns
 
 _PROBES = 1000  # so many units show any likeness that matters
 _MOST_NAMES = 3  # columns that are tried as the units' names, each at a pass over the rows
 _FEWEST_PAIRS = 5
+_MOSTLY = 0.8  # of the steps between neighbours, as a column may start again in each part
 _TOGETHER = 3.5  # standard errors, which chance passes once in two thousand times
 _CLOSELY = 0.4  # a lesser correlation of the steps may be from a cycle that both tables have
+
+
+# A column that nobody asked about may hold anything: lists, broken text, numbers beyond floats.
+_UNREADABLE = (SyssampError, TypeError, ValueError, ArithmeticError, NotImplementedError)
 
 
 class Sampled(NamedTuple):
@@ -36,20 +40,36 @@ class Sampled(NamedTuple):
     sample: Sample
 
     @property
-    def runs(self) -> Segments:
-        """The rows of each unit."""
-        clusters = self.sample.clusters
-        return (
-            Segments(np.ones(self.sample.strata.total))
-            if clusters is None
-            else clusters.inner.strata
-        )
+    def labels(self) -> list[Hashable]:
+        """The user's own columns and named index levels."""
+        stored = stored_labels(self.frame.columns).values()
+        names = [name for name in self.frame.index.names if name is not None]
+        return [label for label in (*self.frame.columns, *names) if label not in stored]
 
-    @property
-    def strata(self) -> Array:
-        """Each unit's stratum, which all its waves share."""
-        units = self.sample.units
-        return np.asarray(units.pattern.stratum[units.strata.ids])
+    def strata(self, units: Array) -> Array:
+        """The strata of some units. All the waves of a stratum count as one."""
+        first = self.sample.units
+        return np.asarray(first.pattern.stratum[np.searchsorted(first.strata.ends, units, "right")])
+
+    def rows(self, units: Array) -> tuple[Segments, Array]:
+        """The rows of some units, and their places in the sample."""
+        if self.sample.clusters is None:
+            return Segments(np.ones(len(units))), units
+        clusters = self.sample.clusters.inner.strata
+        own = Segments(clusters.counts[units])
+        return own, own.within() + own.expand(clusters.starts[units])
+
+    def values(self, label: Hashable, places: Array) -> pd.Series:
+        source = self.sample.source
+        values = column(self.frame, "col", label, verbatim=True)
+        return values.iloc[places if source is None else source[places]].reset_index(drop=True)
+
+    def first_values(self, label: Hashable, units: Array) -> pd.Series:
+        """A column's value in the first row of each of some units."""
+        clusters = self.sample.clusters
+        return self.values(
+            label, units if clusters is None else clusters.inner.strata.starts[units]
+        )
 
 
 class _Pairs(NamedTuple):
@@ -59,12 +79,12 @@ class _Pairs(NamedTuple):
     other: Array
 
 
-def _paired(probes: Array, own: pd.Index, others: pd.Index) -> _Pairs:
-    """Find the units at ``probes``, whose names are ``own``, among all those of another sample."""
-    found = np.full(len(probes), -1)
+def _paired(units: _Pairs, own: pd.Index, others: pd.Index) -> _Pairs:
+    """Pair some units of each sample by their names, of which the first's are distinct."""
+    found = np.full(len(own), -1)
     places = own.get_indexer(others)
-    found[places[places >= 0]] = np.flatnonzero(places >= 0)
-    return _Pairs(probes[found >= 0], found[found >= 0])
+    found[places[places >= 0]] = units.other[places >= 0]
+    return _Pairs(units.one[found >= 0], found[found >= 0])
 
 
 def _texts(side: Sampled) -> pd.Series:
@@ -83,12 +103,13 @@ def _are_parts(one: Sampled, other: Sampled, labels: list[Hashable]) -> bool:
     """Whether a filtered sample shares a design text with another, and any shared rows agree."""
     if not one.sample.absent or not _texts(other).isin(_texts(one).dropna().unique()).any():
         return False
-    pairs = _paired(np.arange(one.sample.strata.total), _row_numbers(one), _row_numbers(other))
-    first, second = (
-        side.frame[labels].iloc[side.sample.ilocs[rows[:_PROBES]]].reset_index(drop=True)
-        for side, rows in zip((one, other), pairs, strict=True)
-    )
-    return not len(first) or first.equals(second)
+    rows = _Pairs(*(np.arange(side.sample.strata.total) for side in (one, other)))
+    first, second = (x[:_PROBES] for x in _paired(rows, _row_numbers(one), _row_numbers(other)))
+    for label in labels if len(first) else ():
+        with suppress(*_UNREADABLE):
+            if not one.values(label, first).equals(other.values(label, second)):
+                return False
+    return True
 
 
 def _by_chance(one: Sample, other: Sample, probes: Array) -> float:
@@ -99,13 +120,23 @@ def _by_chance(one: Sample, other: Sample, probes: Array) -> float:
     return float(np.minimum(chance * np.nan_to_num(rates[1] / rates[0], nan=1), 1).sum())
 
 
-def _names(side: Sampled, label: Hashable, units: Array | slice) -> pd.Index:
+def _names(side: Sampled, label: Hashable, units: Array) -> pd.MultiIndex:
     """A column's value in some units. The names of clusters may recur in other strata."""
-    values = side.frame[label].iloc[side.sample.ilocs[side.runs.starts[units]]]
-    if side.sample.clusters is None:
-        names: pd.Index = pd.Index(values, tupleize_cols=False)
-        return names
-    return pd.MultiIndex.from_arrays([side.strata[units], values])
+    values = side.first_values(label, units)
+    strata = side.strata(units) * (side.sample.clusters is not None)
+    return pd.MultiIndex.from_arrays([strata, values])
+
+
+def _by_name(one: Sampled, other: Sampled, label: Hashable, probes: Array) -> _Pairs | None:
+    """Pair units by a column, if that has another value in each."""
+    if not (own := _names(one, label, probes)).is_unique:
+        return None
+    values = column(other.frame, "col", label, verbatim=True)
+    is_named = other.sample.arrange(values.isin(own.levels[1]).to_numpy(bool))
+    if other.sample.clusters is not None:
+        is_named = is_named[other.sample.clusters.inner.strata.starts]
+    units = np.flatnonzero(is_named)
+    return _paired(_Pairs(probes, units), own, _names(other, label, units))
 
 
 def _pairings(
@@ -115,16 +146,16 @@ def _pairings(
 
     Units are paired by position, or by a column that names them, which then proves nothing.
     """
-    first, second = (pd.Index(side.sample.units.position) for side in (one, other))
-    yield _paired(probes, first[probes], second), labels
+    own, others = one.sample.units.position[probes], other.sample.units.position
+    units = np.flatnonzero(np.isin(others, own))
+    yield _paired(_Pairs(probes, units), pd.Index(own), pd.Index(others[units])), labels
     if (one.sample.clusters is None) != (other.sample.clusters is None):
         return
     tried = 0
     for label in labels:
-        with suppress(TypeError, ValueError, NotImplementedError):  # lists, say
-            if tried < _MOST_NAMES and (own := _names(one, label, probes)).is_unique:
+        with suppress(*_UNREADABLE):
+            if tried < _MOST_NAMES and (pairs := _by_name(one, other, label, probes)) is not None:
                 tried += 1
-                pairs = _paired(probes, own, _names(other, label, slice(None)))
                 yield pairs, [each for each in labels if each != label]
 
 
@@ -139,13 +170,10 @@ def _as_numbers(values: pd.Series) -> Array:
 
 def _unit_values(one: Sampled, other: Sampled, label: Hashable, pairs: _Pairs) -> Array:
     """A column's mean in each of the paired units, with shape (2, pairs)."""
-    parts, counts = [], []
-    for side, units in zip((one, other), pairs, strict=True):
-        runs = side.runs
-        own = Segments(runs.counts[units])
-        rows = own.within() + own.expand(runs.starts[units])
-        parts.append(side.frame[label].iloc[side.sample.ilocs[rows]])
-        counts.append(own.counts)
+    sides = one, other
+    found = [side.rows(units) for side, units in zip(sides, pairs, strict=True)]
+    parts = [side.values(label, places) for side, (_, places) in zip(sides, found, strict=True)]
+    counts = [runs.counts for runs, _ in found]
     if parts[0].dtype != parts[1].dtype:  # as after a trip through a file
         is_number = all(each.dtype.kind in "fiub" for each in parts)
         parts = [pd.Series(floats(x)) if is_number else x.astype(object) for x in parts]
@@ -157,21 +185,22 @@ def _unit_values(one: Sampled, other: Sampled, label: Hashable, pairs: _Pairs) -
 
 def _names_the_units(values: Array) -> bool:
     """Whether most units have the same value in both, and one that no other unit has."""
-    is_same = np.isclose(values[0], values[1], rtol=1e-6, atol=0)
+    spread = np.fmax.reduce(values[0]) - np.fmin.reduce(values[0])
+    is_same = np.abs(values[0] - values[1]) <= 1e-6 * spread  # as a file may have rounded them
     return bool(2 * len(np.unique(values[0][is_same])) > len(is_same))
 
 
-def _counts_along(side: Sampled, label: Hashable, units: Array) -> bool:
-    """Whether a column rises evenly with the position between most neighbours.
+def _follows_the_order(side: Sampled, label: Hashable, units: Array) -> bool:
+    """Whether a column mostly rises, or mostly falls, with the units' positions.
 
-    Row numbers, also within a text, regular dates and long cycles do. Unrelated tables share those.
+    Row numbers, also within a text, dates and long cycles do. Unrelated tables share those.
     """
-    values = side.frame[label].iloc[side.sample.ilocs[side.runs.starts[units]]]
+    values = side.first_values(label, units[np.argsort(side.sample.units.position[units])])
+    ways = [_as_numbers(values)]
     if values.dtype.kind not in "fiubmM":
-        values = values.map(str).astype(str).str.extract(r"(\d+)\D*$")[0].astype(float)
-    rates = np.diff(_as_numbers(values)) / np.diff(side.sample.units.position[units])
-    middle = np.sort(rates)[len(rates) // 2]
-    return bool(np.isclose(rates, middle, rtol=1e-6, atol=0).mean() > 0.5)
+        ways.append(floats(values.map(str).str.extract(r"(\d+)\D*$")[0].astype(float)))
+    steps = np.diff(ways)
+    return bool(max((steps >= 0).mean(axis=1).max(), (steps <= 0).mean(axis=1).max()) >= _MOSTLY)
 
 
 def _moves_together(values: Array, strata: Array) -> bool:
@@ -196,13 +225,12 @@ def _moves_together(values: Array, strata: Array) -> bool:
 def _are_the_same(
     one: Sampled, other: Sampled, label: Hashable, pairs: _Pairs, *, is_read: bool
 ) -> bool:
-    try:
+    with suppress(*_UNREADABLE), np.errstate(all="ignore"):
         values = _unit_values(one, other, label, pairs)
-    except SyssampError:  # lists, say
-        return False
-    if _names_the_units(values) and not _counts_along(one, label, pairs.one):
-        return True
-    return is_read and _moves_together(values, one.strata[pairs.one])
+        if _names_the_units(values) and not _follows_the_order(one, label, pairs.one):
+            return True
+        return is_read and _moves_together(values, one.strata(pairs.one))
+    return False
 
 
 def are_dependent(one: Sampled, other: Sampled, read: Sequence[Hashable], *, fpc: bool) -> bool:
@@ -210,10 +238,7 @@ def are_dependent(one: Sampled, other: Sampled, read: Sequence[Hashable], *, fpc
     if fpc and any(side.sample.pattern.census.all() for side in (one, other)):
         return False  # a census is independent of anything
     one, other = sorted((one, other), key=lambda side: side.sample.strata.total)
-    first, second = (
-        without_stored(x.frame).columns.drop_duplicates(keep=False) for x in (one, other)
-    )
-    labels: list[Hashable] = list(first.intersection(second))
+    labels = list(filter(set(other.labels).__contains__, dict.fromkeys(one.labels)))
     if one.frame is other.frame or _are_parts(one, other, labels):
         return True
     if one.sample.units.strata.total > other.sample.units.strata.total:

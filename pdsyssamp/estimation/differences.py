@@ -13,7 +13,7 @@ import pandas as pd
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.estimation.analysis import Analysis
-from pdsyssamp.estimation.intervals import Limits, critical, either, student
+from pdsyssamp.estimation.intervals import Limits, critical, either, student, wider
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.reporting import in_groups, no_width
 from pdsyssamp.estimation.result import Numbers, Result
@@ -122,6 +122,15 @@ def _joined(
     return limits
 
 
+def _at_least(limits: LimitsAt, independent: LimitsAt, ratio: Array) -> LimitsAt:
+    """Reach as far as the limits of independent shares do, at t times the ``ratio`` of the errors.
+
+    With a few shared clusters t is large. Both shares' limits then near 0 and 1, and a correlation
+    would cancel them.
+    """
+    return lambda t: wider(limits(t), independent(t * ratio))
+
+
 def _less(one: Numbers, other: Numbers, analysis: Analysis, paired: _Paired | None) -> _Gaps:
     assert one.side is not None
     assert other.side is not None
@@ -146,6 +155,9 @@ def _less(one: Numbers, other: Numbers, analysis: Analysis, paired: _Paired | No
         twice_covariance = variances.sum(axis=0) - variance
         correlation = np.clip(divide(twice_covariance, 2 * product * (product > 1e-20)), -1, 1)
         limits = _joined(one, other, correlation, dof, confidence)
+        if np.isfinite(most):
+            ratio = np.sqrt(np.minimum(divide(variance, variances.sum(axis=0), 1), 1))
+            limits = _at_least(limits, _joined(one, other, np.array(0.0), dof, confidence), ratio)
     ends = student(gap, variance, skewness, t) if limits is None else limits(t)
     low, high = (np.where(np.isnan(variance), np.nan, end) for end in ends)
     size = np.maximum(np.abs(one.estimate), np.abs(other.estimate))

@@ -17,7 +17,7 @@ from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.variance import dof as rules
 from pdsyssamp.variance.covariance import design_dof
 from pdsyssamp.variance.formulas import Formula
-from pdsyssamp.variance.process import OfFrame
+from pdsyssamp.variance.process import lacking
 from pdsyssamp.variance.scores import DomainRows
 
 _ROUNDING = 1e-12  # anything under this share of a variance is rounding error
@@ -132,8 +132,8 @@ def of_crosstab(
         delta = np.eye((len(cells) - 1) * (cells.shape[1] - 1)) * per_row
     elif frame_varies:
         of_sample = (len(cells) - 1) * (cells.shape[1] - 1) / rows.kish
-        frame = OfFrame(of_sample * rows.kish / rows.domain_weight, of_sample)
-        delta *= 1 + frame.lacking(np.trace(delta)) / np.trace(delta)
+        of_frame = of_sample * rows.kish / rows.domain_weight
+        delta *= 1 + lacking(of_frame, of_sample, np.trace(delta)) / np.trace(delta)
     return _second_order(pearson, delta, 0, dof)
 
 

@@ -20,33 +20,50 @@ def diluted(skewness: Array | float, variance: Array, added: Array) -> Array:
     return np.asarray(skewness * divide(variance, variance + added) ** 1.5)
 
 
-class OfFrame(NamedTuple):
-    """The variances of each estimate, if rows were independent draws from the process."""
+def lacking(of_frame: Array, of_sample: Array, variance: Array) -> Array:
+    """The part of the frame's variance that a variance without 1 - f still lacks.
 
-    of_frame: Array  # from all the frame's rows: Σz²/w
-    of_sample: Array  # from the sample's alone: Σz²
+    The first two are an estimate's variances if rows were independent draws from the process:
+    from all the frame's rows, and from the sample's alone.
+    """
+    return np.asarray(of_frame * np.maximum(1 - divide(variance, of_sample, 1), 0))
+
+
+class OfFrame(NamedTuple):
+    """Sums of each estimate's residuals r, which are its scores without the weights w.
+
+    The first axis has two entries: Σw·r for the frame's rows, and Σw²·r for the sample's.
+    """
+
+    squares: Array  # of r²
+    sums: Array  # of r, which for a total are not 0
+    weight: Array  # of 1, over all rows, as those outside a domain have a residual of 0
 
     @staticmethod
     def of(scored: Scored) -> OfFrame:
-        rows, z = scored.scores.rows, scored.scores.values
+        rows, scale = scored.scores.rows, scored.scale
         domains, share = rows.domains, scored.estimate
-
-        def summed(squares: Array) -> Array:
-            if scored.codes is None:
-                return domains.sum(squares)
+        weights = np.array([rows.weight, rows.weight**2])
+        if scored.codes is None:
+            r = scored.scores.in_full / rows.weight
+            squares, sums = (np.array([domains.dot(w, x) for w in weights]) for x in (r * r, r))
+        else:
             pairs = (scored.codes + 1) * len(domains) + domains.ids
-            cases = np.bincount(pairs, squares, share.size + len(domains))[len(domains) :]
-            return np.asarray(
-                cases.reshape(share.shape) * (1 - 2 * share) + share**2 * domains.sum(squares)
-            )
-
-        sums = (summed(squares) for squares in (z**2 / np.maximum(rows.weight, 1), z**2))
-        return OfFrame(*(np.maximum(each, 0) / scored.scale**2 for each in sums))
+            cases = np.array([np.bincount(pairs, w, share.size + len(domains)) for w in weights])
+            cases = cases.reshape(2, -1, len(domains))
+            size, cases = cases.sum(axis=1, keepdims=True), cases[:, 1:]
+            squares, sums = cases * (1 - 2 * share) + share**2 * size, cases - share * size
+        every = rows.sample.weight
+        weight = np.reshape([every.sum(), every @ every], (2, *[1] * share.ndim))
+        return OfFrame(squares / scale**2, sums / scale, weight)
 
     def less(self, reference: int) -> OfFrame:
         """The same for each domain's difference from one of them."""
-        return OfFrame(*(each + each[..., [reference]] for each in self))
+        squares, sums = (each[..., [reference]] for each in self[:2])
+        return OfFrame(self.squares + squares, self.sums - sums, self.weight)
 
     def lacking(self, variance: Array) -> Array:
-        """The part of the frame's variance that a variance without 1 - f still lacks."""
-        return np.asarray(self.of_frame * np.maximum(1 - divide(variance, self.of_sample, 1), 0))
+        """``lacking``, from the squares of the residuals about their mean in the frame."""
+        mean = self.sums[0] / self.weight[0]
+        centred = np.maximum(self.squares - 2 * mean * self.sums + mean**2 * self.weight, 0)
+        return lacking(centred[0], centred[1], variance)

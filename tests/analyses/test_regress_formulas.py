@@ -248,6 +248,8 @@ def test_a_dask_sample(rows):
         ("cigs > cigs[cigs.notna()].median()", lambda r: (r.cigs > r.cigs.median())[r.cigs >= 0]),
         ("cigs > 5 + cigs.fillna(0).min()", lambda r: (r.cigs > 5)[r.cigs >= 0]),
         ("cigs.fillna(pipes) > 5", lambda r: r.cigs.fillna(r.pipes).dropna() > 5),
+        ("cigs.fillna(pipes).gt(5)", lambda r: r.cigs.fillna(r.pipes).dropna() > 5),
+        ("np.less(5, cigs.fillna(pipes))", lambda r: r.cigs.fillna(r.pipes).dropna() > 5),
         ("cigs.fillna(0) > cigs.mean()", lambda r: r.cigs > r.cigs.mean()),
         ("cigs.notna() & (cigs > 5)", lambda r: r.cigs > 5),
         ("(cigs > 5).fillna(False)", lambda r: r.cigs > 5),

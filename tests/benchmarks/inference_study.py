@@ -200,7 +200,7 @@ def speed():
 
 def levels():
     """The made-up cases of tests/levels.py, with 1,000 draws each."""
-    sys.path.append(str(Path(__file__).parents[2]))
+    sys.path.insert(0, str(Path(__file__).parents[2]))
     from tests.levels import CASES, rejections
 
     found = {case: 100 * rejections(case, 1000).T.stack() for case in CASES}

@@ -1,6 +1,7 @@
 """Whether two samples share their rows. Expected values: how each pair of samples was made."""
 
 import io
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -83,6 +84,25 @@ def test_rows_that_have_moved_are_found_by_their_ids():
     stayed = panel[panel["id"] % 19 > 0].assign(y=panel["y"] + log(1, 400)["y"] / 3)
     now, before = (rows[["id", "y"]].syssamp.as_survey() for rows in (stayed, panel))
     assert are_doubted(now, before)
+    assert are_doubted(now.set_index("id"), before.set_index("id"))
+
+
+def test_unrelated_tables_in_the_order_of_their_dates():
+    for seed in range(5):
+        days = np.sort(np.random.RandomState(seed).randint(90, size=(2, 1200)))
+        tables = (log(seed + each, 1200)[["y"]].assign(day=days[each]) for each in (0, 1))
+        assert not are_doubted(*map(every_20th, tables))
+
+
+@pytest.mark.parametrize(
+    "odd", ["caf\udce9", Decimal("sNaN"), 1.7e308, 10**400, {"a": 1}], ids=range(5)
+)
+def test_odd_columns_that_nobody_asked_about(odd):
+    now, before = (every_20th(log(seed)) for seed in (0, 1))
+    for rows in (now, before):
+        rows["odd"] = pd.Series([odd, -1.7e308] * 100, rows.index, dtype=object)
+    assert not are_doubted(now, before)
+    assert are_doubted(now[:150], now[100:])
 
 
 def test_parts_of_one_sample_that_overlap():

@@ -278,6 +278,14 @@ def test_uneven_waves_of_reserves_that_one_zone_did_not_need(with_reserves, wet)
     assert covers(sample[is_used].syssamp.estimate("y", missing="reweight"), right)
 
 
+def test_uneven_waves_of_a_small_reserve():
+    sites = pd.DataFrame({"zone": np.arange(900) % 3, "y": np.sin(np.arange(900))})
+    first = sites.syssamp.linear(n=10, by="zone", jitter=True, random_state=0)
+    sample = first.syssamp.extend(sites, 4, by="zone", jitter=True, random_state=1)
+    with warns("uneven-waves", "8 of the 12 rows"):
+        sample.query("syssamp_wave == 0 or zone < 2").syssamp.estimate("y")
+
+
 def test_reserves_that_all_zones_needed_alike_are_no_doubt(with_reserves):
     sample, right = with_reserves
     for used in ("syssamp_wave == 0", "syssamp_wave == 0 or syssamp_order % 4 == 0"):

@@ -25,6 +25,8 @@ from pdsyssamp.core.segments import Array, any_of
 
 _ARRAYS = (np.ndarray, pd.Series, pd.DataFrame, pd.Index, pd.api.extensions.ExtensionArray)
 _SEE_BLANKS = {"fillna", "isna", "notna", "isnull", "notnull"}
+_COMPARE = {"eq", "ne", "lt", "le", "gt", "ge", "between", "isin", "equal", "not_equal"}
+_COMPARE |= {"less", "less_equal", "greater", "greater_equal"}
 _FOR_EACH_VALUE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _OPERATORS: dict[type[ast.operator], Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -79,7 +81,7 @@ def _huge_as_floats(values: pd.Series) -> pd.Series:
     if (numbers := _as_floats(values)).nunique() < values.nunique():
         raise SyssampError(
             f"{show(values.name)} has integers that are too long for floats to tell apart. Make "
-            "levels of them with astype(str), or take a round value off them first."
+            "levels of them with astype(str), or take a round value off them, in the frame itself."
         )
     return numbers
 
@@ -123,12 +125,18 @@ def _note_comparisons(tree: ast.AST) -> None:
     def is_dealt_with(node: ast.AST) -> bool:
         return _called(node) == "fillna" or isinstance(node, (ast.Subscript, *_FOR_EACH_VALUE))
 
+    def noted(side: Any) -> Any:
+        if isinstance(side, ast.Starred):
+            return side
+        return ast.Call(ast.Name("_compared_", ast.Load()), [side], [])
+
     for node in list(_outside(tree, is_dealt_with)):
         if isinstance(node, ast.Compare):
-            node.left, *node.comparators[:] = (
-                ast.Call(ast.Name("_compared_", ast.Load()), [side], [])
-                for side in (node.left, *node.comparators)
-            )
+            node.left, *node.comparators[:] = map(noted, (node.left, *node.comparators))
+        elif isinstance(node, ast.Call) and _called(node) in _COMPARE:
+            node.args[:] = map(noted, node.args)
+            if isinstance(node.func, ast.Attribute):
+                node.func.value = noted(node.func.value)
 
 
 def _has_rows(value: Any, rows: int) -> bool:
