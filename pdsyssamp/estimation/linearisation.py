@@ -20,6 +20,7 @@ from pdsyssamp.variance.scores import Adjusted, Scores, stacked
 from pdsyssamp.weighting.weights import Weights
 
 _MOST_SCORES = 2**22  # in a block of a covariance matrix; two blocks then take about 1 GB
+SLIGHT_LEVERAGE = 0.005  # up to this, restoring it moves a survey's limits by under 0.5%
 _MANY_DOF = 200  # with so many degrees of freedom, t is within 1% of the normal quantile
 
 
@@ -44,10 +45,10 @@ class Linearisation:
 
     def variances(self, scored: Scored) -> Uncertainty:
         own = self._variances(scored)
-        restored = None
-        if self.formula.of_limits is not None and self._has_leverage(own):
+        if self.formula.of_limits is not None and (matters := self._has_leverage(own)).any():
             restored = self._behind_limits._variances(scored)
-        own = own._replace(restored=restored)
+            variance = np.where(matters, restored.variance, own.variance)
+            own = own._replace(restored=restored._replace(variance=variance))
         if self.frame_varies:
             added = OfFrame.of(scored).lacking(own.behind_limits)
             skewness = diluted(own.skewness, own.behind_limits, added)
@@ -58,11 +59,17 @@ class Linearisation:
     def _behind_limits(self) -> Linearisation:
         return replace(self, formula=self.formula.behind_limits().without_skewness())
 
-    def _has_leverage(self, own: Uncertainty) -> bool:
-        """Whether any correction for leverage applies. If none does, that saves a pass."""
-        rows = self.weights.asked
-        is_uneven = rows.sample.clusters is not None and (rows.cluster_evenness < 1).any()
-        return bool(is_uneven or self.weights.regression is not None or np.any(own.wild))
+    def _has_leverage(self, own: Uncertainty) -> Array:
+        """The domains in which leverage matters. Without any, a second variance is saved."""
+        rows, regression = self.weights.asked, self.weights.regression
+        most = np.zeros(len(rows.domains))
+        if regression is not None:
+            most += regression.leverage.max()
+        if rows.sample.clusters is not None:
+            _, _, owners, weight = rows.clusters
+            share = owners.reduce(np.maximum, weight) / rows.domain_weight
+            most += share * (rows.cluster_evenness < 1)
+        return np.asarray((most > SLIGHT_LEVERAGE) | own.wild)
 
     def _cautious(self, scored: Scored, own: Uncertainty) -> Uncertainty | None:
         """The view of calibrated shares in which the weights are fixed.

@@ -14,7 +14,7 @@ from pdsyssamp.diagnostics.thin import differing
 from pdsyssamp.estimation.differences import p_values, t_values
 from pdsyssamp.estimation.doubts import find_doubts
 from pdsyssamp.estimation.limits import set_limits
-from pdsyssamp.estimation.linearisation import Linearisation
+from pdsyssamp.estimation.linearisation import SLIGHT_LEVERAGE, Linearisation
 from pdsyssamp.estimation.reporting import of_doubts
 from pdsyssamp.estimation.result import Result, joined
 from pdsyssamp.estimation.statistics.base import Statistic
@@ -31,8 +31,6 @@ from pdsyssamp.variance.covariance import Uncertainty
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import Scores
 from pdsyssamp.variance.stages import wild_weights
-
-_SLIGHT = 1.002  # a survey whose scores leverage raises by less than this saves a second variance
 
 
 @dataclass(kw_only=True)
@@ -58,8 +56,10 @@ class _WithPull(Linearisation):
     named_dof: float | None
     is_tame: bool
 
-    def _has_leverage(self, own: Uncertainty) -> bool:
-        return self.weights.regression is not None or bool(np.max(self.pull.factor) > _SLIGHT)
+    def _has_leverage(self, own: Uncertainty) -> Array:
+        return np.asarray(
+            super()._has_leverage(own) | (np.max(self.pull.factor) > 1 + SLIGHT_LEVERAGE)
+        )
 
     def _variances(self, scored: Scored) -> Uncertainty:
         # Scores that the calibration fits exactly must stay as they are.
