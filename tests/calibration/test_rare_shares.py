@@ -31,8 +31,9 @@ def pair(cases):
     ],
 )
 def test_a_calibration_that_changes_nothing(cases, question):
-    found, expected = (question(each.syssamp) for each in pair(cases))
-    assert_same(found, expected, ["ci_low", "ci_high"], rtol=0.025)
+    reach = "below = estimate - ci_low \n above = ci_high - estimate"
+    found, expected = (question(each.syssamp).eval(reach) for each in pair(cases))
+    assert_same(found, expected, ["estimate", "below", "above"], rtol=0.02)
 
 
 def test_the_count_of_a_rare_group():
