@@ -42,7 +42,7 @@ class Sampled(NamedTuple):
     @property
     def labels(self) -> list[Hashable]:
         """The user's own columns and named index levels."""
-        stored = stored_labels(self.frame.columns).values()
+        stored = set(stored_labels(self.frame.columns).values())
         names = [name for name in self.frame.index.names if name is not None]
         return [label for label in (*self.frame.columns, *names) if label not in stored]
 
@@ -156,7 +156,7 @@ def _pairings(
         with suppress(*_UNREADABLE):
             if tried < _MOST_NAMES and (pairs := _by_name(one, other, label, probes)) is not None:
                 tried += 1
-                yield pairs, [each for each in labels if each != label]
+                yield pairs, [each for each in labels if each is not label]
 
 
 def _as_numbers(values: pd.Series) -> Array:
@@ -239,6 +239,7 @@ def are_dependent(one: Sampled, other: Sampled, read: Sequence[Hashable], *, fpc
         return False  # a census is independent of anything
     one, other = sorted((one, other), key=lambda side: side.sample.strata.total)
     labels = list(filter(set(other.labels).__contains__, dict.fromkeys(one.labels)))
+    labels = list(dict.fromkeys([*labels, *read]))  # a nested label may be named by its first part
     if one.frame is other.frame or _are_parts(one, other, labels):
         return True
     if one.sample.units.strata.total > other.sample.units.strata.total:
@@ -247,7 +248,7 @@ def are_dependent(one: Sampled, other: Sampled, read: Sequence[Hashable], *, fpc
     probes = np.arange(0, units, 1 + units // _PROBES)
     expected = _by_chance(one.sample, other.sample, probes) if fpc else 0
     return any(
-        _are_the_same(one, other, label, pairs, is_read=label in read)
+        _are_the_same(one, other, label, pairs, is_read=label in set(read))
         for pairs, witnesses in _pairings(one, other, probes, labels)
         if len(pairs.one) >= _FEWEST_PAIRS and 2 * len(pairs.one) > len(probes) + expected
         for label in witnesses

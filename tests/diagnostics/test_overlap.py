@@ -105,6 +105,15 @@ def test_odd_columns_that_nobody_asked_about(odd):
     assert are_doubted(now[:150], now[100:])
 
 
+@pytest.mark.parametrize(
+    "labels", [pd.MultiIndex.from_product([["id", "y"], [""]]), pd.Index([pd.NA, "y"], object)]
+)
+def test_odd_labels(labels):
+    rows = log(0)[["id", "y"]]
+    now, before = (every_20th(x.set_axis(labels, axis=1)) for x in (rows * 2, rows))
+    assert are_doubted(now, before)
+
+
 def test_parts_of_one_sample_that_overlap():
     sample = every_20th(log(0))
     for lowest in (1900, 1990):

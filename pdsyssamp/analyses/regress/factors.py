@@ -25,8 +25,6 @@ from pdsyssamp.core.segments import Array, any_of
 
 _ARRAYS = (np.ndarray, pd.Series, pd.DataFrame, pd.Index, pd.api.extensions.ExtensionArray)
 _SEE_BLANKS = {"fillna", "isna", "notna", "isnull", "notnull"}
-_COMPARE = {"eq", "ne", "lt", "le", "gt", "ge", "between", "isin", "equal", "not_equal"}
-_COMPARE |= {"less", "less_equal", "greater", "greater_equal"}
 _FOR_EACH_VALUE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _OPERATORS: dict[type[ast.operator], Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -112,31 +110,9 @@ def _outside(node: ast.AST, skips: Callable[[ast.AST], bool]) -> Iterator[ast.AS
             yield from _outside(child, skips)
 
 
-def _note_comparisons(tree: ast.AST) -> None:
-    """Pass what is compared through ``_compared_``, as NumPy would turn its blanks into False.
-
-    That is left undone where the code deals with them: by filling the result, or by a test for
-    blanks that does more than pick the values for a summary, as ``x[x.notna()]`` does.
-    """
-    by_row = _outside(tree, lambda node: isinstance(node, ast.Subscript))
-    if any(_called(node) in _SEE_BLANKS - {"fillna"} for node in by_row):
-        return
-
-    def is_dealt_with(node: ast.AST) -> bool:
-        return _called(node) == "fillna" or isinstance(node, (ast.Subscript, *_FOR_EACH_VALUE))
-
-    def noted(side: Any) -> Any:
-        if isinstance(side, ast.Starred):
-            return side
-        return ast.Call(ast.Name("_compared_", ast.Load()), [side], [])
-
-    for node in list(_outside(tree, is_dealt_with)):
-        if isinstance(node, ast.Compare):
-            node.left, *node.comparators[:] = map(noted, (node.left, *node.comparators))
-        elif isinstance(node, ast.Call) and _called(node) in _COMPARE:
-            node.args[:] = map(noted, node.args)
-            if isinstance(node.func, ast.Attribute):
-                node.func.value = noted(node.func.value)
+def _is_a_pick(node: ast.AST) -> bool:
+    """Whether a node only picks values for a summary, as ``x[x.notna()]`` does."""
+    return isinstance(node, ast.Subscript)
 
 
 def _has_rows(value: Any, rows: int) -> bool:
@@ -164,15 +140,26 @@ def _blanks(value: Any) -> Array:
 
 
 class _Steps(ast.NodeTransformer):
-    """Numbers the calls and operators, and rewrites each as a call of ``_step_``."""
+    """Numbers the calls and operators, and rewrites each as a call of ``_step_``.
 
-    def __init__(self) -> None:
+    A step is ``watched`` if nothing fills or tests its result, so that a blank which it meets could
+    end as False or 0. What a comparison of that kind compares is passed through ``_compared_``.
+    """
+
+    def __init__(self, tree: ast.AST) -> None:
         self.count = 0
+        self.watched: set[int] = set()
+        self._open = set(_outside(tree, lambda x: _is_a_pick(x) or _called(x) in _SEE_BLANKS))
 
     def visit(self, node: ast.AST) -> Any:
         if isinstance(node, _FOR_EACH_VALUE):
             return node
         self.generic_visit(node)
+        if isinstance(node, ast.Compare) and node in self._open:
+            node.left, *node.comparators[:] = (
+                ast.Call(ast.Name("_compared_", ast.Load()), [side], [])
+                for side in (node.left, *node.comparators)
+            )
         if isinstance(node, ast.BinOp):
             kind = ast.Constant(list(_OPERATORS).index(type(node.op)))
             parts, keywords = [kind, node.left, node.right], []
@@ -184,6 +171,8 @@ class _Steps(ast.NodeTransformer):
         else:
             return node
         self.count += 1
+        if node in self._open:
+            self.watched.add(self.count)
         return ast.Call(
             ast.Name("_step_", ast.Load()), [ast.Constant(self.count), *parts], keywords
         )
@@ -210,10 +199,12 @@ class Factor:
         self.may_be_blank = {name for node in seeing for name in _names(node, scope)}
         self.is_bare = isinstance(tree.body, ast.Name) or _called(tree.body) == "Q"
         self._words = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-        if self.may_be_blank:
-            _note_comparisons(tree)
-        steps = ast.fix_missing_locations(_Steps().visit(tree))
-        self._compiled = compile(steps, "<formula>", "eval")
+        tests = [x for x in _outside(tree, _is_a_pick) if _called(x) in _SEE_BLANKS - {"fillna"}]
+        # The code may do anything with the blanks that it tests for. Others it has to fill.
+        self._to_fill = self.may_be_blank - {x for test in tests for x in _names(test, scope)}
+        steps = _Steps(tree)
+        self._compiled = compile(ast.fix_missing_locations(steps.visit(tree)), "<formula>", "eval")
+        self._watched = steps.watched if self._to_fill else set()
 
     def evaluate(
         self, data: Mapping[Hashable, pd.Series], index: pd.Index, kept: Mapping[int, Any]
@@ -224,7 +215,7 @@ class Factor:
         own = {name: data[name] for name in self.names if name in data}
         known: dict[Any, Any] = {name: getattr(builtins, name) for name in builtins.__all__}
         known |= {name: self._scope[name] for name in self._words if name in self._scope}
-        run = _Run(len(index), kept)
+        run = _Run(len(index), kept, self._watched)
 
         def quoted(name: Any) -> Any:
             if name not in own and name not in self._scope:
@@ -245,7 +236,8 @@ class Factor:
                 with suppress(SyssampError):  # numbers among booleans, and not among texts
                     values = _as_floats(values)
         blank = np.zeros(len(index), dtype=bool) if self.is_bare else _blanks(values)
-        return Evaluated(values, coding, blank | (run.hidden & met), run.made)
+        unfilled = any_of([_blanks(own[x]) for x in self._to_fill if x in own], len(index))
+        return Evaluated(values, coding, blank | (run.hidden & unfilled), run.made)
 
     def _with_rows(self, values: Any, index: pd.Index) -> Any:
         if not isinstance(values, _ARRAYS):
@@ -260,11 +252,12 @@ class Factor:
 class _Run:
     """Takes the steps of one evaluation, and notes those that make blanks."""
 
-    def __init__(self, rows: int, kept: Mapping[int, Any]) -> None:
+    def __init__(self, rows: int, kept: Mapping[int, Any], watched: set[int]) -> None:
         self._rows = rows
+        self._watched = watched
         self._kept = kept
         self.made: dict[int, Any] = {}
-        self.hidden = np.zeros(rows, dtype=bool)  # the rows in which a blank was compared
+        self.hidden = np.zeros(rows, dtype=bool)  # the rows in which a watched step met a blank
 
     def compared(self, value: Any) -> Any:
         self.hidden |= self._blank_in([value])
@@ -286,6 +279,8 @@ class _Run:
         if hasattr(operands[0], "__patsy_stateful_transform__"):
             return self._on_answers(apply, every)
         result = without_wrapping(apply, every)
+        if number in self._watched and _has_rows(result, self._rows):
+            self.hidden |= self._blank_in(every)
         if _has_rows(result, self._rows) and (blank := _blanks(result)).any():
             is_text = isinstance(result, np.ndarray) and result.dtype.kind == "U"
             if (blank & ~self._blank_in(every)).any() or is_text:
