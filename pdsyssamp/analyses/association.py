@@ -78,6 +78,12 @@ def _crosstab(variable: Variable, codes: Array, report: Report) -> FTest:
     if expected.min() < 1 or (expected < FEW).mean() > _THIN_CELLS:
         figures = {"thin": (expected < FEW).sum(), "cells": expected.size}
         report.add(Finding.of("thin-table", variable.column.name, **figures))
+    if rows.sample.clusters is not None:
+        # Unlike a test of means, this one takes no degrees of freedom from the single groups.
+        clusters = rows.series.domains.counts
+        if (is_thin := (clusters > 1) & (clusters < min(FEW, clusters.max()))).any():
+            fewest = clusters[is_thin].min()
+            report.add(Finding.of("thin-table/clusters", variable.column.name, clusters=fewest))
     shares = proportion.scored(rows, codes, len(counts))
     sizes = total.scored(rows, np.ones(len(codes)))
     covariance = variable.analysis.variance_method(variable.weights).covariance([shares, sizes])

@@ -24,6 +24,7 @@ from pdsyssamp.variance.joint import FTest, pooled
 
 _LARGEST_T = 64.0
 _BISECTIONS = 40
+_FEW_DOF = 10  # from here on, counting them twice takes a test's level from 5% to 6.4% at most
 LimitsAt = Callable[[Array], Limits]  # from Student's quantile t
 
 
@@ -203,7 +204,7 @@ def _paired(estimates: Estimates, reference: int) -> _Paired:
         return _Paired(together, None)
     of_rows = design_dof(pooled(variable.rows), analysis.formula)[0]
     if is_welch:  # groups may share clusters or starts, which Welch's rule would count twice
-        return _Paired(together, None, np.maximum(of_rows, 1))
+        return _Paired(together, None, max(of_rows, 1) if of_rows < _FEW_DOF else np.inf)
     return _Paired(together, np.fmax(of_model(of_rows, len(variable.rows.domains)), 1))
 
 

@@ -352,6 +352,23 @@ def test_thin_table():
     assert test["p_value"].item() == pytest.approx(pearson, rel=0.01)
 
 
+def test_thin_table_of_a_group_in_few_clusters():
+    """Once the groups are merged, the right p-value is Welch's on the clusters' shares."""
+    rng = np.random.RandomState(0)
+    cluster = np.arange(1200) // 40
+    shares = np.where(np.arange(30) < 3, 0.7, rng.uniform(0.1, 0.9, 30))
+    rows = pd.DataFrame({"cluster": cluster, "yes": rng.rand(1200) < shares[cluster]})
+    survey = rows.syssamp.as_survey(cluster="cluster").syssamp
+    with warns("thin-table", "'yes'", "3 clusters"):
+        survey.association("yes", cluster < 3)
+
+    means = rows.groupby("cluster")["yes"].mean()
+    welch = stats.ttest_ind(means[:15], means[15:], equal_var=False).pvalue
+    assert survey.association("yes", cluster < 15)["p_value"].item() == pytest.approx(
+        welch, abs=0.05
+    )
+
+
 def test_no_test(staff):
     """A census has no p-value, although its teams plainly differ."""
     census = staff.syssamp.linear(k=1)

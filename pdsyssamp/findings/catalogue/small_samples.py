@@ -369,6 +369,9 @@ ENTRIES = (
                 "Merge small groups or levels.",
             ),
             "group": Text("a group has only {rows:#row} with a value of {column}", _THIN, _MERGE),
+            "clusters": Text(
+                "a group has its values of {column} in only {clusters:#cluster}", _THIN, _MERGE
+            ),
             "lone": Text(
                 "all of one group's values of {column} come from a single {unit} or start",
                 _THIN,
@@ -378,7 +381,8 @@ ENTRIES = (
         """
         The tests of `association` are approximations that need some rows in every cell. This warns
         if the groups were alike and a cell would expect under 1 row, or over a fifth of the cells
-        under 5. For a test of means, it warns if a group has under 5 rows, or a single cluster.
+        under 5. It also warns of a group in under 5 clusters, if another has more. For a test of
+        means, it warns if a group has under 5 rows, or a single cluster.
 
         Merge small groups or rare levels, or leave them out with `where=`.
         """,
