@@ -28,6 +28,15 @@ def two_clusters(rng):
     return rows.syssamp.as_survey(cluster="cluster")
 
 
+def three_of_thirty_clusters(rng):
+    """Groups 0 and 2 share three of a survey's clusters, and group 1 fills the other 27."""
+    cluster, side = np.arange(900) // 30, rng.integers(2, size=900)
+    y = rng.normal(0, 0.7, 30)[cluster] + rng.normal(0, 0.5, (30, 2))[cluster, side]
+    y += rng.normal(size=900)
+    rows = pd.DataFrame({"cluster": cluster, "group": np.where(cluster < 3, 2 * side, 1)})
+    return rows.assign(y=y, flag=y > 0).syssamp.as_survey(cluster="cluster")
+
+
 def small_group(rng):
     """A survey of 300 rows, a tenth of which are in one group."""
     columns = {

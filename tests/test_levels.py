@@ -9,7 +9,15 @@ import pytest
 from scipy import stats
 
 from tests.helpers import assert_same, refused, said
-from tests.levels import CASES, certain_rows, five_starts, rejections, small_group, two_clusters
+from tests.levels import (
+    CASES,
+    certain_rows,
+    five_starts,
+    rejections,
+    small_group,
+    three_of_thirty_clusters,
+    two_clusters,
+)
 
 
 @pytest.mark.exhaustive
@@ -40,6 +48,30 @@ def test_shares_in_two_shared_clusters():
     rng = np.random.default_rng(0)
     tests = (said(lambda: two_clusters(rng).syssamp.contrast("flag", "group")) for _ in range(100))
     assert np.mean([table["p_value"].item() < 0.05 for table, _ in tests]) <= 0.08
+
+
+@pytest.mark.parametrize("col", ["y", "flag", "band"])
+@pytest.mark.parametrize("units", ["clusters", "starts"])
+def test_a_third_group_lends_a_contrast_no_degrees_of_freedom(col, units):
+    sample = three_of_thirty_clusters(np.random.default_rng(4))
+    if units == "starts":
+        frame = sample.syssamp.drop_design().assign(zone=sample["cluster"] // 3)
+        sample = said(lambda: frame.syssamp.repeated(30, 3, by="zone", random_state=0))[0]
+    ask = sample.assign(band=pd.cut(sample["y"], [-9, -0.5, 0.5, 9])).syssamp
+    stat = "proportion" if col == "band" else "mean"
+    among_all = said(lambda: ask.contrast(col, "group", stat=stat))[0].loc[[2]]
+    alone = said(lambda: ask.contrast(col, "group", stat=stat, where="group != 1"))[0]
+    assert among_all["dof"].max() == 2
+    assert_same(among_all, alone, ["ci_low", "ci_high", "dof", "p_value"])
+
+
+def test_shares_in_three_shared_clusters_beside_a_third_group():
+    rng = np.random.default_rng(0)
+    surveys = (three_of_thirty_clusters(rng).syssamp for _ in range(100))
+    gaps = pd.concat(said(lambda x=x: x.contrast("flag", "group"))[0].loc[[2]] for x in surveys)
+    rejects = gaps["p_value"] < 0.05
+    assert rejects.mean() <= 0.08
+    assert rejects.equals((gaps["ci_low"] > 0) | (gaps["ci_high"] < 0))
 
 
 @pytest.mark.parametrize("col", ["y", "flag"])

@@ -69,6 +69,22 @@ def _pooled_dof(variable: Variable) -> float:
     return joint.pooled_dof(variable.rows, variable.analysis.formula, spare)
 
 
+def _doubt_about_clusters(variable: Variable, codes: Array) -> Finding | None:
+    """Unlike a test of means, a crosstab takes no degrees of freedom from its single margins."""
+    rows = variable.rows
+    runs, cluster = rows.clusters[:2]
+    part = rows.series.sampled(np.arange(len(runs)))  # those of the clusters that were drawn
+    is_drawn = np.repeat(np.bincount(part, minlength=len(runs)) > 0, runs.counts)
+    levels = codes.max() + 1
+    met = pd.unique((np.repeat(cluster, runs.counts) * levels + codes)[is_drawn])
+    of_groups = rows.series.domains.counts
+    clusters = np.append(of_groups[of_groups > 1], np.bincount(met % levels))  # one is `lone`
+    thin = clusters[(clusters > 0) & (clusters < min(FEW, len(pd.unique(cluster[part]))))]
+    if not len(thin):
+        return None
+    return Finding.of("thin-table/clusters", variable.column.name, clusters=thin.min())
+
+
 def _crosstab(variable: Variable, codes: Array, report: Report) -> FTest:
     """A cell is its group's share of the whole, times its level's share of the group."""
     rows = variable.rows
@@ -79,11 +95,7 @@ def _crosstab(variable: Variable, codes: Array, report: Report) -> FTest:
         figures = {"thin": (expected < FEW).sum(), "cells": expected.size}
         report.add(Finding.of("thin-table", variable.column.name, **figures))
     if rows.sample.clusters is not None:
-        # Unlike a test of means, this one takes no degrees of freedom from the single groups.
-        clusters = rows.series.domains.counts
-        if (is_thin := (clusters > 1) & (clusters < min(FEW, clusters.max()))).any():
-            fewest = clusters[is_thin].min()
-            report.add(Finding.of("thin-table/clusters", variable.column.name, clusters=fewest))
+        report.add(_doubt_about_clusters(variable, codes))
     shares = proportion.scored(rows, codes, len(counts))
     sizes = total.scored(rows, np.ones(len(codes)))
     covariance = variable.analysis.variance_method(variable.weights).covariance([shares, sizes])

@@ -21,10 +21,10 @@ from pdsyssamp.findings import Finding
 from pdsyssamp.variance.covariance import Together, design_dof
 from pdsyssamp.variance.dof import of_difference, of_model
 from pdsyssamp.variance.joint import FTest, pooled
+from pdsyssamp.variance.pairs import most_dof
 
 _LARGEST_T = 64.0
 _BISECTIONS = 40
-_FEW_DOF = 10  # from here on, counting them twice takes a test's level from 5% to 6.4% at most
 LimitsAt = Callable[[Array], Limits]  # from Student's quantile t
 
 
@@ -33,7 +33,7 @@ class _Paired(NamedTuple):
 
     together: Together
     dof: float | None  # None for those of the two sides, combined
-    most_dof: float = np.inf
+    most_dof: Array | float = np.inf
 
 
 class _Gaps(NamedTuple):
@@ -156,8 +156,8 @@ def _less(one: Numbers, other: Numbers, analysis: Analysis, paired: _Paired | No
         twice_covariance = variances.sum(axis=0) - variance
         correlation = np.clip(divide(twice_covariance, 2 * product * (product > 1e-20)), -1, 1)
         limits = _joined(one, other, correlation, dof, confidence)
-        if np.isfinite(most):
-            ratio = np.sqrt(np.minimum(divide(variance, variances.sum(axis=0), 1), 1))
+        if (are_few := np.isfinite(most)).any():
+            ratio = np.sqrt(np.minimum(divide(variance, variances.sum(axis=0), 1), 1)) * are_few
             limits = _at_least(limits, _joined(one, other, np.array(0.0), dof, confidence), ratio)
     ends = student(gap, variance, skewness, t) if limits is None else limits(t)
     low, high = (np.where(np.isnan(variance), np.nan, end) for end in ends)
@@ -202,9 +202,10 @@ def _paired(estimates: Estimates, reference: int) -> _Paired:
     is_welch = analysis.formula.corrections.contrast_dof
     if is_welch and variable.sample.clusters is None and analysis.formula.groups is None:
         return _Paired(together, None)
-    of_rows = design_dof(pooled(variable.rows), analysis.formula)[0]
     if is_welch:  # groups may share clusters or starts, which Welch's rule would count twice
-        return _Paired(together, None, max(of_rows, 1) if of_rows < _FEW_DOF else np.inf)
+        most = np.delete(most_dof(variable.rows, reference, analysis.formula), reference)
+        return _Paired(together, None, np.resize(most, len(together[0])))
+    of_rows = design_dof(pooled(variable.rows), analysis.formula)[0]
     return _Paired(together, np.fmax(of_model(of_rows, len(variable.rows.domains)), 1))
 
 

@@ -166,7 +166,7 @@ def spare_of_coefficient(variances: Array, leverage: Array) -> float:
 
 
 def sampling_units(rows: DomainRows) -> tuple[Segments, Array]:
-    """Cut one domain's rows into the units that were drawn, and give each unit's stratum.
+    """Cut each domain's rows into the units that were drawn, and give each unit's stratum.
 
     A certain cluster that was subsampled is a stratum, whose units are the rows drawn in it.
     """
@@ -176,7 +176,7 @@ def sampling_units(rows: DomainRows) -> tuple[Segments, Array]:
     first, inner = sample.clusters
     cluster = inner.strata.ids[rows.places]
     is_open = ((first_fractions(first) >= 1) & (inner.pattern.fraction < 1))[cluster]
-    units = Segments.of_runs(cluster, inner.slot[rows.places] * is_open)
+    units = Segments.of_runs(rows.domains.ids, cluster, inner.slot[rows.places] * is_open)
     strata = np.where(is_open, len(first.strata) + cluster, first.strata.ids[cluster])
     return units, strata[units.starts]
 

@@ -256,6 +256,10 @@ def test_a_dask_sample(rows):
         ("cigs.fillna(0) > cigs.mean()", lambda r: r.cigs > r.cigs.mean()),
         ("cigs.notna() & (cigs > 5)", lambda r: r.cigs > 5),
         ("(cigs > 5).fillna(False)", lambda r: r.cigs > 5),
+        (
+            "flag.astype('boolean').where(k > 1).fillna((cigs > 5).where(cigs.notna()))",
+            lambda r: r.flag.where(r.k > 1, r.cigs > 5)[(r.k > 1) | (r.cigs >= 0)],
+        ),
     ],
 )
 def test_a_comparison_hides_no_blank_that_the_term_has_not_dealt_with(rows, dtypes, term, by_hand):

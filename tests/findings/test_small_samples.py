@@ -361,6 +361,11 @@ def test_thin_table_of_a_group_in_few_clusters():
     survey = rows.syssamp.as_survey(cluster="cluster").syssamp
     with warns("thin-table", "'yes'", "3 clusters"):
         survey.association("yes", cluster < 3)
+    with warns("thin-table", "'yes'", "2 clusters"):
+        survey.association("yes", cluster < 2, where="cluster < 4")
+    transposed = rows.assign(early=cluster < 3).syssamp.as_survey(cluster="cluster")
+    with warns("thin-table", "'early'", "3 clusters"):
+        transposed.syssamp.association("early", "yes")
 
     means = rows.groupby("cluster")["yes"].mean()
     welch = stats.ttest_ind(means[:15], means[15:], equal_var=False).pvalue

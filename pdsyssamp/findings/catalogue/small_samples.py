@@ -370,7 +370,9 @@ ENTRIES = (
             ),
             "group": Text("a group has only {rows:#row} with a value of {column}", _THIN, _MERGE),
             "clusters": Text(
-                "a group has its values of {column} in only {clusters:#cluster}", _THIN, _MERGE
+                "the table of {column} has a group or level in only {clusters:#cluster}",
+                _THIN,
+                "Merge small groups or levels.",
             ),
             "lone": Text(
                 "all of one group's values of {column} come from a single {unit} or start",
@@ -381,8 +383,8 @@ ENTRIES = (
         """
         The tests of `association` are approximations that need some rows in every cell. This warns
         if the groups were alike and a cell would expect under 1 row, or over a fifth of the cells
-        under 5. It also warns of a group in under 5 clusters, if another has more. For a test of
-        means, it warns if a group has under 5 rows, or a single cluster.
+        under 5. It also warns of a group or level in under 5 clusters, if the table has more. For a
+        test of means, it warns if a group has under 5 rows, or a single cluster.
 
         Merge small groups or rare levels, or leave them out with `where=`.
         """,
