@@ -69,20 +69,24 @@ def _pooled_dof(variable: Variable) -> float:
     return joint.pooled_dof(variable.rows, variable.analysis.formula, spare)
 
 
-def _doubt_about_clusters(variable: Variable, codes: Array) -> Finding | None:
-    """Unlike a test of means, a crosstab takes no degrees of freedom from its single margins."""
-    rows = variable.rows
-    runs, cluster = rows.clusters[:2]
-    part = rows.series.sampled(np.arange(len(runs)))  # those of the clusters that were drawn
-    is_drawn = np.repeat(np.bincount(part, minlength=len(runs)) > 0, runs.counts)
-    levels = codes.max() + 1
-    met = pd.unique((np.repeat(cluster, runs.counts) * levels + codes)[is_drawn])
-    of_groups = rows.series.domains.counts
-    clusters = np.append(of_groups[of_groups > 1], np.bincount(met % levels))  # one is `lone`
-    thin = clusters[(clusters > 0) & (clusters < min(FEW, len(pd.unique(cluster[part]))))]
+def _doubt_about_units(variable: Variable, codes: Array) -> Finding | None:
+    """Unlike a test of means, a crosstab takes no degrees of freedom from its groups or levels."""
+    rows, starts = variable.rows, variable.analysis.formula.groups
+    if rows.sample.clusters is None and starts is None:
+        return None
+    series = rows.series  # of the clusters, or else the rows, that were drawn by chance
+    drawn = series.rows
+    if starts is not None:
+        start = series.of_sample(starts(series.sample))
+        drawn = series.stratum[series.cells.ids] * (start.max(initial=0) + 1) + start
+    parts = np.arange(len(codes)) if rows.sample.clusters is None else rows.clusters.runs.ids
+    unit = pd.Series(drawn, series.sampled(np.arange(parts[-1] + 1))).reindex(parts)
+    units = np.concatenate([unit.groupby(x).nunique() for x in (rows.domains.ids, codes)])
+    thin = units[(units > 0) & (units < min(FEW, unit.nunique()))]
     if not len(thin):
         return None
-    return Finding.of("thin-table/clusters", variable.column.name, clusters=thin.min())
+    code = "thin-table/clusters" if starts is None else "thin-table/starts"
+    return Finding.of(code, variable.column.name, units=thin.min())
 
 
 def _crosstab(variable: Variable, codes: Array, report: Report) -> FTest:
@@ -94,8 +98,6 @@ def _crosstab(variable: Variable, codes: Array, report: Report) -> FTest:
     if expected.min() < 1 or (expected < FEW).mean() > _THIN_CELLS:
         figures = {"thin": (expected < FEW).sum(), "cells": expected.size}
         report.add(Finding.of("thin-table", variable.column.name, **figures))
-    if rows.sample.clusters is not None:
-        report.add(_doubt_about_clusters(variable, codes))
     shares = proportion.scored(rows, codes, len(counts))
     sizes = total.scored(rows, np.ones(len(codes)))
     covariance = variable.analysis.variance_method(variable.weights).covariance([shares, sizes])
@@ -146,6 +148,8 @@ def _tested(groups: Result, report: Report, *, has_levels: bool) -> FTest:
     is_unsure = np.isnan(numbers.variance[0, is_filled])
     if is_unsure.any() or (not has_levels and variable.rows.domains.counts.min() == 1):
         report.add(Finding.of("thin-table/lone", label))
+    elif has_levels:
+        report.add(_doubt_about_units(variable, values))
     if is_unsure.all() or numbers.side.exact[:, is_filled].all():
         test = _NO_TEST
     elif has_levels:

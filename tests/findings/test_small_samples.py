@@ -374,6 +374,23 @@ def test_thin_table_of_a_group_in_few_clusters():
     )
 
 
+@pytest.mark.parametrize("pair", [("rare", "coin"), ("coin", "rare")])
+def test_thin_table_counts_the_units_that_were_drawn_by_chance(pair):
+    frame = pd.DataFrame({"town": np.arange(9000) // 30})
+    frame["coin"] = np.random.RandomState(0).rand(9000) < 0.5
+    starts = frame.syssamp.repeated(600, 10, random_state=0)
+    start = starts["syssamp_replicate"].rank(method="dense")
+    with warns("thin-table", "2 starts"):
+        starts.assign(rare=start <= 2).syssamp.association(*pair)
+    assert said(lambda: starts.assign(rare=start <= 5).syssamp.association(*pair))[1] == []
+
+    towns = pd.DataFrame({"town": range(300), "size": [500] * 8 + [2] * 292})
+    homes = towns.syssamp.pps("size", 38, jitter=True, random_state=0).merge(frame)
+    homes = homes.syssamp.subsample(n=20, random_state=0)
+    homes["rare"] = homes["town"].rank(method="dense") <= 9
+    assert "thin-table" in said(lambda: homes.syssamp.association(*pair))[1]
+
+
 def test_no_test(staff):
     """A census has no p-value, although its teams plainly differ."""
     census = staff.syssamp.linear(k=1)

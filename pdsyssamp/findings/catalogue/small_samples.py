@@ -370,7 +370,13 @@ ENTRIES = (
             ),
             "group": Text("a group has only {rows:#row} with a value of {column}", _THIN, _MERGE),
             "clusters": Text(
-                "the table of {column} has a group or level in only {clusters:#cluster}",
+                "the table of {column} has a group or level in only {units:#cluster} "
+                "drawn by chance",
+                _THIN,
+                "Merge small groups or levels.",
+            ),
+            "starts": Text(
+                "the table of {column} has a group or level in only {units:#start}",
                 _THIN,
                 "Merge small groups or levels.",
             ),
@@ -383,8 +389,9 @@ ENTRIES = (
         """
         The tests of `association` are approximations that need some rows in every cell. This warns
         if the groups were alike and a cell would expect under 1 row, or over a fifth of the cells
-        under 5. It also warns of a group or level in under 5 clusters, if the table has more. For a
-        test of means, it warns if a group has under 5 rows, or a single cluster.
+        under 5. It also warns of a group or level in under 5 clusters or starts, if the table has
+        more. Certain clusters do not count. For a test of means, it warns if a group has under 5
+        rows, or a single cluster.
 
         Merge small groups or rare levels, or leave them out with `where=`.
         """,
