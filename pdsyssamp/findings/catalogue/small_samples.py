@@ -389,8 +389,10 @@ ENTRIES = (
         """
         The tests of `association` are approximations that need some rows in every cell. This warns
         if the groups were alike and a cell would expect under 1 row, or over a fifth of the cells
-        under 5. It also warns of a group or level in under 5 clusters or starts, if the table has
-        more. Certain clusters do not count. For a test of means, it warns if a group has under 5
+        under 5. It also warns of a group or level in under 5 of the units that the variance
+        formula compares, if the table has more. By default those are the starts if there are
+        several, and else the clusters. `interpenetrating` takes its subsamples for starts. Certain
+        clusters count only with `fpc=False`. For a test of means, it warns if a group has under 5
         rows, or a single cluster.
 
         Merge small groups or rare levels, or leave them out with `where=`.
