@@ -71,21 +71,17 @@ def _pooled_dof(variable: Variable) -> float:
 
 def _doubt_about_units(variable: Variable, codes: Array) -> Finding | None:
     """Unlike a test of means, a crosstab takes no degrees of freedom from its groups or levels."""
-    rows, starts = variable.rows, variable.analysis.formula.groups
-    if rows.sample.clusters is None and starts is None:
+    rows, formula = variable.rows, variable.analysis.formula
+    if rows.sample.clusters is None and formula.groups is None:
         return None
     series = rows.series  # of the clusters, or else the rows, that were drawn by chance
-    drawn = series.rows
-    if starts is not None:
-        start = series.of_sample(starts(series.sample))
-        drawn = series.stratum[series.cells.ids] * (start.max(initial=0) + 1) + start
     parts = np.arange(len(codes)) if rows.sample.clusters is None else rows.clusters.runs.ids
-    unit = pd.Series(drawn, series.sampled(np.arange(parts[-1] + 1))).reindex(parts)
+    unit = pd.Series(formula.units(series), series.sampled(np.arange(parts[-1] + 1))).reindex(parts)
     units = np.concatenate([unit.groupby(x).nunique() for x in (rows.domains.ids, codes)])
     thin = units[(units > 0) & (units < min(FEW, unit.nunique()))]
     if not len(thin):
         return None
-    code = "thin-table/clusters" if starts is None else "thin-table/starts"
+    code = "thin-table/clusters" if formula.groups is None else "thin-table/starts"
     return Finding.of(code, variable.column.name, units=thin.min())
 
 

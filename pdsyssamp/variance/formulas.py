@@ -64,6 +64,13 @@ class Formula:
             return self
         return replace(self, corrections=self.of_limits, of_limits=None)
 
+    def units(self, series: Series) -> Array:
+        """Number the unit that the formula compares, for each row: its group, or else itself."""
+        if self.groups is None:
+            return series.rows
+        group = series.of_sample(self.groups(series.sample))
+        return np.asarray(series.stratum[series.cells.ids] * (group.max(initial=0) + 1) + group)
+
     def is_bilinear(self, sample: Sample) -> bool:
         """Whether the contrasts of a sum of scores are the sums of their contrasts.
 

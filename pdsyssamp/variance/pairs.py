@@ -20,10 +20,9 @@ def _one_row_a_unit(rows: DomainRows, formula: Formula) -> DomainRows:
         units = sampling_units(rows)[0]
         domains = Segments(rows.domains.count(units.starts))
         return DomainRows(rows.sample, rows.places[units.starts], domains, units.sum(rows.weight))
-    assert formula.groups is not None
     series = rows.series
-    start = series.of_sample(formula.groups(rows.sample))
-    is_first = ~pd.Index(series.cells.ids * (start.max(initial=0) + 1) + start).duplicated()
+    parts = pd.DataFrame({"domain": series.domains.ids, "start": formula.units(series)})
+    is_first = ~parts.duplicated().to_numpy()
     return DomainRows.of(rows.sample, series.rows[is_first], series.domains.keep(is_first))
 
 

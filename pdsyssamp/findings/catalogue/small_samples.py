@@ -8,6 +8,7 @@ from pdsyssamp.findings.finding import Situation
 
 _ROUGH = "Report it as a rough figure."
 _MERGE = "Merge small groups."
+_MERGE_EITHER = "Merge small groups or levels."
 _TOO_SHORT = "the interval may be far too short"
 _NO_WIDTH = "the interval has no width"
 
@@ -366,19 +367,19 @@ ENTRIES = (
             "": Text(
                 "the table of {column} expects under 5 rows in {thin:,} of its {cells:,} cells",
                 _THIN,
-                "Merge small groups or levels.",
+                _MERGE_EITHER,
             ),
             "group": Text("a group has only {rows:#row} with a value of {column}", _THIN, _MERGE),
             "clusters": Text(
                 "the table of {column} has a group or level in only {units:#cluster} "
                 "drawn by chance",
                 _THIN,
-                "Merge small groups or levels.",
+                _MERGE_EITHER,
             ),
             "starts": Text(
                 "the table of {column} has a group or level in only {units:#start}",
                 _THIN,
-                "Merge small groups or levels.",
+                _MERGE_EITHER,
             ),
             "lone": Text(
                 "all of one group's values of {column} come from a single {unit} or start",
