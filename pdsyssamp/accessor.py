@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import pandas as pd
 
-from pdsyssamp.core.types import AllocationRule, ByStratum, Condition, Labels, RandomState
+from pdsyssamp.core.types import AllocationRule, ByStratum, Condition, Labels, RandomState, Stat
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.frame.views import without_views
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pdsyssamp.designs.description import Design
     from pdsyssamp.designs.plan import Draw
     from pdsyssamp.plotting import Plots
+    from pdsyssamp.verbs import Selection
 
 _Frame = TypeVar("_Frame")
 
@@ -619,13 +620,55 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         read_sample(self._frame)
         return self._given
 
+    def _rows(
+        self, needed: list[Hashable] | None, by: object, where: object
+    ) -> tuple[pd.DataFrame, Any, Any]:
+        return self._frame, by, where
+
+    def __getitem__(self, cols: Labels) -> Selection:
+        """Select a sample's columns or expressions, to call pandas' verbs on them.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"y": range(50)}).syssamp.linear(10, start=2)
+        >>> sample.syssamp["y"].sum()["estimate"].item()
+        1100.0
+        """
+        from pdsyssamp.verbs import Selection
+
+        return Selection(self)[cols]
+
+    __iter__ = None  # or else Python would loop over it with __getitem__, without end
+
+    def groupby(self, by: Any, **options: Any) -> Selection:
+        """Group a sample, to select columns and call pandas' verbs on them.
+
+        Parameters
+        ----------
+        by : label, Series, array, function, Grouper or list
+            As in `estimate`. Rows without a key are a group.
+        **options
+            Of pandas' own arguments, those that ask for the same: ``observed=True``,
+            ``dropna=False``, ``sort=True`` and ``as_index=True``.
+
+        Examples
+        --------
+        >>> rows = pd.DataFrame({"arm": list("ab") * 50, "y": range(100)})
+        >>> groups = rows.syssamp.linear(5, start=2).syssamp.groupby("arm")
+        >>> groups.agg(high=("y > 70", "mean"))["estimate"].round(2).to_dict()
+        {('a', 'high'): 0.3, ('b', 'high'): 0.3}
+        """
+        from pdsyssamp.verbs import Selection, refusals
+
+        refusals.check_grouping(by, options)
+        return Selection(self, by)
+
     def estimate(
         self,
         col: Labels,
         variance: str = "auto",
         *,
-        stat: Literal["mean", "total", "proportion", "ratio", "quantile", "median", "count"]
-        | str = "mean",
+        stat: Stat | str = "mean",
         by: Any = None,
         where: Condition | None = None,
         level: float = 0.95,
@@ -640,12 +683,14 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
 
         Parameters
         ----------
-        col : label or list
+        col : label, expression or list
+            An expression, such as ``"label == predicted"``, is blank wherever a column in it is.
         variance : str
             ``auto``, ``srs``, ``diff``, ``balanced``, ``balanced5``, ``balanced9``, ``pairs``,
             ``sd2``, ``cochran``, ``interpenetrating``, ``rs``, ``replicate`` or ``matern``.
         stat : str
-            ``mean``, ``total``, ``proportion``, ``ratio``, ``quantile``, ``median`` or ``count``.
+            ``mean``, ``total`` (or ``sum``), ``proportion``, ``ratio``, ``quantile``, ``median``,
+            ``count``, ``std`` or ``var``.
         by : label, Series, array, function, Grouper or list, optional
             Estimate for each group, as in ``groupby``.
         where : query, mask or callable, optional
@@ -657,7 +702,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         missing : {"domain", "reweight", "raise"}, optional
             Treat missing values and absent rows as outside the domain, as nonresponse, or as an
             error. The default is ``"domain"``, with a warning if a total or count falls short.
-        denominator : label
+        denominator : label or expression
             For ``stat="ratio"``.
         q : float or list
             For ``stat="quantile"``: the smallest value whose weighted share reaches ``q``.
@@ -900,6 +945,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         replicates: int = 80,
         level: float = 0.95,
         cols: Labels | None = None,
+        by: Any = None,
         where: Condition | None = None,
         missing: Literal["domain", "reweight", "raise"] | None = None,
     ) -> pd.DataFrame:
@@ -914,7 +960,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             As in `replicate_weights`.
         cols : label or list, optional
             The columns that the function reads. It gets only the rows that have a value in all of
-            them, and the others are missing answers.
+            them, and the others are missing answers. An expression becomes a column of the rows.
+        by : optional
+            As in `estimate`. The function is then called on each group's rows in turn.
         level, where, missing
             As in `estimate`.
 
@@ -931,15 +979,15 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> sample.syssamp.estimate_with(mean_square, cols="y")["estimate"].to_dict()
         {'mean_square': 684.0}
         """
-        from pdsyssamp.analyses import estimate_with
+        from pdsyssamp.analyses.estimate_with import estimate_with
 
         return estimate_with.estimate_with(
-            self._frame, function, replicates, level, cols=cols, where=where, missing=missing
+            self._frame, function, replicates, level, cols=cols, by=by, where=where, missing=missing
         )
 
     def describe(
         self,
-        cols: Labels | None = None,
+        cols: Labels | Mapping[Any, Hashable] | None = None,
         by: Any = None,
         *,
         stat: Literal["mean", "median"] | Mapping[Any, str] = "mean",
@@ -955,11 +1003,12 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         """Make a summary table that can go on a slide, with a confidence interval in every cell.
 
         A number gives its mean. A boolean, or a column of only 0 and 1, gives its share, and a text
-        or categorical column the share of each level.
+        or categorical column the share of each level. Lists give each answer's share.
 
         Parameters
         ----------
-        cols : label or list, optional
+        cols : label, expression, list or mapping, optional
+            A mapping gives the name to show for each, as in ``{"Late": "delay > 15"}``.
             By default every column but these: the ``syssamp_`` columns, the ``by`` keys, a copy of
             the weights, dates, blank columns, numbers that count the rows or are named like an id,
             and text or categories with over 20 levels or no repeated value.
@@ -1279,7 +1328,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
 
     @property
     def plot(self) -> Plots:
-        """``scan`` and ``samples`` plot a frame; ``selection`` and ``estimates``, a sample."""
+        """``scan`` and ``samples`` plot a frame, and the other methods a sample."""
         from pdsyssamp.plotting import Plots
 
         return Plots(self._frame)

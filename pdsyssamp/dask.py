@@ -9,21 +9,24 @@ draws for the same seed.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
 from pdsyssamp.accessor import DrawingMethods, SyssampAccessor
 from pdsyssamp.core.columns import labels
-from pdsyssamp.core.errors import SyssampError, kind_of
+from pdsyssamp.core.errors import NotOffered, SyssampError, kind_of
 from pdsyssamp.core.types import Labels, RandomState
 from pdsyssamp.frame.ordering import Ordering
 
 # Each method imports its own module, which keeps `import pdsyssamp` quick after Dask's.
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from pdsyssamp.designs.description import Design
     from pdsyssamp.designs.plan import Draw
+    from pdsyssamp.verbs import Selection
 
 try:
     import dask.dataframe as dd
@@ -37,8 +40,26 @@ except ImportError as error:
 __all__ = ["DaskSyssampAccessor"]
 
 
-class _NotOnDask(SyssampError, AttributeError):
-    """A refusal that ``hasattr`` understands too."""
+def _not_on_dask(name: str) -> NotOffered:
+    return NotOffered(
+        f"{name} is not offered on Dask. Call compute() first: on the sample, or on the columns of "
+        "the frame that it needs."
+    )
+
+
+class _DaskPlots:
+    """``ddf.syssamp.plot``, which has only the histogram."""
+
+    def __init__(self, accessor: DaskSyssampAccessor) -> None:
+        self._accessor = accessor
+
+    def hist(self, col: Hashable, bins: Any = 10, by: Any = None, **options: Any) -> Axes:
+        """Plot the frame's estimated histogram, on the client."""
+        rows, by, where = self._accessor._with_keys([col], by, options.pop("where", None))
+        return rows.plot.hist(col, bins, by, where=where, **options)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(name) if name.startswith("_") else _not_on_dask(f"plot.{name}")
 
 
 def _needed(col: Labels, options: dict[str, Any]) -> list[Hashable]:
@@ -80,6 +101,32 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
         rows, (where, *keys) = collect(self._frame, needed, [where, *keys])
         return SyssampAccessor(rows), keys if isinstance(by, list) else keys[0], where
 
+    def _rows(
+        self, needed: list[Hashable] | None, by: object, where: object
+    ) -> tuple[pd.DataFrame, Any, Any]:
+        rows, by, where = self._with_keys(needed, by, where)
+        return rows._frame, by, where
+
+    def __getitem__(self, cols: Labels) -> Selection:
+        """Select columns or expressions. A verb then brings those to the client."""
+        from pdsyssamp.verbs import Selection
+
+        return Selection(self)[cols]
+
+    __iter__ = None
+
+    def groupby(self, by: Any, **options: Any) -> Selection:
+        """Group the sample. A verb then brings the keys and its columns to the client."""
+        from pdsyssamp.verbs import Selection, refusals
+
+        refusals.check_grouping(by, options)
+        return Selection(self, by)
+
+    @property
+    def plot(self) -> _DaskPlots:
+        """``plot.hist``. For the other plots, call ``compute()`` first."""
+        return _DaskPlots(self)
+
     def estimate(self, col: Labels, variance: str = "auto", **options: Any) -> pd.DataFrame:
         """Estimate from a sample, whose rows are brought to the client for it.
 
@@ -117,9 +164,10 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
         rows, _, where = self._with_keys(None, None, options.pop("where", None))
         return rows.regress(formula, where=where, **options)
 
-    def describe(self, cols: Labels | None = None, by: Any = None, **options: Any) -> pd.DataFrame:
+    def describe(self, cols: Any = None, by: Any = None, **options: Any) -> pd.DataFrame:
         """Make a summary table, on the client."""
-        needed = None if cols is None else labels("cols", cols)
+        named = list(dict.fromkeys(cols.values())) if isinstance(cols, Mapping) else cols
+        needed = None if named is None else labels("cols", named)
         rows, by, where = self._with_keys(needed, by, options.pop("where", None))
         return rows.describe(cols, by, where=where, **options)
 
@@ -152,27 +200,22 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
     ) -> pd.DataFrame:
         """Replicate a function on the client, where it gets all columns as a pandas frame.
 
-        A Dask Series in ``where`` is computed together with the rows.
+        A Dask Series in ``by`` or ``where`` is computed together with the rows.
         """
         if is_dask_collection(cols := options.get("cols")):
             raise SyssampError(
                 f"cols takes column labels, got a {kind_of(cols)}. Add the values as a column "
                 "with assign(), then name that column."
             )
-        rows, _, where = self._with_keys(None, None, options.get("where"))
-        if where is not None:
-            options["where"] = where
-        return rows.estimate_with(function, **options)
+        rows, by, where = self._with_keys(None, options.pop("by", None), options.pop("where", None))
+        return rows.estimate_with(function, by=by, where=where, **options)
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> NoReturn:
             if name.startswith("_") or not hasattr(SyssampAccessor, name):
                 raise AttributeError(f"ddf.syssamp has no attribute {name!r}")
-            raise _NotOnDask(
-                f"{name} is not offered on Dask. Call compute() first: on the sample, or on the "
-                "columns of the frame that it needs."
-            )
+            raise _not_on_dask(name)
 
 
 register_dataframe_accessor("syssamp")(DaskSyssampAccessor)

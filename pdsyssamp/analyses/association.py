@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import column, key_codes, labels
+from pdsyssamp.core.columns import key_codes, labels
+from pdsyssamp.core.columns.answers import has_answers
 from pdsyssamp.core.columns.kinds import NUMBER, TIME, kind_of_column
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, divide
@@ -27,6 +28,7 @@ from pdsyssamp.estimation.run import run
 from pdsyssamp.estimation.statistics import mean, proportion, total
 from pdsyssamp.estimation.statistics.proportion import Proportion, read_categories
 from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import Finding, Report, Situation, warn
 from pdsyssamp.variance import joint
 from pdsyssamp.variance.joint import FTest
@@ -171,7 +173,13 @@ def column_association(
 
     ``groups`` is a comparable result of its means or its shares, if the caller has one.
     """
-    values = column(analysis.frame, "col", label)
+    column = read_column(analysis.frame, "col", label)
+    values, label = column.values, column.values.name
+    if has_answers(values):
+        raise SyssampError(
+            f"Column {show(label)} holds several answers in a row, and a crosstab counts each row "
+            "once. describe(test=True) tests each answer alone."
+        )
     has_levels = _has_levels(analysis, values)
     codes = analysis.domains.codes
     used = values if codes is None else values[codes >= 0]
@@ -179,14 +187,14 @@ def column_association(
     _refuse_large(len(analysis.domains), label, levels)
     analysis = replace(analysis, request=replace(analysis.request, is_test=True))
     if groups is None or not analysis.request.fpc:  # or else they count certain rows otherwise
-        groups = _groups(analysis, label, has_levels=has_levels)
+        groups = _groups(analysis, column, has_levels=has_levels)
     report = Report(analysis.report.situation, [x for x in groups.findings if x.cells is None])
     test = _tested(groups, report, has_levels=has_levels)
 
     def variance(other: Analysis) -> Array:
         """An F statistic is a sum of squares, which is the same for both, over a variance."""
         again = _tested(
-            _groups(other, label, has_levels=has_levels), Report(), has_levels=has_levels
+            _groups(other, column, has_levels=has_levels), Report(), has_levels=has_levels
         )
         return divide(test.statistic, again.statistic, np.nan)
 

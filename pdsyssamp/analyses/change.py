@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import is_sequence
-from pdsyssamp.core.columns import column, first_rows, group_codes, labels
+from pdsyssamp.core.columns import first_rows, group_codes, labels
 from pdsyssamp.core.columns.values import plain_text
 from pdsyssamp.core.errors import SyssampError, not_pandas
 from pdsyssamp.core.segments import Array, batches
@@ -27,6 +27,7 @@ from pdsyssamp.estimation.reporting import OF_EMPTY_GROUPS, in_groups
 from pdsyssamp.estimation.result import Result, appended, joined
 from pdsyssamp.estimation.run import run
 from pdsyssamp.estimation.size import refuse_long_table, refuse_many_estimates
+from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import Finding, Situation
 from pdsyssamp.frame.views import without_views
 
@@ -77,7 +78,7 @@ def _all_details(now: Result, before: Result, analysis: Analysis) -> list[Hashab
     if plain[0] & plain[1] or (new and gone and len(new) == len(one)):
         analysis.report.add(Finding.of("mixed-labels/change", now.labels[0], new=new, gone=gone))
     details: list[Any] = [*one, *gone] or [np.nan]
-    dtype = column(analysis.frame, "col", now.labels[0]).dtype
+    dtype = read_column(analysis.frame, "col", now.labels[0]).values.dtype
     if gone and not isinstance(dtype, pd.CategoricalDtype):
         with suppress(TypeError):
             return sorted(details)

@@ -21,7 +21,7 @@ from pdsyssamp.estimation.questions import with_doubt_about_fpc
 from pdsyssamp.estimation.result import Result, joined
 from pdsyssamp.estimation.run import run
 from pdsyssamp.estimation.size import refuse_long_table
-from pdsyssamp.estimation.statistics import STATISTICS
+from pdsyssamp.estimation.statistics import STATISTICS, by_own_name
 from pdsyssamp.frame.strata import ByKey
 
 
@@ -58,6 +58,7 @@ def contrast(
     **options: Any,
 ) -> pd.DataFrame:
     """Estimate each difference, with its interval and p-value."""
+    stat = by_own_name(stat)
     offered = [name for name, each in STATISTICS.items() if each.CONTRASTS]
     if stat in [*STATISTICS] and stat not in offered:
         raise SyssampError(

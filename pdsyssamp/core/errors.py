@@ -26,6 +26,10 @@ class SyssampError(ValueError):
     __module__ = "pdsyssamp"
 
 
+class NotOffered(SyssampError, AttributeError):
+    """The refusal of a method, which ``hasattr`` understands too."""
+
+
 def _is_library(frame: FrameType) -> bool:
     """Whether a stack frame is this package's, or that of a pandas method such as ``pipe``."""
     package = f"{frame.f_globals.get('__package__')}."

@@ -12,6 +12,9 @@ _T = TypeVar("_T")
 Labels: TypeAlias = Hashable | Sequence[Hashable]
 ByStratum: TypeAlias = "_T | Mapping[Any, _T] | Sequence[_T | None] | pd.Series"
 AllocationRule: TypeAlias = Literal["proportional"] | tuple[Literal["neyman"], Hashable] | None
+Stat: TypeAlias = Literal[
+    "mean", "total", "sum", "proportion", "ratio", "quantile", "median", "count", "std", "var"
+]
 Condition: TypeAlias = (
     "str | pd.Series | np.ndarray[Any, Any] | Sequence[bool] | Callable[[pd.DataFrame], Any]"
 )

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import column, floats, key_codes
+from pdsyssamp.core.columns import floats, key_codes
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments, divide
+from pdsyssamp.expressions import read_column
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import DESIGN, stored_labels
 from pdsyssamp.stored.read import find_columns
@@ -61,7 +62,7 @@ class Sampled(NamedTuple):
 
     def values(self, label: Hashable, places: Array) -> pd.Series:
         source = self.sample.source
-        values = column(self.frame, "col", label, verbatim=True)
+        values = read_column(self.frame, "col", label, verbatim=True).values
         return values.iloc[places if source is None else source[places]].reset_index(drop=True)
 
     def first_values(self, label: Hashable, units: Array) -> pd.Series:
@@ -131,7 +132,7 @@ def _by_name(one: Sampled, other: Sampled, label: Hashable, probes: Array) -> _P
     """Pair units by a column, if that has another value in each."""
     if not (own := _names(one, label, probes)).is_unique:
         return None
-    values = column(other.frame, "col", label, verbatim=True)
+    values = read_column(other.frame, "col", label, verbatim=True).values
     is_named = other.sample.arrange(values.isin(own.levels[1]).to_numpy(bool))
     if other.sample.clusters is not None:
         is_named = is_named[other.sample.clusters.inner.strata.starts]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,9 @@ class Domains:
     present: Array | bool = True  # the rows that are not wholly blank
     truth: Array | None = None  # what ``where`` gave for each row: 1, 0 or NaN
     labels: list[Hashable] | None = None  # the columns that define them; None if that is unknown
+    _last: list[tuple[Sample, Any, tuple[DomainRows, Array]]] = field(
+        default_factory=list, init=False, repr=False, compare=False
+    )
 
     def __len__(self) -> int:
         return len(self.keys[0]) if self.keys else 1
@@ -44,6 +48,11 @@ class Domains:
         """The domains of the rows that have no value for some key."""
         return np.asarray(np.any([key.isna() for key in self.keys], axis=0))
 
+    @property
+    def inside(self) -> Array | None:
+        """The rows of the user's frame that are in some domain; None if all are."""
+        return None if self.codes is None else self.codes >= 0
+
     def count(self, mask: Array) -> Array:
         """Count the rows of a mask over the user's frame in each domain."""
         if self.codes is None:
@@ -57,7 +66,18 @@ class Domains:
         return np.bincount(self.codes + 1, values, len(self) + 1)[1:]
 
     def select(self, sample: Sample, usable: Array | None) -> tuple[DomainRows, Array]:
-        """The usable rows of the domains that have any, and how many each of all domains has."""
+        """The usable rows of the domains that have any, and how many each of all domains has.
+
+        The last answer is kept, as a call's next column or statistic mostly has the same rows.
+        """
+        for own, mask, found in self._last:
+            if own is sample and np.array_equal(mask, np.asarray(usable)):
+                return found
+        self._last.clear()
+        self._last.append((sample, usable, found := self._select(sample, usable)))
+        return found
+
+    def _select(self, sample: Sample, usable: Array | None) -> tuple[DomainRows, Array]:
         keep = None if usable is None else sample.arrange(usable)
         if self.codes is None:
             rows = None if keep is None or keep.all() else np.flatnonzero(keep)

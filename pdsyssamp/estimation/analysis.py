@@ -13,6 +13,7 @@ from pdsyssamp.core.types import Condition
 from pdsyssamp.diagnostics.calibration import nonresponse
 from pdsyssamp.domains.domains import Domains, read_domains
 from pdsyssamp.estimation.linearisation import Linearisation
+from pdsyssamp.expressions import Column, read_column
 from pdsyssamp.findings import Report, Situation
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
@@ -77,6 +78,13 @@ class Analysis:
     def variance_method(self, weights: Weights) -> VarianceMethod:
         """How this sample's variances are found, for a column with these weights."""
         return Linearisation(weights, self.formula)
+
+    def read(self, name: str, label: object) -> Column:
+        """Read a column or an expression, and report what the latter gives reason to doubt."""
+        found = read_column(self.frame, name, label)
+        if found.is_derived:
+            self.report.add(*found.findings(self.domains.inside, self.request.missing))
+        return found
 
     def asking(self, statistic: type[Statistic]) -> Analysis:
         return replace(self, request=replace(self.request, statistic=statistic))

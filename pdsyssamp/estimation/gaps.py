@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import floats, group_codes
+from pdsyssamp.core.columns.answers import Answers, has_answers
 from pdsyssamp.core.columns.kinds import is_binary
 from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, plural, show
@@ -48,6 +50,10 @@ def blank_run(analysis: Analysis, labels: Sequence[Hashable], length: int) -> Fi
 
 def _as_numbers(column: pd.Series, *, as_levels: bool) -> list[Array]:
     """A column's amounts, or else a flag for each of its commonest levels."""
+    if has_answers(column):
+        with suppress(SyssampError):  # a function in estimate_with may read lists of any kind
+            answers = Answers.of(column)
+            return [1.0 * answers.given(x) for x in np.argsort(-answers.runs.counts)[:_LEVELS]]
     try:
         if not as_levels:
             return [floats(column)]
@@ -55,7 +61,7 @@ def _as_numbers(column: pd.Series, *, as_levels: bool) -> list[Array]:
         pass
     try:
         codes = group_codes([column], sort=False)[0]
-    except SyssampError:  # lists, say
+    except SyssampError:  # mappings, say
         return []
     counts = np.bincount(codes, column.notna())
     levels = min(int(np.count_nonzero(counts)), _LEVELS)

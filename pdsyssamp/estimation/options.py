@@ -9,7 +9,7 @@ from typing import Any
 from pdsyssamp.core.arguments import flag, listed, option, probability
 from pdsyssamp.core.errors import SyssampError, first_few
 from pdsyssamp.estimation.analysis import Request
-from pdsyssamp.estimation.statistics import STATISTICS
+from pdsyssamp.estimation.statistics import ALIASES, STATISTICS, by_own_name
 
 
 def read_request(
@@ -28,7 +28,9 @@ def read_request(
         raise TypeError(
             f"Unexpected keyword {first_few(others)}. The options are those of estimate()."
         )
-    statistic = STATISTICS[option("stat", stat, STATISTICS)]
+    if isinstance(stat, str) and stat == "corr":
+        raise SyssampError("stat='corr' is of two columns. Call syssamp[['a', 'b']].corr().")
+    statistic = STATISTICS[by_own_name(option("stat", stat, [*STATISTICS, *ALIASES]))]
     for name, value in (("denominator", denominator), ("q", q)):
         owners = [key for key, each in STATISTICS.items() if name == each.ARGUMENT]
         if value is None and stat in owners:

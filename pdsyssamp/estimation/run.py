@@ -41,7 +41,8 @@ def run(
     batches = kind.batches(variable, details)
     measures = sum(len(each.details) for each in batches)
     result = None
-    for statistic in with_progress(batches, "Estimating", " batches"):
+    for batch in with_progress(batches, "Estimating", " batches"):
+        statistic = batch.loaded()
         # 2. Scores: an estimate for each domain, and each row's part in its error.
         scored = statistic.score()
         # 3. Variances, and their degrees of freedom.

@@ -12,10 +12,10 @@ from pdsyssamp.core.columns.frames import ColumnValues
 from pdsyssamp.core.segments import Array
 
 
-def _unclaimed(name: str, taken: list[Hashable]) -> str:
+def unclaimed(name: Hashable, taken: list[Hashable]) -> Hashable:
     """The name for a result's index level, with underscores added while a ``by`` key has it."""
     while name in taken:
-        name += "_"
+        name = f"{name}_"
     return name
 
 
@@ -40,7 +40,7 @@ def result_index(
         levels.append(values)
         codes.append(np.repeat(found, len(names)) if outer else np.tile(found, domains))
     titles = [key.name for key in keys]
-    titles += [_unclaimed(str(key.name), titles) for key in inner]
+    titles += [unclaimed(str(key.name), titles) for key in inner]
     return pd.MultiIndex(levels, codes, names=titles, verify_integrity=False)  # type: ignore[arg-type]
 
 

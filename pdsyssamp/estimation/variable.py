@@ -10,7 +10,7 @@ from operator import or_
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import column, floats, rows_of
+from pdsyssamp.core.columns import floats, rows_of
 from pdsyssamp.core.columns.kinds import FLAG, is_binary, kind_of_numbers
 from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, show
@@ -71,6 +71,12 @@ class Values:
         return bool(self.all_flags.all()) and kind_of_numbers(self.column, self.everywhere) == FLAG
 
 
+class _Flags(Values):
+    """Marks that were made of a column's levels, and so are a flag even where none is set."""
+
+    is_flag = True
+
+
 @dataclass(frozen=True)
 class Variable:
     """A column's usable rows. Only ``counts`` and ``blanks`` cover the domains that have none."""
@@ -103,6 +109,13 @@ class Variable:
     @property
     def y(self) -> Values:
         return self.numbers[0]
+
+    def with_flags(self, marks: Array) -> Variable:
+        """The same rows, with a flag for each as their numbers."""
+        flags = _Flags(marks.astype(float), self.rows, self.column, marks)
+        variable = replace(self, numbers=(flags,))
+        variable.__dict__["strata"] = self.strata  # which is slow to find, and the same
+        return variable
 
     @property
     def is_share(self) -> Array:
@@ -173,12 +186,15 @@ def read_variable(
     if statistic.ADDS_UP:
         analysis.report.add(analysis.sample.scheme.doubt_about_totals(analysis.sample.weight))
     named = statistic.columns(analysis.request, label)
-    columns = [column(analysis.frame, *each) for each in named.items()]
+    found = [analysis.read(*each) for each in named.items()]
+    columns = [each.values for each in found]
+    sources = sources or [source for each in found for source in each.gappy]
     advice = _ADVICE if len(columns) == 1 else ""
     numbers = [floats(each, advice) for each in columns] if statistic.READS == "numbers" else []
     blank = reduce(or_, map(np.isnan, numbers)) if numbers else columns[0].isna().to_numpy()
     weights, counts, blanks = usable_rows(analysis, columns[0].name, blank, columns, sources)
-    if analysis.model is not None and (keys := analysis.domains.labels) is not None:
+    is_linear = statistic.IS_LINEAR and not any(each.is_derived for each in found)
+    if analysis.model is not None and is_linear and (keys := analysis.domains.labels) is not None:
         read = [[]] if statistic.READS == "blanks" else [[each.name] for each in columns]
         weights = replace(weights, is_known=all(analysis.model.covers([*x, *keys]) for x in read))
     variable = Variable(analysis, columns[0], weights, counts, blanks)

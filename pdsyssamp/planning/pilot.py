@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import column, finite
+from pdsyssamp.core.columns import finite
 from pdsyssamp.core.columns.kinds import is_binary
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.linear import Linear
 from pdsyssamp.estimation import intervals
+from pdsyssamp.expressions import values_of
 from pdsyssamp.sample.sample import Sample
 
 _SURE = 1.6449  # the normal quantile of a one-sided 95% limit
@@ -53,7 +54,7 @@ def kept_share(scheme: Scheme) -> float:
 
 def read_pilot(frame: pd.DataFrame, sample: Sample, col: Hashable) -> Pilot:
     """Estimate a column's variance over the frame from the rows that have a value."""
-    series = column(frame, "col", col)
+    series = values_of(frame, "col", col)
     if sample.clusters is not None:
         raise SyssampError(
             "This frame is a cluster sample, and sample_size plans one stage of rows. Take sd and "

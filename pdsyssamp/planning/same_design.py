@@ -13,12 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import column, floats
+from pdsyssamp.core.columns import floats
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.linear import Linear
 from pdsyssamp.designs.pps import Pps
 from pdsyssamp.estimation import intervals
+from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import sentences
 from pdsyssamp.planning.pilot import kept_share
 from pdsyssamp.sample.sample import Sample
@@ -53,7 +54,7 @@ def require_pilot(sample: Sample) -> None:
 
 def _scores(frame: pd.DataFrame, sample: Sample, col: Hashable) -> tuple[Array, int]:
     """The mean's scores, less what the calibration explains, and the number of its totals."""
-    y, weight = sample.arrange(floats(column(frame, "col", col))), sample.weight
+    y, weight = sample.arrange(floats(read_column(frame, "col", col).values)), sample.weight
     known = ~np.isnan(y)
     values = np.where(known, y - np.average(y[known], weights=weight[known]), 0)
     model, doubt = read_model(frame, sample)
@@ -172,7 +173,8 @@ def forecast(
         scattered=np.minimum(divide(sample.pattern.scatter, counts), 1)[counts > 0],
         refilled=refilled[counts > 0],
         drawn=drawn,
-        answered=sample.arrange(column(frame, "col", col).notna().to_numpy()).sum() / drawn,
+        answered=sample.arrange(read_column(frame, "col", col).values.notna().to_numpy()).sum()
+        / drawn,
         size=size,
         largest=round(size / kept),
         totals=totals,

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import whole
-from pdsyssamp.core.columns import column, finite
+from pdsyssamp.core.columns import finite
 from pdsyssamp.core.columns.kinds import is_binary
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
+from pdsyssamp.expressions import values_of
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.stored.read import find_columns
 
@@ -33,7 +34,7 @@ def read_values(
             "works. To draw from these very rows, first drop the syssamp_ columns."
         )
     listing = ordering.list_frame(frame)
-    values = listing.arrange(finite(column(frame, "col", col), _ADVICE, eligible))
+    values = listing.arrange(finite(values_of(frame, "col", col), _ADVICE, eligible))
     return values, None if eligible is None else listing.arrange(eligible)
 
 

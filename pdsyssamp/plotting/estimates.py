@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FIGURES = ["estimate", "ci_low", "ci_high"]
+_ESTIMATED = (*STATISTICS, "corr")
 _MARKERS = "osD^vP"  # one for each colour, for print and for readers who cannot tell colours apart
 _LEVEL_OF_TERM = re.compile(r"(?:C\(([^,()]+)(?:,[^\[]*)?\))?\[(?:T\.)?([^\]]*)\]")
 _INTERACTION = re.compile(r":(?![^\[(]*[\])])")  # a colon within a level or a call is none
@@ -77,15 +78,17 @@ def _arrange(index: pd.Index, stat: str) -> tuple[_Labels, _Labels, list[str]]:
     """
     labelled = pd.DataFrame(index=index)
     groups = [index_level(labelled, place) for place in range(index.nlevels)]
-    if stat in STATISTICS:
-        items = _take_ours(groups, STATISTICS[stat].DETAIL)
+    if stat in _ESTIMATED:
+        follows_variable = len(groups) > 1 and str(groups[-2].name).rstrip("_") == "variable"
+        items = [groups.pop()] if follows_variable else []  # a category, or the like
+        items = items or _take_ours(groups, getattr(STATISTICS.get(stat), "DETAIL", None))
     else:
         items = [terms.map(_plain_term) for terms in _take_ours(groups, "term")]
     named = _take_ours(groups, "variable")
     variables = list(dict.fromkeys(text for key in named for text in key_texts(key)))
     if len(variables) > 1 or not (groups or items):
         items = named + items
-    elif variables and stat == "proportion" and items:
+    elif variables and items and str(items[0].name).rstrip("_") == "category":
         items = [items[0].rename(variables[0])]
     count = len(index)
     for rows, colours in ((items, groups), (groups, items)):
@@ -127,7 +130,7 @@ def draw_result(result: Result, ax: Axes | None, confidence: float) -> Axes:
 def draw_table(table: pd.DataFrame, ax: Axes | None) -> Axes:
     """Draw the user's table, which does not say how confident its intervals are."""
     stat = table["stat"].iloc[0]
-    is_model = stat not in STATISTICS and ("p_value" in table or "term" in table.index.names)
+    is_model = stat not in _ESTIMATED and ("p_value" in table or "term" in table.index.names)
     if is_model:
         is_slope = table.index.get_level_values(-1) != "Intercept"  # which would dwarf the others
         table = table[is_slope] if is_slope.any() else table

@@ -16,6 +16,9 @@ from pdsyssamp.core.errors import SyssampError, first_few, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Labels
 from pdsyssamp.designs.base import Trait
+from pdsyssamp.estimation.analysis import open_analysis
+from pdsyssamp.estimation.options import read_request
+from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import warn
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.exact import means_by_start
@@ -33,8 +36,11 @@ from pdsyssamp.plotting.axes import (
     whole_ticks,
 )
 from pdsyssamp.plotting.estimates import check_table, draw_result, draw_table
+from pdsyssamp.plotting.histogram import check_groups, draw_histogram
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
+from pdsyssamp.verbs.refusals import check_options
+from pdsyssamp.verbs.value_counts import histogram
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,7 +79,7 @@ def _have_means(frame: pd.DataFrame, col: Labels) -> bool:
     """Whether ``estimate`` can average all of these columns, as it can categories of numbers."""
     try:
         for label in labels("col", col):
-            floats(column(frame, "col", label))
+            floats(read_column(frame, "col", label).values)
     except SyssampError:
         return False
     return True
@@ -201,6 +207,42 @@ class Plots:
             legend(ax)
         return ax
 
+    def hist(
+        self,
+        col: Hashable,
+        bins: Any = 10,
+        by: Any = None,
+        *,
+        normalize: bool = False,
+        ax: Axes | None = None,
+        **options: Any,
+    ) -> Axes:
+        """Plot the frame's estimated histogram from a sample, with an interval on each bar.
+
+        Parameters
+        ----------
+        col : label or expression
+        bins, normalize
+            As in ``value_counts``. An open-ended bin is drawn as wide as the others.
+        by : optional
+            As in ``estimate``, for up to 10 groups. ``normalize=True`` compares their shapes.
+        **options
+            ``variance``, ``where``, ``level``, ``missing`` and ``fpc``, as in ``estimate``.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"y": range(1000)}).syssamp.linear(10, start=3)
+        >>> [float(bar.get_height()) for bar in sample.syssamp.plot.hist("y", 2).patches]
+        [500.0, 500.0]
+        """
+        check_options(options)
+        variance, where = options.pop("variance", "auto"), options.pop("where", None)
+        analysis = open_analysis(self._frame, read_request(**options), variance, by, where)
+        check_groups(len(analysis.domains))
+        found = histogram(analysis, col, bins, normalize)
+        warn(*found.result.findings)
+        return draw_histogram(found, ax, analysis.request.confidence)
+
     def estimates(
         self, col: Labels | None = None, by: Any = None, *, ax: Axes | None = None, **options: Any
     ) -> Axes:
@@ -234,7 +276,8 @@ class Plots:
                 "col takes column labels, got a DataFrame. To plot a table of estimates, call "
                 "table.syssamp.plot.estimates()."
             )
-        kinds = {kind_of_column(column(self._frame, "col", label)) for label in labels("col", col)}
+        columns = (read_column(self._frame, "col", label) for label in labels("col", col))
+        kinds = {kind_of_column(each.values) for each in columns}
         if LEVELS in kinds and kinds <= {LEVELS, FLAG, ZEROS} and not _have_means(self._frame, col):
             options.setdefault("stat", "proportion")
         result = estimate(self._frame, col, by=by, **options)

@@ -19,15 +19,18 @@ class Corrections:
     row_leverage: bool = False  # under wild weights
     cluster_leverage: bool = False  # where clusters weigh unequally
     calibration_leverage: bool = False
+    pair_leverage: bool = False  # in a correlation, of the rows that lie far out
     # Degrees of freedom are lowered.
     strata_dof: bool = False  # where a few small strata hold the variance
     weight_dof: bool = False  # to Kish's size, under wild weights or unequal clusters
     calibration_dof: bool = False  # by the calibration's columns, and for few large residuals
     ratio_dof: bool = False  # to the rows in which the numerator or the denominator is not 0
     contrast_dof: bool = False  # to Welch's, for the difference between two groups
+    tail_dof: bool = False  # for a variance or a correlation, by its scores' kurtosis
     # Confidence limits are moved.
     skewness: bool = False  # on the side of a long tail
     share_limits: bool = False  # to Wilson's, for whatever is a share, allowing for heavy rows
+    spread_limits: bool = False  # outward, as a variance's bias depends on the error of the mean
     certain_limits: bool = False  # to NaN, for a domain that shows only its certainty units
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments, divide, dot
-from pdsyssamp.variance.scores import DomainRows, first_fractions
+from pdsyssamp.variance.scores import DomainRows, Scores, first_fractions
 
 if TYPE_CHECKING:
     from pdsyssamp.variance.series import Series
@@ -93,7 +93,7 @@ def of_both_stages(variances: list[Array], dofs: list[Array], *, is_limited: boo
     return np.where(np.isnan(dofs).all(axis=0), np.nan, dof)
 
 
-def of_tails(domains: Segments, residuals: Array, rows: float) -> Array:
+def of_tails(domains: Segments, residuals: Array, rows: Array | float) -> Array:
     """The cap on degrees of freedom from the residuals' kurtosis: 2(Σz²)² / (Σz⁴ - (Σz²)²/n).
 
     That is about twice the number of rows that stand out.
@@ -101,6 +101,17 @@ def of_tails(domains: Segments, residuals: Array, rows: float) -> Array:
     squares = residuals**2
     second = domains.sum(squares) ** 2
     return divide(2 * second, domains.dot(squares, squares) - second / rows, np.inf)
+
+
+def of_moments(scores: Scores) -> Array:
+    """``of_tails`` for a variance or a correlation, from the units that were drawn by chance."""
+    rows = scores.rows
+    domains = rows.domains
+    z = scores.values if rows.by_chance is None else scores.values * rows.by_chance
+    if rows.sample.clusters is not None:
+        units = sampling_units(rows)[0]
+        domains, z = Segments(domains.count(units.starts)), units.sum(z)
+    return np.maximum(of_tails(domains, z, domains.counts), 1)
 
 
 def has_rare_cases(cases: Array, rows: Array, sample_rows: int) -> Array:
@@ -193,10 +204,10 @@ def of_several_means(variances: Array, dofs: Array) -> float:
     return float(variances.sum() ** 2 / parts) if parts > 0 else np.inf
 
 
-def of_replicates(dof: float, replicates: int, units: int) -> float:
+def of_replicates(dof: Array, replicates: int, units: int) -> Array:
     """Degrees of freedom of the variance from R replicates of n units.
 
     They are ``dof``, with (1 - R/n)/R added to its reciprocal where n exceeds R.
     """
     shared = max(1 - replicates / units, 0)
-    return max(1 / (1 / max(dof, 1) + shared / replicates), 1)
+    return np.maximum(1 / (1 / np.maximum(dof, 1) + shared / replicates), 1)

@@ -152,6 +152,7 @@ def default(traits: Trait) -> Formula:
     # Users check a survey file's standard errors against other programs, so nothing moves those.
     full = replace(corrections, unseen_stage=False)
     stated = replace(full, row_leverage=False, cluster_leverage=False, calibration_leverage=False)
+    stated = replace(stated, pair_leverage=False)
     return replace(FORMULAS["srs"], name="auto", corrections=stated, of_limits=full)
 
 

@@ -174,13 +174,14 @@ class Replicates:
         plain = sum(stage.plain * own for stage, own in found)
         return np.asarray(plain), np.asarray(sum(stage.restored * own for stage, own in found))
 
-    def dof(self, rows: DomainRows, spare: float) -> float:
-        """Degrees of freedom of the replicate variance on some rows.
+    def dof(self, rows: DomainRows, spare: float) -> Array:
+        """Degrees of freedom of the replicate variance in each domain.
 
         They are those of ``sd2`` (of ``srs`` in a survey) times ``spare``, the share that a
         calibration leaves, and are reduced when there are fewer replicates than units.
         """
         name = "srs" if Trait.UNORDERED in rows.sample.scheme.traits else "sd2"
         formula = replace(FORMULAS[name], corrections=self.formula.corrections)
-        own = np.nan_to_num(design_dof(rows, formula)[0], nan=rows.domains.total)
+        own = design_dof(rows, formula)
+        own = np.where(np.isnan(own), rows.domains.counts, own)
         return of_replicates(own * spare, self.count, rows.sample.units.strata.total)

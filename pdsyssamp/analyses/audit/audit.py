@@ -9,9 +9,10 @@ import pandas as pd
 
 from pdsyssamp.analyses.audit.stringer import LIKELIHOODS, upper_share
 from pdsyssamp.core.arguments import option, probability
-from pdsyssamp.core.columns import column, finite, rows_of
+from pdsyssamp.core.columns import finite, rows_of
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
+from pdsyssamp.expressions import values_of
 from pdsyssamp.findings import Finding, warn
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
@@ -106,7 +107,10 @@ def audit(
     sample = read_sample(frame)
     _require_auditable(sample, book)
     step = float(sample.pattern.size_step[0])
-    book_column, audited_column = column(frame, "book", book), column(frame, "audited", audited)
+    book_column, audited_column = (
+        values_of(frame, "book", book),
+        values_of(frame, "audited", audited),
+    )
     recorded = _amounts(sample, book_column, "book", "Restore the amounts that pps drew by.")
     _require_drawn_by(sample, book_column, recorded, step)
     advice = "Enter the book amount for an item that is right, and 0 for one that has no evidence."

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import option
-from pdsyssamp.core.columns import column, floats, key_codes, labels
+from pdsyssamp.core.columns import floats, key_codes, labels
+from pdsyssamp.core.columns.answers import Answers, has_answers
 from pdsyssamp.core.columns.kinds import (
     FLAG,
     LEVELS,
@@ -20,8 +22,8 @@ from pdsyssamp.core.columns.kinds import (
 )
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, show
 from pdsyssamp.core.segments import Array
-from pdsyssamp.core.types import Labels
 from pdsyssamp.estimation.analysis import Analysis
+from pdsyssamp.expressions import Column, read_column
 from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.sample.sample import Sample
 
@@ -30,12 +32,22 @@ _AVERAGES = ("mean", "median")
 _ENOUGH_ROWS = 10  # fewer values may well be consecutive, or all equal, by chance
 
 
+class Shown(NamedTuple):
+    """One variable of the table."""
+
+    name: Hashable
+    column: Column
+    stat: str  # "mean", "median", "share" or "proportion"
+
+
 def describes_the_design(series: pd.Series, sample: Sample) -> bool:
     """Whether a column is a constant other than 0, such as a year, or gives each row its ``N``.
 
     Its values rightly agree. Zeros may be amounts that the sample has missed.
     """
     series = series.iloc[sample.ilocs]
+    if has_answers(series):
+        return False
     if series.dtype.kind not in "iuf":
         return (
             series.count() >= _ENOUGH_ROWS
@@ -70,8 +82,11 @@ def _has_few_levels(series: pd.Series) -> bool:
     if isinstance(series.dtype, pd.CategoricalDtype):
         return len(series.dtype.categories) <= MOST_LEVELS
     try:
+        if has_answers(series):  # the first rows mostly rule out arrays of measurements
+            heads = series.dropna().head(MOST_LEVELS), series
+            return all(0 < len(Answers.of(each).levels) <= MOST_LEVELS for each in heads)
         levels = key_codes(series.dropna(), sort=False)[1]
-    except SyssampError:  # lists and the like
+    except SyssampError:  # mappings and the like
         return False
     return levels <= MOST_LEVELS and levels < series.count()
 
@@ -90,21 +105,14 @@ def _is_worth_showing(series: pd.Series, kind: str, sample: Sample) -> bool:
     return not (is_id or _is_weight(values, sample))
 
 
-def _default_columns(analysis: Analysis, shown: Array | None) -> dict[Hashable, str]:
-    keys = [key.name for key in analysis.domains.keys]
-    kinds: dict[Hashable, str] = {}
-    for label in without_stored(analysis.frame).columns:
-        if label not in keys:
-            series = column(analysis.frame, "cols", label)
-            kind = kind_of_column(series, shown)
-            if _is_worth_showing(series, kind, analysis.sample):
-                kinds[label] = kind
-    if not kinds:
-        raise SyssampError(
-            "No column is left to describe: ids, weights, dates, blank columns, the by keys and "
-            f"text with over {MOST_LEVELS} levels are left out. Name the columns with cols=."
-        )
-    return kinds
+def _named(analysis: Analysis, cols: Any) -> Mapping[Hashable, object]:
+    """By the name to show: a label or an expression."""
+    if cols is None:
+        keys = [key.name for key in analysis.domains.keys]
+        return {x: x for x in without_stored(analysis.frame).columns if x not in keys}
+    if isinstance(cols, Mapping):
+        return {name: cols[name] for name in labels("cols", list(cols))}
+    return {label: label for label in labels("cols", cols)}
 
 
 def _averages(stat: object, kinds: dict[Hashable, str]) -> dict[Hashable, str]:
@@ -127,19 +135,22 @@ def _averages(stat: object, kinds: dict[Hashable, str]) -> dict[Hashable, str]:
     return {label: stat.get(label, "mean") for label in numbers}
 
 
-def choose_columns(analysis: Analysis, cols: Labels | None, stat: object) -> dict[Hashable, str]:
-    """For each column of the table: ``"mean"``, ``"median"``, ``"share"`` or ``"proportion"``.
+def choose_columns(analysis: Analysis, cols: object, stat: object) -> list[Shown]:
+    """Choose the table's variables, and what it shows of each.
 
     A time that is asked for counts as a number, so that it is refused as ``estimate`` refuses it.
     """
-    codes = analysis.domains.codes
-    shown = None if codes is None else codes >= 0
-    if cols is None:
-        kinds = _default_columns(analysis, shown)
-    else:
-        named = labels("cols", cols)
-        kinds = {
-            label: kind_of_column(column(analysis.frame, "cols", label), shown) for label in named
-        }
+    columns: dict[Hashable, Column] = {}
+    kinds: dict[Hashable, str] = {}
+    for name, label in _named(analysis, cols).items():
+        column = read_column(analysis.frame, "cols", label)
+        kind = kind_of_column(column.values, analysis.domains.inside)
+        if cols is not None or _is_worth_showing(column.values, kind, analysis.sample):
+            columns[name], kinds[name] = column, kind
+    if not kinds:
+        raise SyssampError(
+            "No column is left to describe: ids, weights, dates, blank columns, the by keys and "
+            f"text with over {MOST_LEVELS} levels are left out. Name the columns with cols=."
+        )
     shares = {label: "share" if kind == FLAG else "proportion" for label, kind in kinds.items()}
-    return shares | _averages(stat, kinds)
+    return [Shown(x, columns[x], own) for x, own in (shares | _averages(stat, kinds)).items()]

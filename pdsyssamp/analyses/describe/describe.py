@@ -16,18 +16,19 @@ import pandas as pd
 
 from pdsyssamp.analyses.association import column_association
 from pdsyssamp.analyses.describe.cells import cell_texts, count_texts, label_text, p_text
-from pdsyssamp.analyses.describe.columns import choose_columns, describes_the_design
+from pdsyssamp.analyses.describe.columns import Shown, choose_columns, describes_the_design
 from pdsyssamp.core.arguments import flag, option, whole
-from pdsyssamp.core.columns import column
+from pdsyssamp.core.columns.answers import Answers, has_answers
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments
-from pdsyssamp.core.types import Condition, Labels
+from pdsyssamp.core.types import Condition
 from pdsyssamp.domains.domains import read_domains
 from pdsyssamp.estimation.analysis import Analysis, open_analysis
 from pdsyssamp.estimation.options import read_test
 from pdsyssamp.estimation.result import Result
 from pdsyssamp.estimation.run import run
 from pdsyssamp.estimation.statistics import STATISTICS
+from pdsyssamp.expressions import Column
 from pdsyssamp.findings import Cells, Finding, warn
 from pdsyssamp.findings.wording import key_texts
 
@@ -78,25 +79,50 @@ def _titles(analysis: Analysis) -> list[str]:
     return list(titles)
 
 
-def _summary(
-    parts: list[Analysis], label: Hashable, stat: str, write: partial[Array], *, test: bool
-) -> _Summary:
+def _flags(column: Column, answers: list[Hashable]) -> Iterator[Column]:
+    """For each answer of a column of lists, whether a row gives it."""
+    found, values = Answers.of(column.values), column.values
+    places = {answer: place for place, answer in enumerate(found.levels)}
+    for answer in answers:
+        marks = pd.arrays.BooleanArray(
+            found.given(places.get(answer, -1)), values.isna().to_numpy()
+        )
+        yield column.derived(pd.Series(marks, values.index, name=values.name))
+
+
+def _tests(analysis: Analysis, shown: Shown, groups: Result) -> tuple[list[str], list[Finding]]:
+    """A p-value for a variable's first row, or for each answer if a row may give several."""
+    if has_answers(shown.column.values):
+        tests = [column_association(analysis, x) for x in _flags(shown.column, groups.details)]
+    else:
+        tests = [
+            column_association(analysis, shown.column, None if shown.stat == "median" else groups)
+        ]
+    texts = [p_text(test.p_value) for test, _ in tests]
+    findings = [
+        replace(finding, cells=Cells([], np.array([[True]]), row))
+        for row, (_, own) in enumerate(tests)
+        for finding in own
+    ]
+    return texts + [""] * (len(groups.details) - len(texts)), findings
+
+
+def _summary(parts: list[Analysis], shown: Shown, write: partial[Array], *, test: bool) -> _Summary:
     """Estimate a column in the whole sample and in any groups, and test it if asked to."""
+    name, column, stat = shown
     statistic = STATISTICS["mean" if stat == "share" else stat]
     to_result = Result.comparable if test else Result.of
-    results = [run(part.asking(statistic), label, to_result=to_result) for part in parts]
+    results = [run(part.asking(statistic), column, to_result=to_result) for part in parts]
     texts = write(
         np.concatenate([each.numbers[:3] for each in results], axis=2),
         is_share=stat in ("share", "proportion"),
     )
     findings = [each.findings for each in results]
     widths = [len(each.n[0]) for each in results]
-    if test:  # a further column has the p-value in its first row
-        groups = None if stat == "median" else results[-1]
-        tested, of_test = column_association(parts[-1], label, groups)
-        is_first = np.arange(len(texts)) == 0
-        texts = np.column_stack([texts, np.where(is_first, p_text(tested.p_value), "")])
-        findings.append([replace(each, cells=Cells([], np.array([[True]]))) for each in of_test])
+    if test:
+        p_values, of_tests = _tests(parts[-1], shown, results[-1])
+        texts = np.column_stack([texts, p_values])
+        findings.append(of_tests)
         widths.append(1)
     runs = Segments(widths)
     marked = [
@@ -109,15 +135,15 @@ def _summary(
     categories = key_texts("" if pd.isna(each) is True else each for each in details)
     blanks = np.concatenate([each.n_missing[0] for each in results])
     caveat = _OF_MEANS if test and stat == "median" else None
-    return _Summary(label, categories, texts, blanks, marked, caveat)
+    return _Summary(name, categories, texts, blanks, marked, caveat)
 
 
-def _without_false_alarms(summary: _Summary, analysis: Analysis) -> _Summary:
+def _without_false_alarms(summary: _Summary, column: Column, analysis: Analysis) -> _Summary:
     """Take the marks off a column whose values agree because it describes the design."""
     others = [each for each in summary.marked if each.finding.code not in _FROM_AGREEMENT]
     if len(others) == len(summary.marked):
         return summary
-    is_fixed = describes_the_design(column(analysis.frame, "cols", summary.label), analysis.sample)
+    is_fixed = not column.is_derived and describes_the_design(column.values, analysis.sample)
     return summary._replace(marked=others) if is_fixed else summary
 
 
@@ -163,7 +189,7 @@ def _table(rows: list[list[str]], titles: list[str], keys: list[pd.Index]) -> pd
 
 def describe(
     frame: pd.DataFrame,
-    cols: Labels | None,
+    cols: object,
     by: object,
     *,
     stat: object,
@@ -192,9 +218,11 @@ def describe(
     titles = [overall, *groups]
     chosen = choose_columns(analysis, cols, stat)
     write = partial(cell_texts, interval=interval, digits=digits)
-    summaries = [_summary(parts, *each, write, test=test) for each in chosen.items()]
+    summaries = [
+        _without_false_alarms(_summary(parts, each, write, test=test), each.column, analysis)
+        for each in chosen
+    ]
     titles += [p_title] * test
-    summaries = [_without_false_alarms(summary, analysis) for summary in summaries]
     counts = [part.domains.count(np.ones(len(frame), dtype=bool)) for part in parts]
     rows = [_count_row("n", "", np.concatenate(counts), titles)]
     rows += [row for summary in summaries for row in _rows(summary, titles)]

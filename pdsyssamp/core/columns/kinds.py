@@ -8,6 +8,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.core.columns.answers import has_answers
 from pdsyssamp.core.columns.values import TIMES, floats
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
@@ -39,7 +40,7 @@ def kind_of_numbers(series: pd.Series, values: Array) -> str:
 
 def kind_of_column(series: pd.Series, among: Array | None = None) -> str:
     """Tell the kinds of column apart. Numbers are judged by the rows that ``among`` marks."""
-    if isinstance(series.dtype, pd.CategoricalDtype):
+    if isinstance(series.dtype, pd.CategoricalDtype) or has_answers(series):
         return LEVELS
     if series.dtype.kind not in "biuf":
         held = pd.api.types.infer_dtype(series.dropna())

@@ -17,6 +17,7 @@ from dask.base import is_dask_collection
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.engines.dask import internals
 from pdsyssamp.engines.dask.narrowing import meta_of
+from pdsyssamp.expressions import labels_read
 from pdsyssamp.findings import Finding, Report
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.stored.columns import BASE_WEIGHT, stored_labels
@@ -107,7 +108,10 @@ def collect(
     require_columns(meta_of(frame))
     own = {place: key for place, key in enumerate(keys) if _is_own(frame, key)}
     others = [key for place, key in enumerate(keys) if place not in own and key is not None]
-    lazy = frame if needed is None else _narrowed(frame, [*needed, *others])
+    lazy = frame
+    if needed is not None:
+        read = [each for label in needed for each in labels_read(meta_of(frame), label)]
+        lazy = _narrowed(frame, [*read, *others])
     if own:
         meta = _attach(meta_of(lazy), *(meta_of(key) for key in own.values()))
         by_label = all(internals.share_labels(frame, key) for key in own.values())

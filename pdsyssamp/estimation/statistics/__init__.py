@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pdsyssamp.estimation.statistics import count, mean, proportion, quantile, ratio, total
+from pdsyssamp.estimation.statistics import count, mean, proportion, quantile, ratio, spread, total
 from pdsyssamp.estimation.statistics.base import Statistic
 
 _REGISTRY: list[type[Statistic]] = [
@@ -13,5 +13,12 @@ _REGISTRY: list[type[Statistic]] = [
     quantile.Quantile,
     quantile.Median,
     count.Count,
+    spread.Std,
+    spread.Variance,
 ]
 STATISTICS = {each.NAME: each for each in _REGISTRY}
+ALIASES = {"sum": "total"}  # pandas' names for them
+
+
+def by_own_name(stat: str) -> str:
+    return ALIASES.get(stat, stat) if isinstance(stat, str) else stat

@@ -28,6 +28,7 @@ class Statistic(ABC):
     TOO_MANY: ClassVar = "columns", "Name fewer columns"  # for the refusal of too long a table
     ADDS_UP: ClassVar[bool] = False  # whether leaving rows out makes it fall short
     RESISTS_OUTLIERS: ClassVar = False  # whether one huge value cannot move it
+    IS_LINEAR: ClassVar = True  # whether its columns' totals settle it, if those are calibrated on
     CONTRASTS: ClassVar = True  # whether its scores also give the limits of a difference
     ESTIMATORS: ClassVar[tuple[str, ...]] = ("hajek",)  # the default first
     OF_NOTHING: ClassVar = np.nan  # its value for a domain without rows
@@ -58,6 +59,10 @@ class Statistic(ABC):
     def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> list[Statistic]:
         """One for each batch of a column's details. They hold no scores yet."""
         return [cls(variable)]
+
+    def loaded(self) -> Statistic:
+        """The statistic that does this batch's work, with any arrays that only it needs."""
+        return self
 
     @abstractmethod
     def score(self) -> Scored:

@@ -1,23 +1,26 @@
-"""The share of each category."""
+"""The share or the count of each category, or of each answer to a question that takes several."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.columns import column, first_rows, key_codes
+from pdsyssamp.core.columns import first_rows, key_codes
+from pdsyssamp.core.columns.answers import Answers, has_answers
 from pdsyssamp.core.columns.values import plain_text
 from pdsyssamp.core.segments import Array, batches
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.size import refuse_many_estimates
-from pdsyssamp.estimation.statistics import mean
+from pdsyssamp.estimation.statistics import mean, total
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import Finding
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import DomainRows, Scores
@@ -25,10 +28,14 @@ from pdsyssamp.variance.scores import DomainRows, Scores
 _BATCH = 2**20  # shares that are worked out together; each takes about 300 bytes meanwhile
 
 
+def _used(variable: Variable) -> pd.Series:
+    source = variable.source
+    return variable.column if source is None else variable.column.iloc[source]
+
+
 def read_categories(variable: Variable) -> tuple[list[Hashable], Array]:
     """A column's categories, unobserved ones too, and the category of each usable row."""
-    source = variable.source
-    used = variable.column if source is None else variable.column.iloc[source]
+    used = _used(variable)
     if isinstance(used.dtype, pd.CategoricalDtype):
         return list(used.dtype.categories), used.cat.codes.to_numpy(np.int64)
     codes, count = key_codes(used, sort=True)
@@ -38,7 +45,7 @@ def read_categories(variable: Variable) -> tuple[list[Hashable], Array]:
     return found, codes
 
 
-def _mixed_labels(label: Hashable, categories: list[Hashable]) -> Finding | None:
+def mixed_labels(label: Hashable, categories: list[Hashable]) -> Finding | None:
     texts = pd.Series([each for each in categories if isinstance(each, str)], dtype=object)
     plain = texts.map(plain_text)
     is_empty = plain == ""
@@ -65,6 +72,46 @@ def scored(rows: DomainRows, codes: Array, count: int) -> Scored:
     return Scored(share, weights, size, squares, value, needs_skewness=False, codes=codes)
 
 
+def _checked(
+    variable: Variable, categories: list[Hashable], details: Sequence[Hashable] | None
+) -> Sequence[Hashable]:
+    """The categories to estimate: those that the caller chose, or else the column's own."""
+    refuse_many_estimates(variable.analysis, len(categories))
+    variable.analysis.report.add(mixed_labels(variable.column.name, categories))
+    return details or categories or [np.nan]
+
+
+@dataclass(kw_only=True)
+class _OfFlag(Statistic):
+    """One level, estimated as the mean or total of a flag that is made when its turn comes."""
+
+    kind: type[Statistic]
+    marks: Callable[[], Array]
+
+    @staticmethod
+    def each(
+        kind: type[Statistic], variable: Variable, details: Sequence[Hashable] | None
+    ) -> list[Statistic]:
+        marks: Callable[[int], Array]
+        if has_answers(variable.column):
+            answers = Answers.of(_used(variable))
+            categories, marks = answers.levels, answers.given
+        else:
+            categories, codes = read_categories(variable)
+            marks = partial(np.equal, codes)
+        places = {category: place for place, category in enumerate(categories)}
+        return [
+            _OfFlag(variable, [x], first, kind=kind, marks=partial(marks, places.get(x, -1)))
+            for first, x in enumerate(_checked(variable, categories, details))
+        ]
+
+    def loaded(self) -> Statistic:
+        return self.kind(self.variable.with_flags(self.marks()), self.details, self.first)
+
+    def score(self) -> Scored:
+        return self.loaded().score()
+
+
 @dataclass(kw_only=True)
 class Proportion(Statistic):
     """A batch of categories."""
@@ -78,24 +125,26 @@ class Proportion(Statistic):
 
     @classmethod
     def count_details(cls, analysis: Analysis, label: Hashable, *, exactly: bool) -> int:
-        values = column(analysis.frame, "col", label)
+        values = read_column(analysis.frame, "col", label).values
         if isinstance(values.dtype, pd.CategoricalDtype):
             return len(values.dtype.categories)
         if values.dtype.kind == "b" or not exactly:
             return 2 if values.dtype.kind == "b" else len(values)
         if analysis.domains.codes is not None:
             values = values[analysis.domains.codes >= 0]
+        if has_answers(values):
+            return len(Answers.of(values).levels)
         return key_codes(values.dropna(), sort=False)[1]
 
     @classmethod
     def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> list[Statistic]:
+        if has_answers(variable.column):
+            return _OfFlag.each(mean.Mean, variable, details)
         categories, codes = read_categories(variable)
-        refuse_many_estimates(variable.analysis, len(categories))
-        variable.analysis.report.add(_mixed_labels(variable.column.name, categories))
         if details is not None:
             places = {detail: place for place, detail in enumerate(details)}
-            codes = np.array([places[each] for each in categories], dtype=np.int64)[codes]
-        details = details or categories or [np.nan]
+            codes = np.array([places.get(each, -1) for each in categories], dtype=np.int64)[codes]
+        details = _checked(variable, categories, details)
         # A batch costs a pass over the rows, so it gives at least about as many shares.
         domains = variable.rows.domains
         parts = batches(len(details), len(domains), max(_BATCH, domains.total))
@@ -110,3 +159,14 @@ class Proportion(Statistic):
     def doubts(self, estimates: Estimates) -> Doubts:
         """Wilson's limits always have a width."""
         return {Doubt.FEW_HEAVY: mean.few_and_heavy(self.variable, is_share=True)}
+
+
+class Frequency(Proportion):
+    """The number of the frame's rows in each category, which is the total of its flag."""
+
+    NAME = "count"
+    ADDS_UP = True
+
+    @classmethod
+    def batches(cls, variable: Variable, details: Sequence[Hashable] | None) -> list[Statistic]:
+        return _OfFlag.each(total.Total, variable, details)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from pdsyssamp.findings.catalogue import (
     comparisons,
     design,
+    expressions,
     missing_data,
     periods,
     small_samples,
@@ -18,7 +19,7 @@ from pdsyssamp.findings.catalogue.entry import Entry, Text
 
 CATALOGUE: dict[str, Entry] = {
     entry.code: entry
-    for module in (small_samples, missing_data, design, comparisons, sources, periods)
+    for module in (small_samples, missing_data, expressions, design, comparisons, sources, periods)
     for entry in module.ENTRIES
 }
 

@@ -390,6 +390,11 @@ ENTRIES = (
                 _SPLIT,
                 "Give them one spelling.",
             ),
+            "compared": Text(
+                "{column} meets labels that differ only by case or spaces ({labels:labels})",
+                "they count as unequal",
+                "Give them one spelling.",
+            ),
             "empty": Text(
                 "{column} has an empty label",
                 "rows without an answer count as a category",

@@ -69,6 +69,11 @@ ENTRIES = (
                     Situation.ANY: "Draw more rows, or for a flag use contrast().",
                 },
             ),
+            "spread": Text(
+                "a few rows decide the spread of {column}",
+                _TOO_SHORT,
+                _more_rows("Report quantiles instead.", "row"),
+            ),
             "quantile": Text(
                 "too few rows lie beyond the quantile of {column}",
                 "the interval stops at the most extreme value seen",
@@ -86,6 +91,9 @@ ENTRIES = (
         quantile, it is the rows beyond it that are too few. In `regress`, it may be only the rows
         that decide one term, such as those of a small group. `contrast` compares the shares of a
         flag soundly even then.
+
+        A variance or standard deviation needs more: this warns where the squared deviations are
+        worth fewer than 10 equal ones. A long tail does that, and so do fewer than about 30 rows.
 
         Draw until some dozens of rows differ, above all where they are likely. If you cannot,
         merge small groups, ask for a quantile nearer the median, or estimate the share of rows
@@ -233,6 +241,9 @@ ENTRIES = (
             ),
             "denominator": Text(
                 "the denominator of {column} sums to 0", "there is no ratio", _WIDER_PART
+            ),
+            "constant": Text(
+                "{column} has only one value", "its spread or correlation is unknown", _WIDER_PART
             ),
             "change": Text(
                 "one of the two samples has no value of {column}",

@@ -1,0 +1,1 @@
+"""Intervals for any function of the rows and their weights."""

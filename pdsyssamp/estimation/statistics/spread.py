@@ -1,0 +1,156 @@
+"""The variance, n/(n - 1)·Σw·e²/Σw for e = y - ȳ, and its root, with limits on the log scale."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.diagnostics.doubts import FEW, Doubt, Doubts
+from pdsyssamp.diagnostics.thin import differing
+from pdsyssamp.estimation.intervals import critical, either
+from pdsyssamp.estimation.limits import Estimates
+from pdsyssamp.estimation.statistics import mean
+from pdsyssamp.estimation.statistics.base import Statistic
+from pdsyssamp.variance.dof import of_moments
+from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.scores import DomainRows
+
+# Where the squared deviations are worth fewer equal ones than this, most misses are to be found.
+_FEW_DEVIATIONS = 10
+
+
+class Deviations(NamedTuple):
+    """Values less their domain's mean, in units that keep their eighth powers within floats."""
+
+    standard: Array  # by row: e over the root of ``mean_square``; 0 where that is 0
+    mean_square: Array  # by domain: Σw·e²/Σw
+
+    @staticmethod
+    def of(rows: DomainRows, y: Array, weight: Array) -> Deviations:
+        domains = rows.domains
+        size = domains.sum(weight)
+        # Working from each domain's first value leaves a constant column exactly 0.
+        e = y - domains.expand(y[domains.starts])
+        e -= domains.expand(domains.dot(weight, e) / size)
+        mean_square = domains.dot(weight, e, e) / size
+        e *= domains.expand(divide(1, np.sqrt(mean_square)))
+        return Deviations(e, mean_square)
+
+
+def with_tail_dof(estimates: Estimates, scored: Scored) -> Estimates:
+    """Lower the degrees of freedom to what the few large ones among some scores allow."""
+    variable = estimates.statistic.variable
+    if not variable.corrections.tail_dof:
+        return estimates
+    dof = np.minimum(estimates.uncertainty.dof, of_moments(scored.scores))
+    t = critical(dof, variable.analysis.request.confidence)
+    return replace(estimates, uncertainty=estimates.uncertainty._replace(dof=dof), t=t)
+
+
+class _Centre(Statistic):
+    """The mean, of which only the variance is needed."""
+
+    def score(self) -> Scored:
+        scored = mean.scored(self.variable.rows, self.variable.y.values)
+        return scored._replace(needs_skewness=False)
+
+
+class Variance(Statistic):
+    NAME = "var"
+    POWER: ClassVar[float] = 1  # of the variance
+    IS_LINEAR = False
+    CONTRASTS = False
+
+    @classmethod
+    def stand_ins(cls, weight: Array, columns: list[Array]) -> list[Array]:
+        return [(y - np.average(y, weights=weight)) ** 2 for y in columns]
+
+    @cached_property
+    def _deviations(self) -> Deviations:
+        rows = self.variable.rows
+        return Deviations.of(rows, self.variable.y.values, rows.weight)
+
+    def _of_mean_square(self, mean_square: Array) -> Array:
+        counts = self.variable.rows.domains.counts
+        return np.asarray((mean_square * divide(counts, counts - 1, np.nan)) ** self.POWER)
+
+    def score(self) -> Scored:
+        """The variance's score is w·(e²/m - 1)·s², over Σw, for the mean square m."""
+        rows, y = self.variable.rows, self.variable.y.values
+        standard, mean_square = self._deviations
+        residual = standard * standard
+        residual -= rows.domains.expand(1.0 * (mean_square > 0))
+        estimate = self._of_mean_square(mean_square)
+
+        def value(weight: Array) -> Array:
+            if weight is rows.weight:
+                return estimate
+            return self._of_mean_square(Deviations.of(rows, y, weight).mean_square)
+
+        scale = divide(rows.domain_weight, self.POWER * estimate, 1.0)
+        return Scored.of(rows, value, residual, scale)._replace(needs_skewness=False)
+
+    def helper(self) -> Statistic | None:
+        return _Centre(self.variable) if self.variable.corrections.spread_limits else None
+
+    def _to_frame(self) -> Array:
+        """N/(N - 1), which pandas would put on the mean square of the frame's N rows."""
+        rows = self.variable.rows
+        fraction = rows.sample.scheme.plain_fraction(rows.sample.weight)
+        counts = rows.domains.counts
+        per_row = (
+            1 / np.maximum(rows.domain_weight, counts) if fraction is None else fraction / counts
+        )
+        return divide(1, 1 - per_row, np.nan)
+
+    def limits(self, estimates: Estimates) -> Estimates:
+        """n/(n - 1) makes up for an error in ȳ that an ordered sample may not have.
+
+        So ``auto`` also goes outward from the mean square plus the variance v that ȳ does have, and
+        allows 2v² for the chance in that error's square.
+        """
+        estimates = with_tail_dof(estimates, estimates.scored)
+        estimate, uncertainty = estimates.estimate, estimates.uncertainty
+        relative = divide(np.sqrt(uncertainty.behind_limits), self.POWER * estimate)
+        least = most = estimate
+        if estimates.helper is not None:
+            mean_square, v = (
+                self._deviations.mean_square,
+                estimates.helper.uncertainty.behind_limits,
+            )
+            other = ((mean_square + v) * self._to_frame()) ** self.POWER
+            least, most = np.minimum(estimate, other), np.maximum(estimate, other)
+            relative = np.hypot(relative, np.sqrt(2) * divide(v, estimate ** (1 / self.POWER)))
+        with np.errstate(over="ignore"):
+            factor = np.exp(self.POWER * estimates.t * relative)
+        low, high = least / factor, most * factor
+        if self.variable.y.is_flag:  # whose spread is greatest at a share of a half
+            high = np.minimum(high, np.maximum((self._to_frame() / 4) ** self.POWER, estimate))
+        limits = either(uncertainty.exact, (estimate, estimate), (low, high))
+        variance = np.where(np.isnan(estimate), np.nan, estimates.variance)
+        unknown = np.full(len(estimate), np.nan)
+        limits = either(np.isnan(variance), (unknown, unknown), limits)
+        return replace(estimates, variance=variance, limits=limits)
+
+    def doubts(self, estimates: Estimates) -> Doubts:
+        rows, y = self.variable.rows, self.variable.y
+        by_chance = ~estimates.uncertainty.exact
+        squares = rows.weight * self._deviations.standard**2
+        squares = squares if rows.by_chance is None else squares * rows.by_chance
+        worth = divide(rows.domain_weight**2, rows.domains.dot(squares, squares), np.inf)
+        low, high = estimates.limits
+        return {
+            Doubt.NO_SPREAD: np.isnan(estimates.estimate),
+            Doubt.RARE: (differing(rows, y.values, rows.weight) < FEW) & by_chance,
+            Doubt.NO_WIDTH: (high - low <= 1e-9 * high) & by_chance,
+            Doubt.FEW_DEVIATIONS: (worth < _FEW_DEVIATIONS) & by_chance,
+        }
+
+
+class Std(Variance):
+    NAME = "std"
+    POWER = 0.5
