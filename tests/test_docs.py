@@ -61,7 +61,7 @@ def test_the_reference_has_every_public_name():
     text = "".join(page.read_text("utf-8") for page in (ROOT / "docs/api").glob("*.md"))
     listed = set(re.findall(r"^\.\. auto\w+:: (?:\w+\.)*(\w+)", text, flags=re.MULTILINE))
     methods = {name for name in dir(pdsyssamp.SyssampAccessor) if not name.startswith("_")}
-    assert listed == {*pdsyssamp.__all__, *methods, "dask", "Plots"}
+    assert listed == {*pdsyssamp.__all__, *methods, "dask", "Plots", "Selection"}
 
 
 def test_the_quickstart_covers_the_true_value():

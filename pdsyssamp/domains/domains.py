@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import condition, group_codes, last_rows
 from pdsyssamp.core.errors import SyssampError, show
+from pdsyssamp.core.memo import Memo
 from pdsyssamp.core.segments import Array, Segments, group_order
 from pdsyssamp.core.types import Condition
 from pdsyssamp.domains.grouping import read_keys
@@ -30,9 +30,7 @@ class Domains:
     present: Array | bool = True  # the rows that are not wholly blank
     truth: Array | None = None  # what ``where`` gave for each row: 1, 0 or NaN
     labels: list[Hashable] | None = None  # the columns that define them; None if that is unknown
-    _last: list[tuple[Sample, Any, tuple[DomainRows, Array]]] = field(
-        default_factory=list, init=False, repr=False, compare=False
-    )
+    memo: Memo = field(default_factory=Memo, init=False)  # of what is worked out for these domains
 
     def __len__(self) -> int:
         return len(self.keys[0]) if self.keys else 1
@@ -66,16 +64,8 @@ class Domains:
         return np.bincount(self.codes + 1, values, len(self) + 1)[1:]
 
     def select(self, sample: Sample, usable: Array | None) -> tuple[DomainRows, Array]:
-        """The usable rows of the domains that have any, and how many each of all domains has.
-
-        The last answer is kept, as a call's next column or statistic mostly has the same rows.
-        """
-        for own, mask, found in self._last:
-            if own is sample and np.array_equal(mask, np.asarray(usable)):
-                return found
-        self._last.clear()
-        self._last.append((sample, usable, found := self._select(sample, usable)))
-        return found
+        """The usable rows of the domains that have any, and how many each of all domains has."""
+        return self.memo("rows", lambda: self._select(sample, usable), sample, usable)
 
     def _select(self, sample: Sample, usable: Array | None) -> tuple[DomainRows, Array]:
         keep = None if usable is None else sample.arrange(usable)

@@ -27,9 +27,12 @@ class DomainStrata:
     kept: Array
     is_complete: bool  # whether the estimate also speaks for the rows that are absent
 
-    @cached_property
+    @property
     def _crossing(self) -> tuple[Array, Array, Array]:
         """The domain, the stratum and the number of rows of each pair that has rows."""
+        return self.domains.memo("crossing", self._cross, self.sample)
+
+    def _cross(self) -> tuple[Array, Array, Array]:
         strata = self.sample.strata
         if self.domains.codes is None:
             return np.zeros(len(strata), dtype=int), np.arange(len(strata)), strata.counts

@@ -103,8 +103,7 @@ class Variable:
     @property
     def source(self) -> Array | None:
         """The ilocs of the usable rows in the user's frame; None if they are all, in order."""
-        source = self.sample.source
-        return self.rows.rows if source is None else pick(source, self.rows.rows)
+        return self.rows.source
 
     @property
     def y(self) -> Values:
@@ -113,9 +112,7 @@ class Variable:
     def with_flags(self, marks: Array) -> Variable:
         """The same rows, with a flag for each as their numbers."""
         flags = _Flags(marks.astype(float), self.rows, self.column, marks)
-        variable = replace(self, numbers=(flags,))
-        variable.__dict__["strata"] = self.strata  # which is slow to find, and the same
-        return variable
+        return replace(self, numbers=(flags,))
 
     @property
     def is_share(self) -> Array:
@@ -198,8 +195,10 @@ def read_variable(
         read = [[]] if statistic.READS == "blanks" else [[each.name] for each in columns]
         weights = replace(weights, is_known=all(analysis.model.covers([*x, *keys]) for x in read))
     variable = Variable(analysis, columns[0], weights, counts, blanks)
-    source = variable.source
-    pairs = zip(columns, numbers, strict=False)
-    return replace(
-        variable, numbers=tuple(Values.of(*each, source, variable.rows) for each in pairs)
-    )
+
+    def picked() -> tuple[Values, ...]:
+        pairs = zip(columns, numbers, strict=False)
+        return tuple(Values.of(*each, variable.source, variable.rows) for each in pairs)
+
+    question = len(numbers), variable.rows, *found
+    return replace(variable, numbers=analysis.domains.memo("values", picked, *question))

@@ -62,8 +62,11 @@ def _spelt(frame: pd.DataFrame, text: str) -> Hashable:
 
 def _no_column(frame: pd.DataFrame, name: str, text: str, reason: str) -> SyssampError:
     """Text that is no expression is more likely a misspelt label."""
-    hint = nearest(text, frame.columns) if len(text) <= LONGEST else ""
-    if not hint and all(word.isidentifier() for word in text.split()):
+    is_words = all(word.isidentifier() for word in text.split())
+    # A label that an expression spells rightly is not what it got wrong.
+    choices = [label for label in frame.columns if is_words or str(label) not in text]
+    hint = nearest(text, choices) if len(text) <= LONGEST else ""
+    if not hint and is_words:
         hint = f" The columns are {first_few(frame.columns, 8)}."
     return SyssampError(
         f"{name}: there is no column {show(text)}.{hint} As an expression, {reason}"

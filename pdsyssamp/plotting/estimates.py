@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _FIGURES = ["estimate", "ci_low", "ci_high"]
 _ESTIMATED = (*STATISTICS, "corr")
+_DETAILS = ("category", "q", "other", "statistic")  # the index levels that may follow the variable
 _MARKERS = "osD^vP"  # one for each colour, for print and for readers who cannot tell colours apart
 _LEVEL_OF_TERM = re.compile(r"(?:C\(([^,()]+)(?:,[^\[]*)?\))?\[(?:T\.)?([^\]]*)\]")
 _INTERACTION = re.compile(r":(?![^\[(]*[\])])")  # a colon within a level or a call is none
@@ -66,9 +67,9 @@ def _plain_term(term: str) -> str:
     return _LEVEL_OF_TERM.sub(lambda match: f"{match[1] or ''} = {match[2]}", term)
 
 
-def _take_ours(keys: list[pd.Series], name: str | None) -> list[pd.Series]:
+def _take_ours(keys: list[pd.Series], *names: str) -> list[pd.Series]:
     """Remove the last index level if it is ours, which has underscores if a key took its name."""
-    return [keys.pop()] if keys and str(keys[-1].name).rstrip("_") == name else []
+    return [keys.pop()] if keys and str(keys[-1].name).rstrip("_") in names else []
 
 
 def _arrange(index: pd.Index, stat: str) -> tuple[_Labels, _Labels, list[str]]:
@@ -79,9 +80,7 @@ def _arrange(index: pd.Index, stat: str) -> tuple[_Labels, _Labels, list[str]]:
     labelled = pd.DataFrame(index=index)
     groups = [index_level(labelled, place) for place in range(index.nlevels)]
     if stat in _ESTIMATED:
-        follows_variable = len(groups) > 1 and str(groups[-2].name).rstrip("_") == "variable"
-        items = [groups.pop()] if follows_variable else []  # a category, or the like
-        items = items or _take_ours(groups, getattr(STATISTICS.get(stat), "DETAIL", None))
+        items = _take_ours(groups, *_DETAILS)
     else:
         items = [terms.map(_plain_term) for terms in _take_ours(groups, "term")]
     named = _take_ours(groups, "variable")
@@ -171,7 +170,10 @@ def _draw(
         legend(ax, ax.collections[1 - 2 * count :: 2], colours.names, colours.title)
 
     measure = "share" if stat == "proportion" else stat
-    if variables:
+    if stat == "corr":
+        measure = "correlation"
+        measure += f" with {variables[0]}" if len(variables) == 1 else ""
+    elif variables:
         measure += f" of {', '.join(variables)}"
     heading = "Estimates"
     if is_model:

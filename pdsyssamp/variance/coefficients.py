@@ -56,7 +56,7 @@ class Leverage:
         self._units: Segments | None = None
         self._by_chance = rows.by_chance
         if rows.sample.clusters is not None:
-            self._units = units = rules.sampling_units(rows)[0]
+            self._units = units = rows.units[0]
             self._of_units = units.sum(information)
             self._by_chance = None if rows.by_chance is None else rows.by_chance[units.starts]
             columns = np.add.reduceat(columns * information, units.starts, axis=1) / self._of_units

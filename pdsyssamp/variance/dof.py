@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments, divide, dot
-from pdsyssamp.variance.scores import DomainRows, Scores, first_fractions
+from pdsyssamp.variance.scores import DomainRows, Scores
 
 if TYPE_CHECKING:
     from pdsyssamp.variance.series import Series
@@ -109,7 +109,7 @@ def of_moments(scores: Scores) -> Array:
     domains = rows.domains
     z = scores.values if rows.by_chance is None else scores.values * rows.by_chance
     if rows.sample.clusters is not None:
-        units = sampling_units(rows)[0]
+        units = rows.units[0]
         domains, z = Segments(domains.count(units.starts)), units.sum(z)
     return np.maximum(of_tails(domains, z, domains.counts), 1)
 
@@ -176,25 +176,9 @@ def spare_of_coefficient(variances: Array, leverage: Array) -> float:
     return min(float(1 - dot(variances, leverage) / total) / (1 - 1 / len(variances)), 1.0)
 
 
-def sampling_units(rows: DomainRows) -> tuple[Segments, Array]:
-    """Cut each domain's rows into the units that were drawn, and give each unit's stratum.
-
-    A certain cluster that was subsampled is a stratum, whose units are the rows drawn in it.
-    """
-    sample = rows.sample
-    if sample.clusters is None:
-        return Segments(np.ones(rows.domains.total)), sample.strata.ids[rows.places]
-    first, inner = sample.clusters
-    cluster = inner.strata.ids[rows.places]
-    is_open = ((first_fractions(first) >= 1) & (inner.pattern.fraction < 1))[cluster]
-    units = Segments.of_runs(rows.domains.ids, cluster, inner.slot[rows.places] * is_open)
-    strata = np.where(is_open, len(first.strata) + cluster, first.strata.ids[cluster])
-    return units, strata[units.starts]
-
-
 def of_design(rows: DomainRows) -> int:
     """R's ``degf``: the sampling units that hold any of one domain's rows, less their strata."""
-    units, strata = sampling_units(rows)
+    units, strata = rows.units
     return len(units) - int(np.count_nonzero(np.bincount(strata)))
 
 

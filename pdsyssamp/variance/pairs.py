@@ -7,7 +7,6 @@ import pandas as pd
 
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.variance.covariance import design_dof
-from pdsyssamp.variance.dof import sampling_units
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.scores import DomainRows
 
@@ -17,7 +16,7 @@ _FEW_DOF = 10  # from here on, counting them twice takes a test's level from 5% 
 def _one_row_a_unit(rows: DomainRows, formula: Formula) -> DomainRows:
     """Let one row stand for each domain's part of a cluster, or of a start."""
     if rows.sample.clusters is not None:
-        units = sampling_units(rows)[0]
+        units = rows.units[0]
         domains = Segments(rows.domains.count(units.starts))
         return DomainRows(rows.sample, rows.places[units.starts], domains, units.sum(rows.weight))
     series = rows.series

@@ -76,6 +76,12 @@ class DomainRows:
         return np.arange(self.domains.total) if self.rows is None else self.rows
 
     @cached_property
+    def source(self) -> Array | None:
+        """Their ilocs in the user's frame; None if they are all of its rows, in order."""
+        source = self.sample.source
+        return self.rows if source is None else pick(source, self.rows)
+
+    @cached_property
     def domain_weight(self) -> Array:
         """Each domain's estimated size in the frame."""
         return self.domains.sum(self.weight)
@@ -97,6 +103,22 @@ class DomainRows:
         runs = Segments.of_runs(self.domains.ids, cluster)
         owners = Segments(self.domains.count(runs.starts))
         return ClusterParts(runs, cluster[runs.starts], owners, runs.sum(self.weight))
+
+    @cached_property
+    def units(self) -> tuple[Segments, Array]:
+        """Cut each domain's rows into the units that were drawn, and give each unit's stratum.
+
+        A certain cluster that was subsampled is a stratum, whose units are the rows drawn in it.
+        """
+        sample = self.sample
+        if sample.clusters is None:
+            return Segments(np.ones(self.domains.total)), sample.strata.ids[self.places]
+        first, inner = sample.clusters
+        cluster = inner.strata.ids[self.places]
+        is_open = ((first_fractions(first) >= 1) & (inner.pattern.fraction < 1))[cluster]
+        units = Segments.of_runs(self.domains.ids, cluster, inner.slot[self.places] * is_open)
+        strata = np.where(is_open, len(first.strata) + cluster, first.strata.ids[cluster])
+        return units, strata[units.starts]
 
     @cached_property
     def series(self) -> Series:

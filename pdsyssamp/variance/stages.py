@@ -192,13 +192,15 @@ def _within(scores: Scores, formula: Formula, factors: Array) -> StageScores:
     rows = scores.rows
     assert rows.sample.clusters is not None
     inner = rows.sample.clusters.inner
-    scale = np.repeat(np.sqrt(factors), rows.clusters.runs.counts)
-    kept = scale > 0
+    runs, _, owners, _ = rows.clusters
+    counts = runs.counts * (factors > 0)  # without a frame's size, a survey keeps no row here
+    scale = np.repeat(np.sqrt(factors), counts)
+    kept = np.repeat(factors > 0, runs.counts) if counts.any() else slice(0)
     places = rows.places[kept]
-    domains = rows.domains.keep(kept)
-    weight = (rows.weight * scale)[kept]
+    domains = Segments(owners.sum(counts))
+    weight = rows.weight[kept] * scale
     counted = None if scores.counted is None else scores.counted[kept]
-    values = (scores.values * scale)[kept]
+    values = scores.values[kept] * scale
     if rows.sample.member_order is not None:
         inner, members = rows.sample.clusters.second()
         unit = members.ids[places]

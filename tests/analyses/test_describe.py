@@ -188,8 +188,9 @@ def test_only_the_cells_in_doubt_are_starred(people):
 
 
 def test_any_finding_about_a_column_stars_all_its_cells(people, monkeypatch):
-    def doubting(opened, label, **options):
-        result = run(opened, label, **options)
+    def doubting(opened, column, **options):
+        result = run(opened, column, **options)
+        label = result.labels[0]
         added = [Finding.of("coded-column", label)] * (label != "owns")
         return replace(result, findings=[*result.findings, *added])
 

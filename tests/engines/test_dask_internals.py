@@ -65,7 +65,7 @@ def test_without_reset_index_a_series_must_have_the_same_rows(files, monkeypatch
 
 def test_no_other_module_uses_private_names():
     package = Path(pdsyssamp.__file__).parent
-    private = re.compile(r"dask_expr|\.expr\b|[.\"]_meta\b|\._name\b|UNKNOWN_CATEGORIES")
+    private = re.compile(r"dask_expr|(?<!\bast)\.expr\b|[.\"]_meta\b|\._name\b|UNKNOWN_CATEGORIES")
     users = [file.name for file in package.rglob("*.py") if private.search(file.read_text("utf-8"))]
     assert users == ["internals.py"]
 

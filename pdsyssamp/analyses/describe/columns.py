@@ -78,13 +78,19 @@ def _is_weight(values: Array, sample: Sample) -> bool:
     return any(np.allclose(values, each, rtol=1e-9, atol=0) for each in weights)
 
 
+def _has_few_answers(series: pd.Series) -> bool:
+    """Lists of numbers may well be measurements, and their first rows are enough to show them."""
+    if not all(isinstance(x, str) for x in Answers.of(series.dropna().head(100)).levels):
+        return False
+    return 0 < len(Answers.of(series).levels) <= MOST_LEVELS
+
+
 def _has_few_levels(series: pd.Series) -> bool:
     if isinstance(series.dtype, pd.CategoricalDtype):
         return len(series.dtype.categories) <= MOST_LEVELS
     try:
-        if has_answers(series):  # the first rows mostly rule out arrays of measurements
-            heads = series.dropna().head(MOST_LEVELS), series
-            return all(0 < len(Answers.of(each).levels) <= MOST_LEVELS for each in heads)
+        if has_answers(series):
+            return _has_few_answers(series)
         levels = key_codes(series.dropna(), sort=False)[1]
     except SyssampError:  # mappings and the like
         return False

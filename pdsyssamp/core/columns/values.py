@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns.lookup import regular, rows_of
-from pdsyssamp.core.errors import SyssampError, first_few, show
+from pdsyssamp.core.errors import SyssampError, first_few, in_a_query, show
 from pdsyssamp.core.segments import Array
 
 # What pandas' infer_dtype calls columns of numbers, and of dates, times and durations.
@@ -62,6 +62,11 @@ def _not_numeric(series: pd.Series, present: Array, advice: str) -> SyssampError
         if not isinstance(series.dtype, np.dtype | pd.DatetimeTZDtype | pd.PeriodDtype):
             source += ".astype(object)"
         return SyssampError(f"{opening} {held}s. For {unit}, use {code.format(source)}.")
+    if isinstance(present[0], list | set | np.ndarray):
+        return SyssampError(
+            f"{opening} lists. Use value_counts() or stat='proportion' for each answer, or ask for "
+            f"one with an expression, such as \"'yes' in {in_a_query(series.name)}\"."
+        )
     # In a column of numbers read as text, the few cells that caused it are the ones to show.
     odd = present[pd.isna(pd.to_numeric(pd.Series(present).astype(str), errors="coerce"))]
     way_out = f" Convert it with pd.to_numeric{advice}."

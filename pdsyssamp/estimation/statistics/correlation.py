@@ -16,8 +16,7 @@ from pdsyssamp.estimation.analysis import Request
 from pdsyssamp.estimation.intervals import either
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics.base import Statistic
-from pdsyssamp.estimation.statistics.spread import Deviations, with_tail_dof
-from pdsyssamp.variance.dof import sampling_units
+from pdsyssamp.estimation.statistics.spread import Deviations, has_few_deviations, with_tail_dof
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import restoring
 
@@ -64,12 +63,14 @@ class Correlation(Statistic):
         return self._under(self.variable.rows.weight)
 
     def _leverage(self) -> Array:
-        """Each row's pull on the two means and spreads. A cluster's is that of all its rows."""
-        rows, (a, b, _) = self.variable.rows, self._standard
-        leverage = rows.weight / rows.domains.expand(rows.domain_weight) * (1 + (a * a + b * b) / 2)
+        """As in a regression on both columns. A cluster's leverage is that of all its rows."""
+        rows, (a, b, r) = self.variable.rows, self._standard
+        expand, r = rows.domains.expand, np.nan_to_num(r)
+        distance = a * a + (b - expand(r) * a) ** 2 * expand(divide(1, 1 - r * r))
+        leverage = rows.weight / expand(rows.domain_weight) * (1 + distance)
         if rows.sample.clusters is None:
             return np.asarray(leverage)
-        units = sampling_units(rows)[0]
+        units = rows.units[0]
         return np.repeat(units.sum(leverage), units.counts)
 
     def score(self) -> Scored:
@@ -109,9 +110,11 @@ class Correlation(Statistic):
         others = np.minimum(
             *(differing(rows, x.values, rows.weight) for x in self.variable.numbers)
         )
+        are_few = np.any([has_few_deviations(rows, x) for x in self._standard[:2]], axis=0)
         low, high = estimates.limits
         return {
             Doubt.NO_SPREAD: np.isnan(estimates.estimate),
             Doubt.RARE_IN_PAIR: (others < FEW) & by_chance,
             Doubt.NO_WIDTH: (high - low <= 1e-9) & by_chance,
+            Doubt.FEW_DEVIATIONS: are_few & by_chance,
         }

@@ -41,6 +41,13 @@ class Deviations(NamedTuple):
         return Deviations(e, mean_square)
 
 
+def has_few_deviations(rows: DomainRows, standard: Array) -> Array:
+    """By domain: whether a few rows decide the spread. Certain rows are in every sample."""
+    squares = rows.weight * standard**2
+    squares = squares if rows.by_chance is None else squares * rows.by_chance
+    return np.asarray(rows.domain_weight**2 < _FEW_DEVIATIONS * rows.domains.dot(squares, squares))
+
+
 def with_tail_dof(estimates: Estimates, scored: Scored) -> Estimates:
     """Lower the degrees of freedom to what the few large ones among some scores allow."""
     variable = estimates.statistic.variable
@@ -139,15 +146,12 @@ class Variance(Statistic):
     def doubts(self, estimates: Estimates) -> Doubts:
         rows, y = self.variable.rows, self.variable.y
         by_chance = ~estimates.uncertainty.exact
-        squares = rows.weight * self._deviations.standard**2
-        squares = squares if rows.by_chance is None else squares * rows.by_chance
-        worth = divide(rows.domain_weight**2, rows.domains.dot(squares, squares), np.inf)
         low, high = estimates.limits
         return {
             Doubt.NO_SPREAD: np.isnan(estimates.estimate),
             Doubt.RARE: (differing(rows, y.values, rows.weight) < FEW) & by_chance,
             Doubt.NO_WIDTH: (high - low <= 1e-9 * high) & by_chance,
-            Doubt.FEW_DEVIATIONS: (worth < _FEW_DEVIATIONS) & by_chance,
+            Doubt.FEW_DEVIATIONS: has_few_deviations(rows, self._deviations.standard) & by_chance,
         }
 
 
