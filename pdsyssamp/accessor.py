@@ -1011,7 +1011,7 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             A mapping gives the name to show for each, as in ``{"Late": "delay > 15"}``.
             By default every column but these: the ``syssamp_`` columns, the ``by`` keys, a copy of
             the weights, dates, blank columns, numbers that count the rows or are named like an id,
-            and text or categories with over 20 levels or no repeated value.
+            lists of numbers, and text or categories with over 20 levels or no repeated value.
         by : optional
             As in `estimate`. Each group gets a column, beside ``All``.
         stat : {"mean", "median"}, or a mapping by column
