@@ -164,11 +164,46 @@ def assert_agree(left, right, columns=NUMBERS, rtol=1e-7):
 
 
 def a_group_equals_its_rows_through_where(cell, sample, ask):
-    for options in ({"stat": "mean"}, {"stat": "total"}, {"stat": "median"}):
+    for options in ({"stat": "mean"}, {"stat": "total"}, {"stat": "median"}, {"stat": "std"}):
         by = ask("y", by="group", **options)
         assert_agree(by.loc[["b"]], ask("y", where="group == 'b'", **options))
     by = ask("kind", stat="proportion", by="region")
     assert_agree(by.loc["hill"], ask("kind", stat="proportion", where="region == 'hill'"))
+
+
+def a_group_of_any_verb_equals_its_rows_through_where(cell, sample, ask):
+    def average(rows, weights):
+        return rows["y"].to_numpy() @ weights.to_numpy() / weights.to_numpy().sum()
+
+    whole, groups = sample.syssamp, sample.syssamp.groupby("group")
+    by, where = {"missing": cell.missing}, {"missing": cell.missing, "where": "group == 'b'"}
+    assert_agree(groups[["x", "y"]].corr(**by).loc[["b"]], whole[["x", "y"]].corr(**where))
+    assert_agree(groups["kind"].value_counts(**by).loc[["b"]], whole["kind"].value_counts(**where))
+    if cell.design != "grid":
+        replicated = partial(whole.estimate_with, average, cols="y", replicates=4)
+        assert_agree(replicated(by="group", **by).loc[["b"]], replicated(**where))
+
+
+def a_verb_or_an_expression_equals_a_column_made_by_hand(cell, sample, ask):
+    y, kind = sample["y"], sample["kind"]
+    made = sample.assign(
+        gap=y - 2 * sample["x"],
+        high=(y > 52).astype("boolean").mask(y.isna()),
+        is_q=(kind == "q").astype("boolean").mask(kind.isna()),
+        answers=kind.map({"p": ["q", "z"], "q": ["q"], "r": [], "s": ["z"]}),
+    )
+    made["gives_q"] = kind.isin(["p", "q"]).astype("boolean").mask(kind.isna())
+    options = {"missing": cell.missing}
+    by_hand = partial(made.syssamp.estimate, by="group", **options)
+    groups = made.syssamp.groupby("group")
+    table = groups.agg({"y - 2 * x": ["mean", "sum", "std"], "y > 52": "mean"}, **options)
+    expected = [by_hand("gap", stat=stat) for stat in ("mean", "total", "std")] + [by_hand("high")]
+    for place, each in enumerate(expected):
+        assert_agree(table.iloc[place::4], each)
+    assert_agree(groups["kind"].value_counts(**options).iloc[1::4], by_hand("is_q", stat="total"))
+    assert_agree(groups["y"].value_counts(bins=[52, 999], **options), by_hand("high", stat="total"))
+    assert_agree(groups["answers"].value_counts(True, **options).iloc[::2], by_hand("gives_q"))
+    assert_agree(groups.size(**options), by_hand("id", stat="count"))
 
 
 def the_totals_of_groups_add_up(cell, sample, ask):
@@ -283,6 +318,8 @@ def every_method_raises_a_doubt(cell, sample, ask):
                 doubted.syssamp.contrast, col, "group" if col == "rare" else "region", **options
             ),
         ]
+        calls.append(partial(doubted.syssamp[f"2 * {col}"].std, **options))
+        calls.append(partial(doubted.syssamp[["x", col]].corr, **options))
         if cell.design != "grid":
             average = partial(lambda rows, w, c: np.average(rows[c], weights=w), c=col)
             calls.append(
@@ -296,7 +333,7 @@ def units_order_and_files_change_nothing(cell, sample, ask):
     moved = sample.assign(y=sample["y"] * 1e6).sample(frac=1, random_state=0)
     moved = pd.read_csv(io.StringIO(moved.to_csv(index=False))).syssamp
     scaled = ["estimate", "se", "ci_low", "ci_high"]
-    for method, stat in (("estimate", "total"), ("contrast", "mean")):
+    for method, stat in (("estimate", "total"), ("estimate", "std"), ("contrast", "mean")):
         options = {"by": "group", "stat": stat, "missing": cell.missing}
         found = getattr(moved, method)("y", **options)
         found[scaled] /= 1e6
@@ -305,6 +342,8 @@ def units_order_and_files_change_nothing(cell, sample, ask):
 
 LAWS = [
     a_group_equals_its_rows_through_where,
+    a_group_of_any_verb_equals_its_rows_through_where,
+    a_verb_or_an_expression_equals_a_column_made_by_hand,
     the_totals_of_groups_add_up,
     a_share_is_a_mean_and_a_mean_is_a_ratio,
     separate_strata_are_independent,

@@ -278,3 +278,47 @@ def test_what_is_no_table_of_estimates(opinions):
         table[:0].syssamp.plot.estimates()
     with refused("mixes 'mean', 'median'"):
         pd.concat([table, opinions.syssamp.estimate("age", stat="median")]).syssamp.plot.estimates()
+
+
+def test_a_histogram_shows_the_counts_of_its_bins(homes):
+    sample = draw(homes, "pps")
+    ax = sample.syssamp.plot.hist("rent", 5)
+    counts, edges = np.histogram(sample["rent"], 5, weights=sample["syssamp_weight"])
+    np.testing.assert_allclose([bar.get_height() for bar in ax.patches], counts)
+    np.testing.assert_allclose([bar.get_x() for bar in ax.patches], edges[:-1])
+    table = sample.syssamp["rent"].value_counts(bins=5)
+    limits = np.array(ax.collections[0].get_segments())[:, :, 1]
+    np.testing.assert_allclose(limits, table[["ci_low", "ci_high"]])
+    assert ax.get_xlabel() == "rent (the outer bins are open-ended)"
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_a_histogram_of_groups(homes):
+    import dask.dataframe as dd
+
+    import pdsyssamp.dask  # noqa: F401
+
+    sample = draw(homes, "linear_n")
+    edges = [0, 8, 10, np.inf]
+    table = sample.syssamp.groupby("owned")["rent / 100"].value_counts(True, edges)
+    for rows in (sample, dd.from_pandas(sample, 2)):
+        ax = rows.syssamp.plot.hist("rent / 100", edges, "owned", normalize=True, level=0.9)
+        np.testing.assert_allclose([bar.get_height() for bar in ax.patches], table["estimate"])
+        assert [text.get_text() for text in ax.get_legend().get_texts()] == ["False", "True"]
+        assert np.isfinite(ax.get_xlim()).all()
+        assert "90%" in ax.get_title()
+    with refused("at most 10"):
+        sample.syssamp.plot.hist("rent", by="row")
+
+
+def test_tables_from_the_verbs_can_be_plotted(homes):
+    sample = draw(homes, "linear_n").syssamp
+    for table, ticks, label in (
+        (sample["district"].value_counts(), ["east", "north", "south"], "count of district"),
+        (sample[["rent", "id"]].corr(), ["id"], "correlation with rent"),
+    ):
+        ax = table.syssamp.plot.estimates()
+        assert ([each.get_text() for each in ax.get_yticklabels()], ax.get_xlabel()) == (
+            ticks,
+            label,
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -62,7 +63,7 @@ def _spelt(frame: pd.DataFrame, text: str) -> Hashable:
 
 def _no_column(frame: pd.DataFrame, name: str, text: str, reason: str) -> SyssampError:
     """Text that is no expression is more likely a misspelt label."""
-    is_words = all(word.isidentifier() for word in text.split())
+    is_words = re.fullmatch(r"[\w\s]*", text) is not None
     # A label that an expression spells rightly is not what it got wrong.
     choices = [label for label in frame.columns if is_words or str(label) not in text]
     hint = nearest(text, choices) if len(text) <= LONGEST else ""

@@ -103,14 +103,15 @@ class Selection:
         self, options: Mapping[str, Any], **asked: Any
     ) -> tuple[Analysis, list[Hashable]]:
         analysis = self._open(self._cols, options, **asked)
-        keys = self._by if isinstance(self._by, list) else [self._by]
-        named = [getattr(key, "key", key) for key in keys if isinstance(key, Hashable)]
+        if self._cols is not None:
+            return analysis, self._cols
+        named = [key.name for key in analysis.domains.keys]
         others: list[Hashable] = [
             x for x in without_stored(analysis.frame).columns if x not in named
         ]
-        if not (self._cols or others):
+        if not others:
             raise SyssampError("The sample has no column but its keys. size() counts the rows.")
-        return analysis, self._cols or others
+        return analysis, others
 
     def _estimate(self, options: Mapping[str, Any], **asked: Any) -> pd.DataFrame:
         return of_columns(*self._with_columns(options, **asked)).table()

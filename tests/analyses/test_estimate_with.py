@@ -153,3 +153,32 @@ def test_the_least_degrees_of_freedom_are_a_float(homes):
     options = {"where": np.arange(50) < 2, "replicates": 8}
     table, _ = said(lambda: sample.estimate_with(lambda rows, w: w.sum(), **options))
     assert (table["dof"].dtype, table["dof"].item()) == (float, 1)
+
+
+def test_each_group_is_its_own_where(homes):
+    """The groups' labels may differ, and a group without a complete row keeps its place."""
+
+    def by_district(rows, weights):
+        return (rows["rent"] * weights).groupby(rows["district"]).sum()
+
+    sample = homes.syssamp.linear(n=200, random_state=1)
+    sample["part"] = np.where(sample["owned"], "own", None)
+    sample.loc[sample["district"] == "south", "part"] = "blank"
+    sample["rent"] = sample["rent"].mask(sample["part"] == "blank")
+    options = {"cols": "rent", "missing": "domain"}
+    with warns("no-estimate", "in group 'blank'"):
+        table = sample.syssamp.estimate_with(by_district, by="part", **options)
+    assert table.index.names == ["part", "district"]
+    assert table["estimate"].isna().tolist() == [True, True, False, False, False, False]
+    for rows, where in ((table.iloc[2:4], "part == 'own'"), (table.iloc[4:], "part.isna()")):
+        alone = sample.syssamp.estimate_with(by_district, where=where, **options)
+        pd.testing.assert_frame_equal(rows.droplevel("part"), alone)
+
+
+def test_a_group_is_named_where_the_function_fails_or_gives_no_number(homes):
+    sample = homes.syssamp.linear(n=200, random_state=1).syssamp
+    with refused("failed on the sample in group True"):
+        sample.estimate_with(lambda rows, w: 1 / int((~rows["owned"]).sum()), by="owned")
+    with warns("no-interval", "in group 'True'"):
+        table = sample.estimate_with(lambda rows, w: w[~rows["owned"]].sum() or np.nan, by="owned")
+    assert table["se"].isna().tolist() == [False, True]

@@ -147,6 +147,29 @@ def share_limits():
     return first(sample, **TOTAL)["ci_high"], 2000 * first(sample)["ci_high"]
 
 
+def pair_leverage():
+    sample = jittered(noise(), 100)
+    a, b = stats.zscore(sample[["x", "y"]].to_numpy()).T
+    columns = np.column_stack([np.ones(100), a, b])
+    leverage = np.diag(columns @ np.linalg.pinv(columns))
+    z = (a * b - np.mean(a * b) * (a * a + b * b) / 2) / 100 / (1 - leverage)
+    return sample.syssamp[["x", "y"]].corr()["variance"].item(), local(z, 0.05)
+
+
+def tail_dof():
+    sample = jittered(noise(), 100)
+    z = stats.zscore(sample["y"].to_numpy()) ** 2 - 1
+    return first(sample, stat="var")["dof"], 2 * (z @ z) ** 2 / ((z**4).sum() - (z @ z) ** 2 / 100)
+
+
+def spread_limits():
+    sample = jittered(ramp(2000), 20)
+    found, u = first(sample, stat="var"), first(sample)["variance"]
+    reach = stats.t.ppf(0.975, found["dof"]) * np.sqrt(found["variance"] + 2 * u**2)
+    centre = (sample["y"].var(ddof=0) + u) * 2000 / 1999
+    return found["ci_low"], centre * np.exp(-reach / found["estimate"])
+
+
 def certain_limits():
     sample = wild()[0]
     return np.isnan(first(sample, where="syssamp_weight == 1")["ci_high"]), True
