@@ -638,9 +638,18 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
 
         return Selection(self)[cols]
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            from pdsyssamp.verbs.refusals import needs_selection
+
+            if (error := needs_selection(name)) is not None:
+                raise error
+            return object.__getattribute__(self, name)
+
     __iter__ = None  # or else Python would loop over it with __getitem__, without end
 
-    def groupby(self, by: Any, **options: Any) -> Selection:
+    def groupby(self, by: Any = None, **options: Any) -> Selection:
         """Group a sample, to select columns and call pandas' verbs on them.
 
         Parameters

@@ -115,7 +115,7 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
 
     __iter__ = None
 
-    def groupby(self, by: Any, **options: Any) -> Selection:
+    def groupby(self, by: Any = None, **options: Any) -> Selection:
         """Group the sample. A verb then brings the keys and its columns to the client."""
         from pdsyssamp.verbs import Selection, refusals
 

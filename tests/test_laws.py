@@ -175,7 +175,8 @@ def a_group_of_any_verb_equals_its_rows_through_where(cell, sample, ask):
     def average(rows, weights):
         return rows["y"].to_numpy() @ weights.to_numpy() / weights.to_numpy().sum()
 
-    whole, groups = sample.syssamp, sample.syssamp.groupby("group")
+    whole = sample.astype({"kind": "category"}).syssamp  # or a group may lack a level
+    groups = whole.groupby("group")
     by, where = {"missing": cell.missing}, {"missing": cell.missing, "where": "group == 'b'"}
     assert_agree(groups[["x", "y"]].corr(**by).loc[["b"]], whole[["x", "y"]].corr(**where))
     assert_agree(groups["kind"].value_counts(**by).loc[["b"]], whole["kind"].value_counts(**where))

@@ -24,11 +24,11 @@ class Doubt(Enum):
     ZEROS = "only-zeros"
     ZEROS_IN_RATIO = "only-zeros/ratio"
     RARE = "few-events"
-    RARE_IN_PAIR = "few-events/uncounted"
+    RARE_IN_PAIR = "few-events/pair"
     RARE_RATIOS = "few-events/ratio"
     RARE_BESIDE_SIZE = "few-events/size"
     NO_WIDTH = "no-width"
-    FEW_DEVIATIONS = "few-events/spread"
+    NO_ERROR = "no-width/spread"
     RARE_RESIDUALS = "few-events/calibrated"
     ALL_INSIDE = "no-width/count"
     SAME_SIZE = "no-width/clusters"
@@ -39,6 +39,7 @@ class Doubt(Enum):
     ORDER = "unconfirmed-order"
     WILD_WEIGHTS = "uneven-weights/wild"
     FEW_HEAVY = "uneven-weights"
+    FEW_DEVIATIONS = "few-events/spread"
 
 
 Doubts = dict[Doubt, Array]  # each marks some domains, or some categories in some domains

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Mapping
 from copy import copy
 from typing import Any
@@ -102,6 +103,11 @@ def _periods(times: pd.Series, grouper: Any) -> pd.Series:
 
 
 def _read_key(frame: pd.DataFrame, key: Any, match: Matcher) -> pd.Series:
+    if isinstance(key, str) and re.search(r"[<>]|[=!]=| in ", key) and find(frame, key) is None:
+        raise SyssampError(
+            f"by: there is no column {show(key)}, and by takes no expression. Pass the values, as "
+            "in by=sample['age'] > 60, or add them as a column."
+        )
     if not _is_computed(key):
         return column(frame, "by", key)
     if isinstance(key, pd.Series):

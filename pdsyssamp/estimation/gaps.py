@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -153,10 +153,15 @@ class Gaps:
     @cached_property
     def _residuals(self) -> list[Array]:
         """The values of ``_numbers``, less the means of their domains."""
+        return list(map(self._centred, self._numbers))
+
+    def _centred(self, values: Array) -> Array:
         rows = self.weights.rows
         domains = rows.domains
-        moved = [x - domains.expand(x[domains.starts]) for x in self._numbers]
-        return [x - domains.expand(domains.dot(rows.weight, x) / rows.domain_weight) for x in moved]
+        moved = values - domains.expand(values[domains.starts])
+        return np.asarray(
+            moved - domains.expand(domains.dot(rows.weight, moved) / rows.domain_weight)
+        )
 
     def _error(self, residuals: Array, mean: Array | None = None) -> Array:
         """The standard error of each domain's mean, or given that mean, of its total."""
@@ -321,9 +326,15 @@ class Gaps:
         usable[sample.ilocs] = ~self._unknown
         asked = analysis.domains.select(sample, usable & self._estimated)[0]
         matrix = analysis.regression.matrix if analysis.regression else None
-        tests = len(self._residuals) * len(rows.domains)
-        for residuals in self._residuals:
-            fitted = bias.predicted(rows, residuals, matrix, is_reweighted=not is_unused)
+        predicted = partial(bias.predicted, rows, matrix=matrix, is_reweighted=not is_unused)
+        pairs = [(residuals, predicted(residuals)) for residuals in self._residuals]
+        if matrix is not None and not analysis.request.statistic.IS_LINEAR:
+            # Blanks in both tails of a calibration column leave the mean, and change the spread.
+            ilocs = rows.sample.ilocs[rows.places]
+            deviations = [self._centred(floats(each)[ilocs]) for each in self.columns]
+            pairs += [(self._centred(e * e), predicted(e) ** 2) for e in deviations]
+        tests = len(pairs) * len(rows.domains)
+        for residuals, fitted in pairs:
             found = bias.shift(asked, self._answered, fitted)
             if self._unknown.any():
                 found += bias.shift(DomainRows.whole(sample), ~self._unknown, fitted)

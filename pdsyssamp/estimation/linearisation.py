@@ -93,6 +93,8 @@ class Linearisation:
 
     def _variances(self, scored: Scored) -> Uncertainty:
         formula = self.formula if scored.needs_skewness else self.formula.without_skewness()
+        if scored.is_curved and Trait.LINE in formula.needs:
+            formula = replace(formula, is_curved=True)
         if scored.codes is not None:
             return self._of_categories(scored, formula)
         own = variances(self.adjusted(scored), formula)

@@ -24,7 +24,7 @@ from pdsyssamp.variance.corrections import Corrections
 from pdsyssamp.variance.scores import DomainRows
 from pdsyssamp.weighting.weights import Weights
 
-_ADVICE = ", or pass stat='proportion' for the share of each category"
+_ADVICE = ", or for the share of each category, use stat='proportion' or value_counts()"
 
 
 @dataclass(frozen=True)
@@ -190,8 +190,15 @@ def read_variable(
     numbers = [floats(each, advice) for each in columns] if statistic.READS == "numbers" else []
     blank = reduce(or_, map(np.isnan, numbers)) if numbers else columns[0].isna().to_numpy()
     weights, counts, blanks = usable_rows(analysis, columns[0].name, blank, columns, sources)
-    is_linear = statistic.IS_LINEAR and not any(each.is_derived for each in found)
-    if analysis.model is not None and is_linear and (keys := analysis.domains.labels) is not None:
+    # A calibration says nothing of an expression's values, or of how many rows are blank.
+    may_be_known = statistic.IS_LINEAR and not any(each.is_derived for each in found)
+    if statistic.READS == "blanks":
+        may_be_known = analysis.request.reweights or not blank.any()
+    if (
+        analysis.model is not None
+        and may_be_known
+        and (keys := analysis.domains.labels) is not None
+    ):
         read = [[]] if statistic.READS == "blanks" else [[each.name] for each in columns]
         weights = replace(weights, is_known=all(analysis.model.covers([*x, *keys]) for x in read))
     variable = Variable(analysis, columns[0], weights, counts, blanks)

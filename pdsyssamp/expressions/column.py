@@ -85,9 +85,23 @@ def _sources(frame: pd.DataFrame, name: str, text: str, parsed: Parsed) -> dict[
     return found
 
 
+def _parsed(frame: pd.DataFrame, text: str) -> Parsed:
+    """Also refuse ``pre-post > 0``, if ``pre-post`` is a label as well as a subtraction."""
+    parsed = parse(text)
+    bare = re.sub(r"""`.*?`|".*?"|'.*?'""", "``", text)
+    for label in frame.columns:
+        is_odd = isinstance(label, str) and label in bare and re.search(r"[^\W\d].*[^\w\s]", label)
+        if is_odd and re.search(rf"(?<!\w){re.escape(label)}(?!\w)", bare):
+            raise Unreadable(
+                f"it spells out the label {show(label)}. For that column, write `{label}` in "
+                "backticks; to work it out anew, space it otherwise."
+            )
+    return parsed
+
+
 def _evaluated(frame: pd.DataFrame, name: str, text: str) -> Column:
     try:
-        parsed = parse(text)
+        parsed = _parsed(frame, text)
     except Unreadable as error:
         raise _no_column(frame, name, text, str(error)) from None
     if not parsed.names:
@@ -138,7 +152,7 @@ def labels_read(frame: pd.DataFrame, label: Hashable) -> list[Hashable]:
     if not _is_expression(frame, label):
         return [label]
     try:
-        parsed = parse(str(label))
+        parsed = _parsed(frame, str(label))
     except Unreadable:
         return [label]
     return [_spelt(frame, parsed.label(name)) for name in parsed.names] or [label]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import operator
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -72,7 +73,7 @@ def _moment(own: Operand, other: Operand) -> Any:
     """Times as they are, and quoted text as pandas will read it beside the other's times."""
     if isinstance(own, Times):
         return own.values
-    if isinstance(own, Levels) and own.kind == "quoted":
+    if isinstance(own, Levels) and own.kind == "quoted" and re.search(r"\d", own.levels[0]):
         return own.levels[0]
     raise Mismatch(
         f"compares {other.held} with {own.held}. Quote a date, as in \"day >= '2025-01-31'\", or "
@@ -113,7 +114,8 @@ def among_answers(answer: Operand, lists: Operand) -> tuple[Numbers, Levels]:
     is_constant = isinstance(answer, Numbers | Levels) and len(answer.blank) == 1
     if not is_constant or not (isinstance(lists, Lists) or lists.blank.all()):
         raise Mismatch(
-            "needs a list after in, as in \"plan in ['a', 'b']\". For one value, use ==."
+            f"needs a list after in, or a column of lists, and has {lists.held}. For one value, "
+            "use ==. If a file or Dask has made text of lists, make them lists again."
         )
     found = Answers.of(lists.series())
     levels = pd.Index(found.levels, dtype=object, tupleize_cols=False)

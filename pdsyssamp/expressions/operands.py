@@ -186,6 +186,8 @@ def of_column(series: pd.Series) -> Operand:
     if isinstance(dtype, pd.CategoricalDtype):
         codes = series.cat.codes.to_numpy(np.int64)
         levels = dtype.categories.astype(object)
+        if isinstance(dtype.categories, pd.IntervalIndex):  # as pd.cut's bins can only be quoted
+            levels = levels.map(str).astype(object)
         return Levels(codes, levels, "ordered" if dtype.ordered else "categorical")
     codes, count = key_codes(series, sort=False)
     found = series.iloc[first_rows(codes, count)]

@@ -16,6 +16,13 @@ _ALLOWED = (
     "It may hold labels, numbers, quoted text, arithmetic, comparisons, in, and, or, not, abs(), "
     "isna(), notna() and fillna(). For anything else, add a column with assign()."
 )
+_INSTEAD = {
+    "isin": "x in ['a', 'b']",
+    "between": "1 <= x <= 5",
+    "isnull": "x.isna()",
+    "notnull": "x.notna()",
+    "abs": "abs(x)",
+}
 _TOO_DEEP = "it is nested too deeply. Work out its parts as columns, with assign()."
 _TOKEN = re.compile(
     r"""(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|`(?P<quoted>[^`]*)`"""
@@ -74,6 +81,10 @@ def _syntax_hint(source: str) -> str:
     bare = re.sub(r"""".*?"|'.*?'""", "", source)
     if re.search(r"(?<![=!<>])=(?!=)", bare):
         return "it has a single =. Compare with ==."
+    if re.search(r"\b\d{4}-\d\d-\d\d\b", bare):
+        return "it has a date without quotes. Write it as '2025-01-31'."
+    if re.search(r"@\w", bare):
+        return "it cannot read a variable with @. Put the value into the text, with an f-string."
     ours = ("and", "or", "not", "in", "is", "if", "else", "True", "False", "None")
     for word in re.findall(r"\w+", bare):
         if iskeyword(word) and word not in ours:
@@ -102,6 +113,9 @@ def _operands(node: ast.expr, parsed: Parsed) -> list[ast.expr]:
     hint = _ALLOWED
     if isinstance(node, _LISTS):
         hint = "A list goes after in, as in \"plan in ['a', 'b']\"."
+        hint += "" if node.elts else " For blank lists, write \"('a' in uses).fillna(False)\"."
+    elif (method := getattr(getattr(node, "func", None), "attr", None)) in _INSTEAD:
+        hint = f"Write it as in {_INSTEAD[method]}."
     elif re.search(r"\bNone\b", parsed.text(node)):
         hint = "Test for a blank with isna() or notna()."
     raise Unreadable(f"it may not hold {show(parsed.text(node))}. {hint}")

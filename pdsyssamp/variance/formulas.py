@@ -36,6 +36,7 @@ class Formula:
     of_limits: Corrections | None = None  # those behind limits and tests, if the se has fewer
     cancels_trend: bool = False  # whether it takes a straight trend to have no variance
     sees_size: bool = False  # whether a difference in the groups' sizes alone adds variance
+    is_curved: bool = False  # whether it is for scores that a trend makes large at both ends
 
     @property
     def is_auto(self) -> bool:

@@ -26,6 +26,9 @@ class Scored(NamedTuple):
     value: Callable[[Array], Array] | None = None
     needs_skewness: bool = True  # False saves a pass, for limits that do not use it
     is_rounded: bool = False  # whether it counts rows, of which a start may give one more or fewer
+    is_curved: bool = (
+        False  # whether its scores are squares, which a trend makes large at both ends
+    )
     # For the shares of several categories: each row's category, or -1. The estimate then has shape
     # (categories, domains), and ``scores`` has only the weights, from which ``category`` works.
     codes: Array | None = None

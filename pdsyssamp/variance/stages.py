@@ -7,6 +7,7 @@ Swensson and Wretman 1992).
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,9 +50,16 @@ def _lone_squares(series: Series, z: Array) -> list[Squares]:
     return [series.each_row(z).times((1 - series.pattern.fraction) * series.lone)]
 
 
-def _resizing(series: Series, z: Array) -> list[Squares]:
-    """φ(1 - φ)·(mean z)²: a sample that may have a row more or less gains or loses a mean score."""
-    return [series.each_cell(series.cells.sum(z)).times(series.pattern.resizing)]
+def _resizing(series: Series, z: Array, *, is_curved: bool) -> list[Squares]:
+    """φ(1 - φ)·(mean z)²: a sample that may have a row more or less gains or loses a score.
+
+    That row lies at an end. On a straight trend, the term for trend allows for that. With jitter
+    there is no such term, and the row is the last. Scores that rise towards both ends escape it.
+    """
+    pattern, (first, last) = series.pattern, series.ends(z)
+    total = pattern.length * (first + last) / 2 if is_curved else series.cells.sum(z)
+    total = np.where(pattern.shifts == 0, pattern.length * last, total)
+    return [series.each_cell(total).times(pattern.resizing)]
 
 
 def _mean_unit_weight(rows: DomainRows) -> Array:
@@ -99,7 +107,8 @@ class StageScores:
             return []
         parts = [Component(series, self.z, self.formula.terms)]
         if self.formula.corrections.resizing and series.pattern.resizing.any():
-            parts.append(Component(series, self._full, _resizing))
+            kernel = partial(_resizing, is_curved=self.formula.is_curved)
+            parts.append(Component(series, self._full, kernel))
         if series.lone.any():
             parts += [Component(series, z, _lone_squares) for z in self._lone_scores()]
         return parts

@@ -81,11 +81,18 @@ def read_measures(
         seen = f"both {show(func)} and {first_few(named)}" if named else "nothing"
         raise SyssampError(f"agg got {seen}. Write {_FORMS}. The options are {', '.join(OPTIONS)}.")
     if named:
-        return [_pair(*each, selected) for each in named.items()]
-    if isinstance(func, Mapping) and func:
-        return [Measure(x, x, verb) for x, own in func.items() for verb in _verbs(own)]
-    _verbs(func)
-    return None
+        measures = [_pair(*each, selected) for each in named.items()]
+    elif isinstance(func, Mapping) and func:
+        measures = [Measure(x, x, verb) for x, own in func.items() for verb in _verbs(own)]
+    else:
+        _verbs(func)
+        return None
+    if selected and (others := [x.label for x in measures if x.label not in selected]):
+        raise SyssampError(
+            f"agg names {first_few(others)}, and the selection has only {first_few(selected)}. "
+            "Select those too, or call agg straight after groupby()."
+        )
+    return measures
 
 
 def of_each(columns: Sequence[Hashable], func: object) -> list[Measure]:

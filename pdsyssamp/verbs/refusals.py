@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NoReturn
 
 import pandas as pd
 
@@ -37,7 +38,9 @@ _ARGUMENTS = {
     "dropna skipna": "Blanks are left out and counted in n_missing; missing= says what they are.",
     "numeric_only": "Select the columns of numbers.",
     "sort ascending": "Sort the result with sort_values('estimate').",
-    "ddof": "It estimates what pandas gives with ddof=1.",
+    "ddof": "Leave it out: the estimate is of what pandas gives with ddof=1.",
+    "density": "For shares, pass normalize=True to value_counts() or plot.hist().",
+    "range title figsize alpha color": "Pass the bins' edges, and style the Axes that is returned.",
     "interpolation": "A quantile is the smallest value whose weighted share reaches q.",
 }
 # The arguments of pandas' groupby, with the only value that ours has and the way to the other.
@@ -67,13 +70,26 @@ def no_verb(name: str, columns: pd.Index | None = None) -> NotOffered:
     return NotOffered(f"There is no verb {show(name)}.{nearest(name, choices)} {offered}")
 
 
+def needs_selection(name: str) -> NotOffered | None:
+    """The refusal of a verb that was called on the accessor itself."""
+    if name not in VERBS:
+        return None
+    return NotOffered(f"Select the columns first, as in syssamp[['a', 'b']].{name}().")
+
+
+def no_operator(*_: object) -> NoReturn:
+    raise SyssampError(
+        "A selection takes no operator. Write an expression, as in syssamp['price > 5000'].mean()."
+    )
+
+
 def check_options(options: Mapping[str, object]) -> None:
     for name in options:
         if name not in OPTIONS:
             hint = _look_up(name, _ARGUMENTS)
             hint = nearest(name, OPTIONS) if hint is None else f" {hint}"
             raise SyssampError(
-                f"A verb does not take {name}=.{hint} The options are {', '.join(OPTIONS)}."
+                f"There is no option {name}=.{hint} The common ones are {', '.join(OPTIONS)}."
             )
 
 
@@ -81,7 +97,7 @@ def check_grouping(by: object, options: Mapping[str, object]) -> None:
     """Accept the arguments of pandas' ``groupby`` that ask for what ours does anyway."""
     for name, value in options.items():
         own, way_out = _GROUPING.get(name, (None, "Name a column or an index level as by."))
-        if name in OPTIONS:
+        if name in OPTIONS and by is not None:
             way_out = f"Pass it to the verb, as in mean({name}=...)."
         if name not in _GROUPING or value is not own:
             raise SyssampError(f"groupby does not take {name}={show(value)}. {way_out}")

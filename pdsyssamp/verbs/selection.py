@@ -86,6 +86,11 @@ class Selection:
                 return self[name]
             raise refusals.no_verb(name, columns)
 
+        __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = refusals.no_operator
+        __add__ = __sub__ = __mul__ = __truediv__ = refusals.no_operator
+        __radd__ = __rsub__ = __rmul__ = __rtruediv__ = refusals.no_operator
+        __hash__ = object.__hash__
+
     def __iter__(self) -> NoReturn:
         raise SyssampError("A selection has no rows to loop over. Call a verb, such as mean().")
 

@@ -54,7 +54,7 @@ def _even_edges(analysis: Analysis, column: Column, values: Array, bins: object)
 def _cut(values: Array, bins: Any, *, is_open: bool) -> tuple[Array, pd.IntervalIndex]:
     """Each value's bin, or -1 if it is in none, and the bins."""
     try:
-        if not isinstance(bins, pd.IntervalIndex) and (len(bins) < 2 or pd.isna(bins).any()):
+        if not isinstance(bins, pd.IntervalIndex) and (len(bins) < 2 or np.any(pd.isna(bins))):
             raise ValueError("there must be two or more edges")
         cut: Any = pd.cut(values, bins, include_lowest=not is_open)
     except (TypeError, ValueError) as error:
@@ -69,11 +69,14 @@ def histogram(analysis: Analysis, label: Hashable, bins: Any, normalize: object)
     """With a number of bins the outer two are open-ended, as the frame goes beyond the sample."""
     analysis = _asking(analysis, normalize)
     column = read_column(analysis.frame, "col", label)
-    values = floats(column.values, ", or leave bins out to count each level")
+    values = floats(
+        column.values, ", or for each level, use value_counts() without bins or plot.estimates()"
+    )
     if is_sequence(bins):
+        bins = bins if isinstance(bins, pd.IntervalIndex) else pd.Index(list(bins)).to_numpy()
         codes, found = _cut(values, bins, is_open=False)
         is_index = isinstance(bins, pd.IntervalIndex)
-        ends = np.array([bins.left, bins.right] if is_index else [list(bins)[:-1], list(bins)[1:]])
+        ends = np.array([bins.left, bins.right] if is_index else [bins[:-1], bins[1:]])
     else:
         edges = _even_edges(analysis, column, values, bins)
         codes, found = _cut(values, [-np.inf, *edges[1:-1], np.inf], is_open=True)

@@ -219,12 +219,17 @@ def test_sorting_and_eligible_keep_the_pattern(homes):
 
 @pytest.mark.parametrize("method", ["linear", "pps"])
 def test_auto_has_no_trend_term_and_keeps_that_of_the_size(method):
-    """Expected value: the formula of docs/methods.md."""
+    """Expected values: the formula of docs/methods.md, and the true variance.
+
+    Each of 20 steps adds that of ten values, and half of the samples have one of the last five.
+    """
     frame, options = ramp(205).assign(x=1.0), {"size": "x"} if method == "pps" else {}
     sample = getattr(frame.syssamp, method)(**options, k=10, jitter=True, random_state=0)
     z, n = 10.0 * sample["y"].to_numpy(), len(sample)
     f = 0.1 if method == "pps" else n / 205
-    expected = (1 - f) * n * np.sum(np.diff(z) ** 2) / (2 * (n - 1)) + 0.25 * z.mean() ** 2
+    expected = (1 - f) * n * np.sum(np.diff(z) ** 2) / (2 * (n - 1)) + 0.25 * z[-1] ** 2
+    last = 10.0 * np.append(np.arange(200, 205), np.zeros(5))
+    assert expected == pytest.approx(20 * np.var(10.0 * np.arange(10)) + last.var(), rel=0.1)
     assert sample.syssamp.estimate("y", stat="total")["variance"].item() == pytest.approx(expected)
 
 

@@ -118,3 +118,42 @@ def test_blanks_that_differ_only_in_spread_are_a_doubt():
     with warns("biased-blanks"):
         assert not covers(sample.syssamp["y"].std(), frame["y"].std())
     assert covers(sample.syssamp["y"].std(missing="reweight"), frame["y"].std())
+
+
+def test_blanks_in_both_tails_of_a_calibration_column_are_a_doubt():
+    rng = np.random.RandomState(0)
+    frame = pd.DataFrame({"x": rng.normal(50, 10, 12_000)})
+    frame = frame.assign(y=frame["x"] + rng.normal(0, 5, 12_000), band=pd.qcut(frame["x"], 6))
+    sample = frame.syssamp.linear(n=900, random_state=1)
+    sample["y"] = sample["y"].mask(rng.rand(900) < np.where(abs(sample["x"] - 50) > 10, 0.6, 0.05))
+    calibrated = sample.syssamp.calibrate(frame, "x").syssamp
+    assert covers(calibrated["y"].mean(), frame["y"].mean())
+    for call in (calibrated["y"].std, calibrated[["x", "y"]].corr):
+        with warns("biased-blanks"):
+            call()
+    mended = sample.syssamp.calibrate(frame, ["x", "band"], answered="y.notna()")
+    assert covers(mended.syssamp["y"].std(), frame["y"].std())
+
+
+def test_a_step_that_does_not_divide_a_sorted_frame():
+    """Over all starts. Some have a row more, which lies at an end."""
+    frame = pd.DataFrame({"y": np.arange(6000.0)})
+    table = pd.concat(frame.syssamp.linear(61, start=x).syssamp["y"].std() for x in range(61))
+    assert covers(table, frame["y"].std())
+    assert table["se"].mean() == pytest.approx(table["estimate"].std(), rel=0.25)
+
+
+def test_starts_that_agree_by_chance_are_a_doubt():
+    frame = pd.DataFrame({"y": np.random.default_rng(0).integers(1, 6, 6000)})
+    sample = frame.syssamp.repeated(100, 5, order_by="y", random_state=0)
+    with warns("no-width", "spread of 'y'"):
+        assert not covers(sample.syssamp["y"].std(), frame["y"].std())
+
+
+def test_two_uncommon_flags_are_a_doubt():
+    place = np.arange(400)
+    flags = pd.DataFrame({"a": place % 20 == 0, "b": place % 20 == 7, "c": place % 3 == 0})
+    survey = flags.syssamp.as_survey().syssamp
+    with warns("few-events", "'a' or 'b'", "their correlation"):
+        survey[["a", "b"]].corr()
+    assert covers(survey[["a", "c"]].corr(), 0)

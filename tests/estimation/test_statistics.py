@@ -270,3 +270,16 @@ def test_many_categories_equal_the_means_of_their_flags(homes, design, variance,
     expected = said(lambda: estimate(list(flags), variance, **options))[0]
     columns = ["estimate", "se", "ci_low", "ci_high", "dof", "deff"]
     np.testing.assert_allclose(found[columns], expected[columns], rtol=1e-8, atol=1e-12)
+
+
+@pytest.mark.parametrize("is_calibrated", [False, True])
+def test_a_count_allows_for_blanks_that_a_group_does_not_show(homes, is_calibrated):
+    """Expected value: the frame's count. The group's size is known, and its blanks are not."""
+    sample = homes.syssamp.linear(n=60, by=None if is_calibrated else "owned", random_state=1)
+    sample = sample.syssamp.calibrate(homes, "owned") if is_calibrated else sample
+    blank = (homes["id"] % 25 == 0) & ~(homes["owned"] & homes["id"].isin(sample["id"]))
+    blank[sample.index[~sample["owned"]][0]] = True
+    sample["rent"] = sample["rent"].mask(blank)
+    owned = sample.syssamp.estimate("rent", stat="count", by="owned", missing="domain").iloc[1]
+    assert owned["ci_low"] < (homes["owned"] & ~blank).sum() < owned["estimate"]
+    assert owned["estimate"] == pytest.approx(homes["owned"].sum())

@@ -94,7 +94,12 @@ def test_value_counts_equal_pandas(frame, whole, normalize):
     assert_exactly(table, frame["grade"].value_counts(**options))
     expected = frame.groupby("owned")["district"].value_counts(**options).sort_index()
     assert_exactly(whole.groupby("owned")["district"].value_counts(normalize), expected)
-    for bins in (4, [600, 800, 1000], pd.interval_range(600, 1000, 2, closed="left")):
+    for bins in (
+        4,
+        [600, 800, 1000],
+        range(600, 1001, 200),
+        pd.interval_range(600, 1000, 2, closed="left"),
+    ):
         table = whole["rent"].value_counts(normalize, bins)
         assert_exactly(table, frame["rent"].value_counts(bins=bins, **options))
         assert (table["n_missing"] == 0).all()
@@ -165,8 +170,13 @@ def test_the_options_reach_the_estimate(sample):
         (lambda s: s[NUMBERS].corr("spearman"), "Pearson"),
         (lambda s: s[NUMBERS].value_counts(bins=3), "one column"),
         (lambda s: s["rent"].value_counts(bins=[3, 1]), "rising order"),
-        (lambda s: s["district"].value_counts(bins=3), "leave bins out"),
+        (lambda s: s["district"].value_counts(bins=3), "without bins"),
         (lambda s: s.groupby("owned", as_index=False), "reset_index"),
+        (lambda s: s.groupby(level=0), "index level as by"),
+        (lambda s: s.groupby("rent > 900").size(), "by takes no expression"),
+        (lambda s: s["rent"] == 900, "Write an expression"),
+        (lambda s: s.mean(), "Select the columns first"),
+        (lambda s: s["rent"].agg({"area": "sum"}), "the selection has only 'rent'"),
         (lambda s: s.groupby(None), "by is None"),
         (lambda s: list(s.groupby("owned")), "no rows to loop over"),
         (lambda s: s.estimate("rent", stat="corr"), r"\.corr\(\)"),

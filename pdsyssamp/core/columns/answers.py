@@ -49,7 +49,12 @@ class Answers(NamedTuple):
                 f"Column {show(series.name)} holds lists, and single values in "
                 f"{rows_of(series, is_odd.to_numpy())}. Put each of those in a list of its own."
             )
-        rows = np.repeat(known, np.fromiter(map(len, cells), np.int64, len(cells)))
+        try:
+            rows = np.repeat(known, np.fromiter(map(len, cells), np.int64, len(cells)))
+        except TypeError:
+            raise SyssampError(
+                f"Column {show(series.name)} holds arrays without a dimension. Apply np.ravel."
+            ) from None
         given = pd.Series(list(chain.from_iterable(cells)), name=series.name, dtype=object)
         given, rows = given.dropna().infer_objects(), rows[given.notna()]
         codes, count = key_codes(given, sort=True)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.arguments import is_sequence
+from pdsyssamp.core.columns.answers import has_answers
 from pdsyssamp.core.columns.lookup import column, find, regular, rows_of
 from pdsyssamp.core.columns.values import floats
 from pdsyssamp.core.columns.zeros import with_true_zeros
@@ -41,8 +42,26 @@ def _for_query(frame: pd.DataFrame, query: str) -> pd.DataFrame:
     return frame
 
 
+def _refuse_answers(frame: pd.DataFrame, name: str, query: str) -> None:
+    """pandas would read ``'mail' in uses`` as ``uses == 'mail'``, which no list satisfies."""
+    bare = re.sub(r"""".*?"|'.*?'""", "", query)
+    for quoted, word in re.findall(r"(?:`([^`]*)`|(?<![@.])\b(\w+)\b)(?!\s*\.)", bare):
+        label = quoted or word
+        if (
+            label in frame.columns
+            and isinstance(own := frame[label], pd.Series)
+            and has_answers(own)
+        ):
+            raise SyssampError(
+                f"{name}={show(query)} reads the lists in {show(label)}, which a query cannot look "
+                f"into. Add a flag, as in df[{label!r}].map(lambda x: 'yes' in x, "
+                "na_action='ignore'), and name that."
+            )
+
+
 def _evaluate(frame: pd.DataFrame, name: str, query: str, *, verbatim: bool) -> Any:
     scope = caller()[0]
+    _refuse_answers(frame, name, query)
     try:
         if re.match(r"\s*(\w+|`[^`]*`)\s*=[^=]", query):
             raise SyntaxError("compare with ==, not =")

@@ -63,15 +63,20 @@ class Correlation(Statistic):
         return self._under(self.variable.rows.weight)
 
     def _leverage(self) -> Array:
-        """As in a regression on both columns. A cluster's leverage is that of all its rows."""
+        """As in a regression on both columns: a row's own, or its cluster's mean's if greater."""
         rows, (a, b, r) = self.variable.rows, self._standard
         expand, r = rows.domains.expand, np.nan_to_num(r)
-        distance = a * a + (b - expand(r) * a) ** 2 * expand(divide(1, 1 - r * r))
-        leverage = rows.weight / expand(rows.domain_weight) * (1 + distance)
+        apart = (b - expand(r) * a) * expand(
+            np.sqrt(divide(1, 1 - r * r))
+        )  # from the line of b on a
+        share = rows.weight / rows.domains.expand(rows.domain_weight)
+        leverage = share * (1 + a * a + apart * apart)
         if rows.sample.clusters is None:
             return np.asarray(leverage)
         units = rows.units[0]
-        return np.repeat(units.sum(leverage), units.counts)
+        size = units.sum(share)
+        of_means = size + (units.dot(share, a) ** 2 + units.dot(share, apart) ** 2) / size
+        return np.asarray(np.maximum(leverage, np.repeat(of_means, units.counts)))
 
     def score(self) -> Scored:
         """The score is w·(ab - r(a² + b²)/2), over Σw, for the standardised columns a and b."""
@@ -82,7 +87,7 @@ class Correlation(Statistic):
         if self.restores:
             values = scored.scores.values * restoring(self._leverage())
             scored = scored._replace(scores=replace(scored.scores, values=values))
-        return scored._replace(needs_skewness=False)
+        return scored._replace(needs_skewness=False, is_curved=True)
 
     def helper(self) -> Statistic | None:
         is_wanted = self.variable.analysis.formula.behind_limits().corrections.pair_leverage
@@ -107,14 +112,14 @@ class Correlation(Statistic):
 
     def doubts(self, estimates: Estimates) -> Doubts:
         rows, by_chance = self.variable.rows, ~estimates.uncertainty.exact
-        others = np.minimum(
-            *(differing(rows, x.values, rows.weight) for x in self.variable.numbers)
-        )
+        one, other = (differing(rows, x.values, rows.weight) for x in self.variable.numbers)
+        # As in a crosstab, a sample may by chance have no row that is unusual in both columns.
+        is_thin = (np.minimum(one, other) < FEW) | (one * np.fmax(other, 1) < FEW * rows.kish)
         are_few = np.any([has_few_deviations(rows, x) for x in self._standard[:2]], axis=0)
         low, high = estimates.limits
         return {
             Doubt.NO_SPREAD: np.isnan(estimates.estimate),
-            Doubt.RARE_IN_PAIR: (others < FEW) & by_chance,
+            Doubt.RARE_IN_PAIR: is_thin & by_chance,
             Doubt.NO_WIDTH: (high - low <= 1e-9) & by_chance,
             Doubt.FEW_DEVIATIONS: are_few & by_chance,
         }

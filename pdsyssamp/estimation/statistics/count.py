@@ -55,6 +55,15 @@ class Count(Statistic):
         rows = self.variable.rows
         return total.scored(rows, np.ones(rows.domains.total), is_share=True)
 
+    def _least(self, estimates: Estimates) -> Array:
+        """A column with blanks may have some in a domain whose sampled rows show none."""
+        variable, count = self.variable, estimates.estimate
+        if variable.analysis.request.reweights or not variable.column.hasnans:
+            return count
+        is_full = (variable.blanks[variable.counts > 0] == 0) & ~estimates.uncertainty.exact
+        share = wilson(np.ones(len(count)), np.array(0.0), 1 / variable.rows.kish, estimates.t)[0]
+        return np.where(is_full, share * count, count)
+
     def limits(self, estimates: Estimates) -> Estimates:
         variable = self.variable
         limits = np.maximum(estimates.limits[0], 0), estimates.limits[1]
@@ -62,6 +71,7 @@ class Count(Statistic):
             size = variable.strata.size if variable.sample.scheme.population else estimates.estimate
             of_share = either(self._is_fixed, (size, size), _as_share(variable, estimates))
             limits = wider(limits, of_share)
+            limits = wider(limits, (self._least(estimates), limits[1]))
         return replace(estimates, limits=limits)
 
     def doubts(self, estimates: Estimates) -> Doubts:

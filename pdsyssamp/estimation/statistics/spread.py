@@ -99,7 +99,9 @@ class Variance(Statistic):
             return self._of_mean_square(Deviations.of(rows, y, weight).mean_square)
 
         scale = divide(rows.domain_weight, self.POWER * estimate, 1.0)
-        return Scored.of(rows, value, residual, scale)._replace(needs_skewness=False)
+        return Scored.of(rows, value, residual, scale)._replace(
+            needs_skewness=False, is_curved=True
+        )
 
     def helper(self) -> Statistic | None:
         return _Centre(self.variable) if self.variable.corrections.spread_limits else None
@@ -147,10 +149,16 @@ class Variance(Statistic):
         rows, y = self.variable.rows, self.variable.y
         by_chance = ~estimates.uncertainty.exact
         low, high = estimates.limits
+        shows_no_error = np.sqrt(estimates.variance) <= 1e-9 * estimates.estimate
+        if (centre := estimates.helper) is not None:  # an even flag's width comes from its mean's
+            shows_no_error &= centre.variance <= 1e-18 * self._deviations.mean_square
+        # A flag's variance follows from its share, which a calibration may rightly fix.
+        shows_no_error &= not (y.is_flag and self.variable.weights.regression is not None)
         return {
             Doubt.NO_SPREAD: np.isnan(estimates.estimate),
             Doubt.RARE: (differing(rows, y.values, rows.weight) < FEW) & by_chance,
             Doubt.NO_WIDTH: (high - low <= 1e-9 * high) & by_chance,
+            Doubt.NO_ERROR: shows_no_error & by_chance,
             Doubt.FEW_DEVIATIONS: has_few_deviations(rows, self._deviations.standard) & by_chance,
         }
 

@@ -48,8 +48,8 @@ ENTRIES = (
         their rows are blank. The estimate then speaks only for the other rows.
 
         If that is what you mean, say so, as in `estimate("cost / visits", where="visits > 0")`. To
-        give those rows a value, write `"(cost / visits).fillna(0)"`. For the total cost over the
-        total visits, which needs no row left out, use
+        give those rows a value, write `"(cost / visits).fillna(0)"`, which fills any missing
+        answers too. For the total cost over the total visits, which needs no row left out, use
         `estimate("cost", stat="ratio", denominator="visits")`.
         """,
     ),

@@ -74,6 +74,9 @@ ENTRIES = (
         If they did not answer, pass `missing="reweight"`. In a calibrated or guided sample, call
         `calibrate` again with `answered=`, so that the rows with an answer match the totals; after
         `guided`, that argument is enough. If they were not asked, pass `missing="domain"`.
+
+        For a standard deviation or a correlation, matching a column's total is not enough where
+        the blanks lie in both of its tails. Calibrate on bands of it too, made with `pd.cut`.
         """,
     ),
     Entry(

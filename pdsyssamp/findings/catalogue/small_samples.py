@@ -69,6 +69,11 @@ ENTRIES = (
                     Situation.ANY: "Draw more rows, or for a flag use contrast().",
                 },
             ),
+            "pair": Text(
+                "nearly every row has the usual value of {column}",
+                "the interval of their correlation may be far too short",
+                _more_rows("For flags, use contrast() instead.", "row"),
+            ),
             "spread": Text(
                 "a few rows decide the spread of {column}",
                 _TOO_SHORT,
@@ -93,7 +98,9 @@ ENTRIES = (
         flag soundly even then.
 
         A variance or standard deviation needs more: this warns where the squared deviations are
-        worth fewer than 10 equal ones. A long tail does that, and so do fewer than about 30 rows.
+        worth fewer than 10 equal ones. A long tail does that, and so do fewer than about 30 rows. A
+        correlation needs the same of both columns, and 5 rows that can be expected to be unusual
+        in both at once.
 
         Draw until some dozens of rows differ, above all where they are likely. If you cannot,
         merge small groups, ask for a quantile nearer the median, or estimate the share of rows
@@ -147,6 +154,11 @@ ENTRIES = (
                 "variance={formula:label} finds no variation in {column}",
                 _NO_WIDTH,
                 "Use variance='auto'.",
+            ),
+            "spread": Text(
+                "the sample happens to show no error in the spread of {column}",
+                "the interval has next to no width",
+                _more_rows("Do not report it as exact.", "row"),
             ),
             "replicates": Text(
                 "the function gave the same {values:labels} under every set of weights",
