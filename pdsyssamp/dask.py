@@ -214,7 +214,11 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
 
         def __getattr__(self, name: str) -> NoReturn:
             if name.startswith("_") or not hasattr(SyssampAccessor, name):
-                raise AttributeError(f"ddf.syssamp has no attribute {name!r}")
+                from pdsyssamp.verbs.refusals import needs_selection
+
+                raise needs_selection(name) or AttributeError(
+                    f"ddf.syssamp has no attribute {name!r}"
+                )
             raise _not_on_dask(name)
 
 

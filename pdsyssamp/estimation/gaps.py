@@ -328,7 +328,8 @@ class Gaps:
         matrix = analysis.regression.matrix if analysis.regression else None
         predicted = partial(bias.predicted, rows, matrix=matrix, is_reweighted=not is_unused)
         pairs = [(residuals, predicted(residuals)) for residuals in self._residuals]
-        if matrix is not None and not analysis.request.statistic.IS_LINEAR:
+        is_spread = matrix is not None and not analysis.request.statistic.IS_LINEAR
+        if is_spread:
             # Blanks in both tails of a calibration column leave the mean, and change the spread.
             ilocs = rows.sample.ilocs[rows.places]
             deviations = [self._centred(floats(each)[ilocs]) for each in self.columns]
@@ -342,5 +343,6 @@ class Gaps:
             noise = 1e-9 * np.abs(residuals).max()
             is_beyond = moved > bias.critical_z(tests) * chance + noise
             if is_beyond.any() and (is_beyond & (moved > _HARMFUL * self._error(residuals))).any():
-                return Finding.of("biased-blanks", *self.gappy)
+                sign = "biased-blanks/spread" if is_spread else "biased-blanks"
+                return Finding.of(sign, *self.gappy)
         return None

@@ -65,6 +65,6 @@ def set_limits(statistic: Statistic, scored: Scored, uncertainty: Uncertainty) -
     limits = own.limits
     if variable.corrections.certain_limits and (unsettled := variable.shows_only_certain).any():
         limits = either(unsettled, (np.array(np.nan), np.array(np.nan)), limits)
-    if np.any(uncertainty.fixed):  # a calibration leaves these no error
-        limits = either(np.asarray(uncertainty.fixed), (own.estimate, own.estimate), limits)
+    if np.any(is_fixed := own.uncertainty.fixed):  # a calibration leaves these no error
+        limits = either(np.asarray(is_fixed), (own.estimate, own.estimate), limits)
     return own if limits is own.limits else replace(own, limits=limits)

@@ -190,10 +190,8 @@ def read_variable(
     numbers = [floats(each, advice) for each in columns] if statistic.READS == "numbers" else []
     blank = reduce(or_, map(np.isnan, numbers)) if numbers else columns[0].isna().to_numpy()
     weights, counts, blanks = usable_rows(analysis, columns[0].name, blank, columns, sources)
-    # A calibration says nothing of an expression's values, or of how many rows are blank.
-    may_be_known = statistic.IS_LINEAR and not any(each.is_derived for each in found)
-    if statistic.READS == "blanks":
-        may_be_known = analysis.request.reweights or not blank.any()
+    is_derived = statistic.READS != "blanks" and any(each.is_derived for each in found)
+    may_be_known = statistic.IS_LINEAR and not is_derived
     if (
         analysis.model is not None
         and may_be_known

@@ -57,6 +57,12 @@ def _in_order(test: Test, left: Levels, right: Levels) -> Array:
 
 
 def _of_levels(test: Test, left: Levels, right: Levels) -> Array:
+    for bins, other in ((left, right), (right, left)):
+        if bins.are_bins and other.kind == "quoted" and other.levels[0] not in bins.levels:
+            raise Mismatch(
+                f"has {show(other.levels[0])}, which is no bin. "
+                f"They are {first_few(bins.levels, 8)}."
+            )
     if test not in (operator.eq, operator.ne):
         return _in_order(test, left, right)
     if "quoted" not in (left.kind, right.kind):

@@ -66,6 +66,7 @@ class Levels:
     codes: Array  # -1 in a blank row
     levels: pd.Index
     kind: Literal["quoted", "plain", "categorical", "ordered"]
+    are_bins: bool = False  # of pd.cut, whose every level is known
 
     @property
     def blank(self) -> Array:
@@ -186,9 +187,9 @@ def of_column(series: pd.Series) -> Operand:
     if isinstance(dtype, pd.CategoricalDtype):
         codes = series.cat.codes.to_numpy(np.int64)
         levels = dtype.categories.astype(object)
-        if isinstance(dtype.categories, pd.IntervalIndex):  # as pd.cut's bins can only be quoted
+        if are_bins := isinstance(dtype.categories, pd.IntervalIndex):  # they can only be quoted
             levels = levels.map(str).astype(object)
-        return Levels(codes, levels, "ordered" if dtype.ordered else "categorical")
+        return Levels(codes, levels, "ordered" if dtype.ordered else "categorical", are_bins)
     codes, count = key_codes(series, sort=False)
     found = series.iloc[first_rows(codes, count)]
     places = np.where(found.isna(), -1, np.cumsum(found.notna().to_numpy()) - 1)

@@ -29,6 +29,9 @@ _REASONS = {
     "sem": "The standard error is the column se of mean().",
     "describe": "Call syssamp.describe(cols, by=) for a summary table.",
     "hist plot": "Call syssamp.plot.hist(col, by=) or syssamp.plot.estimates(col, by=).",
+    "isin between isna notna isnull notnull fillna abs gt ge lt le eq ne": (
+        "Write an expression, as in syssamp['x > 5'].mean() or syssamp['x.isna()'].mean()."
+    ),
     "aggregate": "Call agg().",
     "total": "Call sum().",
     "skew kurt kurtosis cov corrwith prod product apply pipe": WITH_A_FUNCTION,

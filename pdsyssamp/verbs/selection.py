@@ -89,6 +89,7 @@ class Selection:
         __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = refusals.no_operator
         __add__ = __sub__ = __mul__ = __truediv__ = refusals.no_operator
         __radd__ = __rsub__ = __rmul__ = __rtruediv__ = refusals.no_operator
+        __and__ = __or__ = __invert__ = __neg__ = __abs__ = refusals.no_operator
         __hash__ = object.__hash__
 
     def __iter__(self) -> NoReturn:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,8 @@ def _asking(analysis: Analysis, normalize: object) -> Analysis:
 
 def _even_edges(analysis: Analysis, column: Column, values: Array, bins: object) -> Array:
     """Cut the range of the sampled values evenly, as pandas does."""
+    if not isinstance(bins, Real):
+        raise SyssampError(f"bins takes a number of bins, or a list of edges, got {show(bins)}.")
     count = whole("bins", bins)
     refuse_many_estimates(analysis, count)
     inside = analysis.domains.inside
@@ -73,7 +76,8 @@ def histogram(analysis: Analysis, label: Hashable, bins: Any, normalize: object)
         column.values, ", or for each level, use value_counts() without bins or plot.estimates()"
     )
     if is_sequence(bins):
-        bins = bins if isinstance(bins, pd.IntervalIndex) else pd.Index(list(bins)).to_numpy()
+        bins = pd.Index(list(bins))
+        bins = bins if isinstance(bins, pd.IntervalIndex) else bins.to_numpy()
         codes, found = _cut(values, bins, is_open=False)
         is_index = isinstance(bins, pd.IntervalIndex)
         ends = np.array([bins.left, bins.right] if is_index else [bins[:-1], bins[1:]])

@@ -82,8 +82,9 @@ def test_refusals_and_doubts(sample):
         sample.syssamp.association("uses", "owned")
     with refused("holds lists. Use value_counts"):
         sample.syssamp["uses"].mean()
-    with refused("a query cannot look into"):
-        sample.syssamp["rent"].mean(where="'mail' not in uses")
+    for where in ("'mail' not in uses", "~uses.isin(['mail'])"):
+        with refused("a query cannot look into"):
+            sample.syssamp["rent"].mean(where=where)
     answered = sample.syssamp["rent"].mean(where="uses.notna() and district != 'uses'")
     assert answered["n"].item() == sample["uses"].count()
     with refused("Select it alone"):

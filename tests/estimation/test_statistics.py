@@ -282,4 +282,4 @@ def test_a_count_allows_for_blanks_that_a_group_does_not_show(homes, is_calibrat
     sample["rent"] = sample["rent"].mask(blank)
     owned = sample.syssamp.estimate("rent", stat="count", by="owned", missing="domain").iloc[1]
     assert owned["ci_low"] < (homes["owned"] & ~blank).sum() < owned["estimate"]
-    assert owned["estimate"] == pytest.approx(homes["owned"].sum())
+    assert [owned["estimate"], owned["ci_high"]] == pytest.approx([homes["owned"].sum()] * 2)

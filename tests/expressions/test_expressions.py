@@ -115,6 +115,7 @@ def test_values(frame, text, expected):
         ("day == '2025-13-45'", "cannot be compared"),
         ("day > ''", "Quote a date"),
         ("day > 2025-01-01", "date without quotes"),
+        ("band in ['(0,2]']", "is no bin"),
         ("a > @limit", "f-string"),
         ("a.between(1, 2)", "1 <= x <= 5"),
         ("a - b > 0", "write `a - b`"),

@@ -175,6 +175,9 @@ def test_the_options_reach_the_estimate(sample):
         (lambda s: s.groupby(level=0), "index level as by"),
         (lambda s: s.groupby("rent > 900").size(), "by takes no expression"),
         (lambda s: s["rent"] == 900, "Write an expression"),
+        (lambda s: ~s["owned"], "Write an expression"),
+        (lambda s: s["rent"].between(1, 2), "Write an expression"),
+        (lambda s: s["rent"].value_counts(bins="auto"), "list of edges"),
         (lambda s: s.mean(), "Select the columns first"),
         (lambda s: s["rent"].agg({"area": "sum"}), "the selection has only 'rent'"),
         (lambda s: s.groupby(None), "by is None"),
@@ -217,6 +220,8 @@ def test_dask_gives_the_same(sample):
     lazy = dd.from_pandas(sample.sort_index(), npartitions=3)
     for call in calls:
         assert_frame_equal(call(lazy), call(lazy.compute()))
+    with refused("Select the columns first"):
+        lazy.syssamp.mean()
     with refused("Did you mean 'rent'"):
         lazy.syssamp["rnet > 900"].mean()
 

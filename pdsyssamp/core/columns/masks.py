@@ -45,6 +45,8 @@ def _for_query(frame: pd.DataFrame, query: str) -> pd.DataFrame:
 def _refuse_answers(frame: pd.DataFrame, name: str, query: str) -> None:
     """pandas would read ``'mail' in uses`` as ``uses == 'mail'``, which no list satisfies."""
     bare = re.sub(r"""".*?"|'.*?'""", "", query)
+    # Methods such as notna and str.len read lists rightly, and those that compare do not.
+    bare = re.sub(r"\.(isin|eq|ne|str\.contains)\b", " ", bare)
     for quoted, word in re.findall(r"(?:`([^`]*)`|(?<![@.])\b(\w+)\b)(?!\s*\.)", bare):
         label = quoted or word
         if (
@@ -55,7 +57,7 @@ def _refuse_answers(frame: pd.DataFrame, name: str, query: str) -> None:
             raise SyssampError(
                 f"{name}={show(query)} reads the lists in {show(label)}, which a query cannot look "
                 f"into. Add a flag, as in df[{label!r}].map(lambda x: 'yes' in x, "
-                "na_action='ignore'), and name that."
+                "na_action='ignore').astype('boolean'), and name that."
             )
 
 

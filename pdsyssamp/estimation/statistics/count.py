@@ -60,7 +60,7 @@ class Count(Statistic):
         variable, count = self.variable, estimates.estimate
         if variable.analysis.request.reweights or not variable.column.hasnans:
             return count
-        is_full = (variable.blanks[variable.counts > 0] == 0) & ~estimates.uncertainty.exact
+        is_full = (variable.blanks[variable.counts > 0] == 0) & ~variable.weights.exact
         share = wilson(np.ones(len(count)), np.array(0.0), 1 / variable.rows.kish, estimates.t)[0]
         return np.where(is_full, share * count, count)
 
@@ -71,7 +71,10 @@ class Count(Statistic):
             size = variable.strata.size if variable.sample.scheme.population else estimates.estimate
             of_share = either(self._is_fixed, (size, size), _as_share(variable, estimates))
             limits = wider(limits, of_share)
-            limits = wider(limits, (self._least(estimates), limits[1]))
+            least, uncertainty = self._least(estimates), estimates.uncertainty
+            limits = wider(limits, (least, limits[1]))
+            fixed = uncertainty.fixed & (least == estimates.estimate)
+            estimates = replace(estimates, uncertainty=uncertainty._replace(fixed=fixed))
         return replace(estimates, limits=limits)
 
     def doubts(self, estimates: Estimates) -> Doubts:

@@ -64,7 +64,12 @@ ENTRIES = (
                     Situation.CALIBRATED: "Add answered={complete} to your calibrate() call.",
                     Situation.ANY: "Pass missing='reweight'.",
                 },
-            )
+            ),
+            "spread": Text(
+                "the rows without a value of {column} differ from the others",
+                "a spread or correlation is biased if they did not answer",
+                "Calibrate with answered={complete}, also on each number's bands, pd.qcut(x, 10).",
+            ),
         },
         """
         The blank rows differ from the rest in their strata, their clusters or the calibration
@@ -76,7 +81,8 @@ ENTRIES = (
         `guided`, that argument is enough. If they were not asked, pass `missing="domain"`.
 
         For a standard deviation or a correlation, matching a column's total is not enough where
-        the blanks lie in both of its tails. Calibrate on bands of it too, made with `pd.cut`.
+        the blanks lie in both of its tails. Calibrate on ten or more bands of it too, made with
+        `pd.qcut`. A few wide bands leave most of the bias, and no warning can show that.
         """,
     ),
     Entry(
