@@ -181,8 +181,8 @@ def column_association(
             "once. describe(test=True) tests each answer alone."
         )
     has_levels = _has_levels(analysis, values)
-    codes = analysis.domains.codes
-    used = values if codes is None else values[codes >= 0]
+    inside = analysis.domains.inside
+    used = values if inside is None else values[inside]
     levels = key_codes(used.dropna(), sort=False)[1] if has_levels else 1
     _refuse_large(len(analysis.domains), label, levels)
     analysis = replace(analysis, request=replace(analysis.request, is_test=True))

@@ -153,15 +153,7 @@ class Gaps:
     @cached_property
     def _residuals(self) -> list[Array]:
         """The values of ``_numbers``, less the means of their domains."""
-        return list(map(self._centred, self._numbers))
-
-    def _centred(self, values: Array) -> Array:
-        rows = self.weights.rows
-        domains = rows.domains
-        moved = values - domains.expand(values[domains.starts])
-        return np.asarray(
-            moved - domains.expand(domains.dot(rows.weight, moved) / rows.domain_weight)
-        )
+        return [self.weights.rows.centred(x)[0] for x in self._numbers]
 
     def _error(self, residuals: Array, mean: Array | None = None) -> Array:
         """The standard error of each domain's mean, or given that mean, of its total."""
@@ -332,8 +324,8 @@ class Gaps:
         if is_spread:
             # Blanks in both tails of a calibration column leave the mean, and change the spread.
             ilocs = rows.sample.ilocs[rows.places]
-            deviations = [self._centred(floats(each)[ilocs]) for each in self.columns]
-            pairs += [(self._centred(e * e), predicted(e) ** 2) for e in deviations]
+            deviations = [rows.centred(floats(each)[ilocs])[0] for each in self.columns]
+            pairs += [(rows.centred(e * e)[0], predicted(e) ** 2) for e in deviations]
         tests = len(pairs) * len(rows.domains)
         for residuals, fitted in pairs:
             found = bias.shift(asked, self._answered, fitted)

@@ -14,7 +14,7 @@ from pdsyssamp.core.errors import first_few
 from pdsyssamp.core.segments import Array
 from pdsyssamp.expressions.operands import EXACT, Levels, Mismatch, Numbers, Operand, Times
 
-_OPERATORS: dict[type[ast.operator], Callable[[Array, Array], Array]] = {
+ARITHMETIC: dict[type[ast.operator], Callable[[Array, Array], Array]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -59,7 +59,7 @@ def _integers(numbers: Numbers, blank: Array) -> Array:
 
 def calculated(op: ast.operator, left: Numbers, right: Numbers) -> tuple[Numbers, Array]:
     """The result, and the rows in which it is blank because it has no value, as 1 / 0 has none."""
-    work, x, y = _OPERATORS[type(op)], left.floats, right.floats
+    work, x, y = ARITHMETIC[type(op)], left.floats, right.floats
     with np.errstate(all="ignore"):
         values = work(x, y)
     undefined = np.isnan(values)

@@ -18,7 +18,7 @@ from pdsyssamp.core.segments import Array
 from pdsyssamp.expressions.operands import Levels, Lists, Mismatch, Numbers, Operand, Times
 
 Test = Callable[[Any, Any], Any]
-_TESTS: dict[type[ast.cmpop], Test] = {
+TESTS: dict[type[ast.cmpop], Test] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
     ast.Lt: operator.lt,
@@ -97,7 +97,7 @@ def _of_times(test: Test, left: Operand, right: Operand) -> Array:
 
 
 def compared(op: ast.cmpop, left: Operand, right: Operand) -> Numbers:
-    test, blank = _TESTS[type(op)], left.blank | right.blank
+    test, blank = TESTS[type(op)], left.blank | right.blank
     if left.blank.all() or right.blank.all():  # a file gives a blank column any type
         return Numbers.truth(blank, blank)
     if isinstance(left, Numbers) and isinstance(right, Numbers):

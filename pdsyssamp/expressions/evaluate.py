@@ -92,7 +92,7 @@ class Evaluation:
             if (rows := is_settled & part.blank).any():
                 text = self.parsed.text(each)
                 text = text if isinstance(each, ast.Name) else f"({text})"
-                # A long part would make the warning long, so the label of a blank stands for it.
+                # A long part would make the warning long, so it is left out.
                 text = text if len(text.split()) <= 5 else "(...)"
                 finding = Finding.of("skipped-or-missing", part=text)
                 self._note(rows, finding, yields_to_missing=True)

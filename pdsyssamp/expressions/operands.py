@@ -94,33 +94,29 @@ class Levels:
 
 
 @dataclass(frozen=True)
-class Times:
+class _InPandas:
+    """Values that stay in their Series."""
+
+    values: pd.Series
+
+    @property
+    def blank(self) -> Array:
+        return self.values.isna().to_numpy()
+
+    def series(self) -> pd.Series:
+        return self.values
+
+
+class Times(_InPandas):
     """Dates, periods or durations."""
 
-    values: pd.Series
     held = "dates or times"
 
-    @property
-    def blank(self) -> Array:
-        return self.values.isna().to_numpy()
 
-    def series(self) -> pd.Series:
-        return self.values
-
-
-@dataclass(frozen=True)
-class Lists:
+class Lists(_InPandas):
     """Several answers in each row."""
 
-    values: pd.Series
     held = "lists"
-
-    @property
-    def blank(self) -> Array:
-        return self.values.isna().to_numpy()
-
-    def series(self) -> pd.Series:
-        return self.values
 
 
 Operand: TypeAlias = Numbers | Levels | Times | Lists

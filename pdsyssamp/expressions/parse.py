@@ -8,6 +8,8 @@ from keyword import iskeyword
 from typing import NamedTuple
 
 from pdsyssamp.core.errors import show
+from pdsyssamp.expressions.arithmetic import ARITHMETIC
+from pdsyssamp.expressions.comparisons import TESTS
 
 LONGEST = 10_000  # characters
 DEEPEST = 200  # levels of the tree; evaluating it then stays well within Python's stack
@@ -31,10 +33,7 @@ _TOKEN = re.compile(
 # As in DataFrame.query, & and | bind like the words. Python would skip all that follows a #.
 _REWRITTEN = {"&": " and ", "|": " or ", "#": "?"}
 _STAND_IN = "_syssamp_"
-_OPERATORS = (
-    *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
-    *(ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
-)
+_OPERATORS = (*ARITHMETIC, *TESTS, ast.In, ast.NotIn)
 _LISTS = (ast.List, ast.Tuple, ast.Set)
 
 

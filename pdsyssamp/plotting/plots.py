@@ -17,7 +17,6 @@ from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Labels
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.analysis import open_analysis
-from pdsyssamp.estimation.options import read_request
 from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import warn
 from pdsyssamp.frame.ordering import Ordering
@@ -39,7 +38,7 @@ from pdsyssamp.plotting.estimates import check_table, draw_result, draw_table
 from pdsyssamp.plotting.histogram import check_groups, draw_histogram
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
-from pdsyssamp.verbs.refusals import check_options
+from pdsyssamp.verbs.selection import read_options
 from pdsyssamp.verbs.value_counts import histogram
 
 if TYPE_CHECKING:
@@ -235,13 +234,12 @@ class Plots:
         >>> [float(bar.get_height()) for bar in sample.syssamp.plot.hist("y", 2).patches]
         [500.0, 500.0]
         """
-        check_options(options)
-        variance, where = options.pop("variance", "auto"), options.pop("where", None)
-        analysis = open_analysis(self._frame, read_request(**options), variance, by, where)
+        request, variance, where = read_options(options)
+        analysis = open_analysis(self._frame, request, variance, by, where)
         check_groups(len(analysis.domains))
         found = histogram(analysis, col, bins, normalize)
         warn(*found.result.findings)
-        return draw_histogram(found, ax, analysis.request.confidence)
+        return draw_histogram(found, ax, request.confidence)
 
     def estimates(
         self, col: Labels | None = None, by: Any = None, *, ax: Axes | None = None, **options: Any

@@ -26,21 +26,27 @@ class Scored(NamedTuple):
     value: Callable[[Array], Array] | None = None
     needs_skewness: bool = True  # False saves a pass, for limits that do not use it
     is_rounded: bool = False  # whether it counts rows, of which a start may give one more or fewer
-    is_curved: bool = (
-        False  # whether its scores are squares, which a trend makes large at both ends
-    )
+    is_curved: bool = False  # whether a trend makes its scores large at both ends, as squares are
     # For the shares of several categories: each row's category, or -1. The estimate then has shape
     # (categories, domains), and ``scores`` has only the weights, from which ``category`` works.
     codes: Array | None = None
 
     @staticmethod
     def of(
-        rows: DomainRows, value: Callable[[Array], Array], residual: Array, scale: Array
+        rows: DomainRows,
+        value: Callable[[Array], Array],
+        residual: Array,
+        scale: Array,
+        estimate: Array | None = None,
     ) -> Scored:
-        """From a statistic's value under any weights, and its residuals under the rows' own."""
+        """From a statistic's value under any weights, and its residuals under the rows' own.
+
+        ``estimate`` is the value under those, if the caller has it already.
+        """
+        estimate = value(rows.weight) if estimate is None else estimate
         scores = Scores(rows, rows.weight * residual)
         squares = rows.domains.dot(scores.values, residual)
-        return Scored(value(rows.weight), scores, scale, squares, value)
+        return Scored(estimate, scores, scale, squares, value)
 
     def category(self, code: int) -> Scored:
         """One category's share, with a score for each row."""

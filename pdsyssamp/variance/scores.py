@@ -86,6 +86,19 @@ class DomainRows:
         """Each domain's estimated size in the frame."""
         return self.domains.sum(self.weight)
 
+    def centred(self, y: Array, weight: Array | None = None) -> tuple[Array, Array]:
+        """Values less their domain's mean, and those means, under these rows' weights or others.
+
+        Working from each domain's first value keeps small differences exact beside a large mean.
+        """
+        domains = self.domains
+        size = self.domain_weight if weight is None else domains.sum(weight)
+        first = y[domains.starts]
+        residual = y - domains.expand(first)
+        shift = domains.dot(self.weight if weight is None else weight, residual) / size
+        residual -= domains.expand(shift)
+        return residual, first + shift
+
     @cached_property
     def kish(self) -> Array:
         """Each domain's effective number of rows, (Σw)² / Σw² (Kish 1965)."""

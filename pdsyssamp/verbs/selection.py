@@ -11,7 +11,7 @@ from pdsyssamp.analyses.estimate import of_columns
 from pdsyssamp.core.columns import labels
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.types import Labels
-from pdsyssamp.estimation.analysis import Analysis, open_analysis
+from pdsyssamp.estimation.analysis import Analysis, Request, open_analysis
 from pdsyssamp.estimation.options import read_request
 from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.verbs import aggregate, refusals
@@ -29,6 +29,14 @@ class Source(Protocol):
         self, needed: list[Hashable] | None, by: object, where: object
     ) -> tuple[pd.DataFrame, Any, Any]:
         """The sample in pandas, with at least the ``needed`` columns, and ``by`` and ``where``."""
+
+
+def read_options(options: Mapping[str, Any], **asked: Any) -> tuple[Request, str, Any]:
+    """Check a verb's options, and give its request, its ``variance`` and its ``where``."""
+    refusals.check_options(options)
+    given = {"variance": "auto", "where": None, **options}
+    variance, where = given.pop("variance"), given.pop("where")
+    return read_request(**given, **asked), variance, where
 
 
 def _shown(value: object) -> str:
@@ -52,9 +60,10 @@ class Selection:
     {('a', 'y'): 2350.0, ('b', 'y'): 2600.0}
     """
 
-    def __init__(self, source: Source, by: object = None, cols: Labels | None = None) -> None:
-        self._source, self._by = source, by
-        self._cols = None if cols is None else labels("A selection", cols)
+    def __init__(
+        self, source: Source, by: object = None, cols: list[Hashable] | None = None
+    ) -> None:
+        self._source, self._by, self._cols = source, by, cols
 
     def __getitem__(self, cols: Labels) -> Selection:
         """Select a column, an expression, or a list of them."""
@@ -98,10 +107,7 @@ class Selection:
     def _open(
         self, needed: list[Hashable] | None, options: Mapping[str, Any], **asked: Any
     ) -> Analysis:
-        refusals.check_options(options)
-        given = {"variance": "auto", "where": None, **options}
-        variance, where = given.pop("variance"), given.pop("where")
-        request = read_request(**given, **asked)
+        request, variance, where = read_options(options, **asked)
         frame, by, where = self._source._rows(needed, self._by, where)
         return open_analysis(frame, request, variance, by, where)
 

@@ -22,18 +22,13 @@ from pdsyssamp.core.columns import floats
 from pdsyssamp.core.columns.lookup import regular
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, any_of
+from pdsyssamp.expressions.arithmetic import ARITHMETIC
 
 _ARRAYS = (np.ndarray, pd.Series, pd.DataFrame, pd.Index, pd.api.extensions.ExtensionArray)
 _SEE_BLANKS = {"fillna", "isna", "notna", "isnull", "notnull"}
 _FOR_EACH_VALUE = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _OPERATORS: dict[type[ast.operator], Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: operator.pow,
+    **ARITHMETIC,
     ast.MatMult: operator.matmul,
     ast.LShift: operator.lshift,
     ast.RShift: operator.rshift,

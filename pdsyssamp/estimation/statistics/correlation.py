@@ -66,10 +66,9 @@ class Correlation(Statistic):
         """As in a regression on both columns: a row's own, or its cluster's mean's if greater."""
         rows, (a, b, r) = self.variable.rows, self._standard
         expand, r = rows.domains.expand, np.nan_to_num(r)
-        apart = (b - expand(r) * a) * expand(
-            np.sqrt(divide(1, 1 - r * r))
-        )  # from the line of b on a
-        share = rows.weight / rows.domains.expand(rows.domain_weight)
+        # The distance from the line of b on a, in standard units.
+        apart = (b - expand(r) * a) * expand(np.sqrt(divide(1, 1 - r * r)))
+        share = rows.weight / expand(rows.domain_weight)
         leverage = share * (1 + a * a + apart * apart)
         if rows.sample.clusters is None:
             return np.asarray(leverage)
@@ -83,7 +82,7 @@ class Correlation(Statistic):
         rows, (a, b, r) = self.variable.rows, self._standard
         residual = _residuals(a, b, rows.domains.expand(np.nan_to_num(r)))
         residual *= rows.domains.expand(np.abs(r) < 1)
-        scored = Scored.of(rows, lambda w: self._under(w)[2], residual, rows.domain_weight)
+        scored = Scored.of(rows, lambda w: self._under(w)[2], residual, rows.domain_weight, r)
         if self.restores:
             values = scored.scores.values * restoring(self._leverage())
             scored = scored._replace(scores=replace(scored.scores, values=values))
@@ -102,7 +101,7 @@ class Correlation(Statistic):
             return replace(
                 estimates, uncertainty=uncertainty, variance=variance, limits=restored.limits
             )
-        estimates = with_tail_dof(estimates, estimates.scored)
+        estimates = with_tail_dof(estimates)
         r = estimates.estimate
         margin = estimates.t * np.sqrt(estimates.uncertainty.behind_limits) * divide(1, 1 - r * r)
         centre = np.arctanh(np.where(np.abs(r) == 1, 0, r))

@@ -17,15 +17,11 @@ from pdsyssamp.variance.scores import DomainRows, Scores
 def scored(rows: DomainRows, y: Array, is_share: Array | bool = False) -> Scored:
     """The score is w·(y - mean), over the domain's weight."""
     domains = rows.domains
-    # Working from each domain's first value keeps small differences exact beside a large mean.
-    first = y[domains.starts]
-    residual = y - domains.expand(first)
-    shift = domains.dot(rows.weight, residual) / rows.domain_weight
-    residual -= domains.expand(shift)
+    residual, means = rows.centred(y)
     squares = domains.dot(rows.weight, residual, residual)
     residual *= rows.weight
     return Scored(
-        estimate=first + shift,
+        estimate=means,
         scores=Scores(rows, residual, is_share=is_share),
         scale=rows.domain_weight,
         squares=squares,

@@ -130,8 +130,8 @@ class Proportion(Statistic):
             return len(values.dtype.categories)
         if values.dtype.kind == "b" or not exactly:
             return 2 if values.dtype.kind == "b" else len(values)
-        if analysis.domains.codes is not None:
-            values = values[analysis.domains.codes >= 0]
+        if (inside := analysis.domains.inside) is not None:
+            values = values[inside]
         if has_answers(values):
             return len(Answers.of(values).levels)
         return key_codes(values.dropna(), sort=False)[1]

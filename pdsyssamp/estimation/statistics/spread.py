@@ -31,12 +31,8 @@ class Deviations(NamedTuple):
 
     @staticmethod
     def of(rows: DomainRows, y: Array, weight: Array) -> Deviations:
-        domains = rows.domains
-        size = domains.sum(weight)
-        # Working from each domain's first value leaves a constant column exactly 0.
-        e = y - domains.expand(y[domains.starts])
-        e -= domains.expand(domains.dot(weight, e) / size)
-        mean_square = domains.dot(weight, e, e) / size
+        domains, e = rows.domains, rows.centred(y, weight)[0]
+        mean_square = domains.dot(weight, e, e) / domains.sum(weight)
         e *= domains.expand(divide(1, np.sqrt(mean_square)))
         return Deviations(e, mean_square)
 
@@ -48,12 +44,12 @@ def has_few_deviations(rows: DomainRows, standard: Array) -> Array:
     return np.asarray(rows.domain_weight**2 < _FEW_DEVIATIONS * rows.domains.dot(squares, squares))
 
 
-def with_tail_dof(estimates: Estimates, scored: Scored) -> Estimates:
-    """Lower the degrees of freedom to what the few large ones among some scores allow."""
+def with_tail_dof(estimates: Estimates) -> Estimates:
+    """Lower the degrees of freedom to what the few large ones among the scores allow."""
     variable = estimates.statistic.variable
     if not variable.corrections.tail_dof:
         return estimates
-    dof = np.minimum(estimates.uncertainty.dof, of_moments(scored.scores))
+    dof = np.minimum(estimates.uncertainty.dof, of_moments(estimates.scored.scores))
     t = critical(dof, variable.analysis.request.confidence)
     return replace(estimates, uncertainty=estimates.uncertainty._replace(dof=dof), t=t)
 
@@ -94,14 +90,11 @@ class Variance(Statistic):
         estimate = self._of_mean_square(mean_square)
 
         def value(weight: Array) -> Array:
-            if weight is rows.weight:
-                return estimate
             return self._of_mean_square(Deviations.of(rows, y, weight).mean_square)
 
         scale = divide(rows.domain_weight, self.POWER * estimate, 1.0)
-        return Scored.of(rows, value, residual, scale)._replace(
-            needs_skewness=False, is_curved=True
-        )
+        scored = Scored.of(rows, value, residual, scale, estimate)
+        return scored._replace(needs_skewness=False, is_curved=True)
 
     def helper(self) -> Statistic | None:
         return _Centre(self.variable) if self.variable.corrections.spread_limits else None
@@ -122,16 +115,13 @@ class Variance(Statistic):
         So ``auto`` also goes outward from the mean square plus the variance v that ȳ does have, and
         allows 2v² for the chance in that error's square.
         """
-        estimates = with_tail_dof(estimates, estimates.scored)
+        estimates = with_tail_dof(estimates)
         estimate, uncertainty = estimates.estimate, estimates.uncertainty
         relative = divide(np.sqrt(uncertainty.behind_limits), self.POWER * estimate)
         least = most = estimate
         if estimates.helper is not None:
-            mean_square, v = (
-                self._deviations.mean_square,
-                estimates.helper.uncertainty.behind_limits,
-            )
-            other = ((mean_square + v) * self._to_frame()) ** self.POWER
+            v = estimates.helper.uncertainty.behind_limits
+            other = ((self._deviations.mean_square + v) * self._to_frame()) ** self.POWER
             least, most = np.minimum(estimate, other), np.maximum(estimate, other)
             relative = np.hypot(relative, np.sqrt(2) * divide(v, estimate ** (1 / self.POWER)))
         with np.errstate(over="ignore"):
