@@ -283,3 +283,11 @@ def test_a_count_allows_for_blanks_that_a_group_does_not_show(homes, is_calibrat
     owned = sample.syssamp.estimate("rent", stat="count", by="owned", missing="domain").iloc[1]
     assert owned["ci_low"] < (homes["owned"] & ~blank).sum() < owned["estimate"]
     assert [owned["estimate"], owned["ci_high"]] == pytest.approx([homes["owned"].sum()] * 2)
+
+
+def test_an_empty_line_in_a_file_is_no_blank_of_a_count(homes):
+    """Expected value: the strata's known sizes, which a column without blanks has exactly."""
+    sample = homes.syssamp.linear(n=30, by="district", random_state=1).reset_index(drop=True)
+    table = sample.reindex(range(len(sample) + 1)).syssamp.groupby("district")["rent"].count()
+    for limit in ("ci_low", "ci_high"):
+        np.testing.assert_allclose(table[limit], homes.groupby("district").size())

@@ -58,7 +58,8 @@ class Count(Statistic):
     def _least(self, estimates: Estimates) -> Array:
         """A column with blanks may have some in a domain whose sampled rows show none."""
         variable, count = self.variable, estimates.estimate
-        if variable.analysis.request.reweights or not variable.column.hasnans:
+        blank = variable.analysis.sample.arrange(variable.column.isna().to_numpy())
+        if variable.analysis.request.reweights or not blank.any():
             return count
         is_full = (variable.blanks[variable.counts > 0] == 0) & ~variable.weights.exact
         share = wilson(np.ones(len(count)), np.array(0.0), 1 / variable.rows.kish, estimates.t)[0]
