@@ -82,7 +82,8 @@ ENTRIES = (
 
         For a standard deviation or a correlation, matching a column's total is not enough where
         the blanks lie in both of its tails. Calibrate on ten or more bands of it too, made with
-        `pd.qcut`. A few wide bands leave most of the bias, and no warning can show that.
+        `pd.qcut`. Wide bands leave some of the bias, and no warning can show that, so take twenty
+        where blanks grow ever more likely towards the ends.
         """,
     ),
     Entry(
