@@ -123,14 +123,17 @@ def test_blanks_that_differ_only_in_spread_are_a_doubt():
 def test_blanks_in_both_tails_of_a_calibration_column_are_a_doubt():
     rng = np.random.RandomState(0)
     frame = pd.DataFrame({"x": rng.normal(50, 10, 12_000)})
-    frame = frame.assign(y=frame["x"] + rng.normal(0, 5, 12_000), band=pd.qcut(frame["x"], 10))
+    frame["y"] = frame["x"] + rng.normal(0, 5, 12_000)
     sample = frame.syssamp.linear(n=900, random_state=1)
     sample["y"] = sample["y"].mask(rng.rand(900) < np.where(abs(sample["x"] - 50) > 10, 0.6, 0.05))
     calibrated = sample.syssamp.calibrate(frame, "x").syssamp
     assert covers(calibrated["y"].mean(), frame["y"].mean())
     for call in (calibrated["y"].std, calibrated[["x", "y"]].corr):
-        with warns("biased-blanks", "answered='y.notna()'", "pd.qcut"):
+        with warns("biased-blanks", "answered='y.notna()'", "cut on the frame"):
             call()
+    edges = frame["x"].quantile(np.linspace(0, 1, 11)).unique()
+    for df in (frame, sample):
+        df["band"] = pd.cut(df["x"], edges, include_lowest=True)
     mended = sample.syssamp.calibrate(frame, ["x", "band"], answered="y.notna()")
     assert covers(mended.syssamp["y"].std(), frame["y"].std())
 

@@ -54,9 +54,11 @@ def _refuse_answers(frame: pd.DataFrame, name: str, query: str) -> None:
             and isinstance(own := frame[label], pd.Series)
             and has_answers(own)
         ):
+            asked = re.search(rf"""("[^"]*"|'[^']*')\s+(not\s+)?in\s+`?{re.escape(label)}""", query)
+            answer = asked[1] if asked else "answer"
             raise SyssampError(
                 f"{name}={show(query)} reads the lists in {show(label)}, which a query cannot look "
-                f"into. Add a flag, as in df[{label!r}].map(lambda x: 'yes' in x, "
+                f"into. Add a flag, as in df[{label!r}].map(lambda x: {answer} in x, "
                 "na_action='ignore').astype('boolean'), and name that."
             )
 

@@ -68,7 +68,8 @@ ENTRIES = (
             "spread": Text(
                 "the rows without a value of {column} differ from the others",
                 "a spread or correlation is biased if they did not answer",
-                "Calibrate with answered={complete}, also on each number's bands, pd.qcut(x, 10).",
+                "Calibrate with answered={complete}, on bands cut on the frame, as "
+                "pdsyssamp.explain('biased-blanks') shows.",
             ),
         },
         """
@@ -80,10 +81,14 @@ ENTRIES = (
         `calibrate` again with `answered=`, so that the rows with an answer match the totals; after
         `guided`, that argument is enough. If they were not asked, pass `missing="domain"`.
 
-        For a standard deviation or a correlation, matching a column's total is not enough where
-        the blanks lie in both of its tails. Calibrate on ten or more bands of it too, made with
-        `pd.qcut`. Wide bands leave some of the bias, and no warning can show that, so take twenty
-        where blanks grow ever more likely towards the ends.
+        For a standard deviation or a correlation, matching the total of a number `x` is not enough
+        where the blanks lie in one or both of its tails. Calibrate on ten or more bands of it too.
+        The sample's bands must have the frame's edges, so find those once:
+        `edges = frame["x"].quantile(np.linspace(0, 1, 11)).unique()`. Add
+        `pd.cut(df["x"], edges, include_lowest=True)` to both tables as `band`, and call
+        `calibrate(frame, ["x", "band"], answered=...)`. Bands that are wide or absent leave bias,
+        and after `answered=` no warning can show that, so take twenty where blanks grow ever more
+        likely towards the ends. A column of text needs no bands.
         """,
     ),
     Entry(
