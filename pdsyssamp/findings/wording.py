@@ -88,7 +88,7 @@ def _circumstances(finding: Finding) -> str:
 
 def _ending(finding: Finding) -> str:
     """The effect, and the first advice that fits the situation."""
-    _, effect, advice = text_of(finding.sign)
+    _, effect, advice, _ = text_of(finding.sign)
     if Situation.TEST in finding.situation:
         effect = "the p-value may be far off"
     if not isinstance(advice, str):
@@ -144,7 +144,7 @@ def _others(told: Sequence[Finding], untold: Sequence[Finding]) -> str:
 
 def sentences(*findings: Finding) -> str:
     """Write the text of some findings that share a code. It follows a colon."""
-    first, *others = _united(findings)
+    first, *others = sorted(_united(findings), key=lambda each: not text_of(each.sign).leads)
     ending = _ending(first)
     told = {_seen(first): first}
     untold = []

@@ -82,8 +82,8 @@ def test_refusals_and_doubts(sample):
         sample.syssamp.association("uses", "owned")
     with refused("holds lists. Use value_counts"):
         sample.syssamp["uses"].mean()
-    for where, answer in (("'mail' not in uses", "'mail'"), ("~uses.isin(['mail'])", "answer")):
-        with refused(f"a query cannot look into.*lambda x: {answer} in x"):
+    for where in ("'mail' not in uses", "~uses.isin(['mail'])"):
+        with refused("a query cannot look into.*lambda x: 'mail' in x.*'not flag'"):
             sample.syssamp["rent"].mean(where=where)
     answered = sample.syssamp["rent"].mean(where="uses.notna() and district != 'uses'")
     assert answered["n"].item() == sample["uses"].count()

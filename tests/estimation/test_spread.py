@@ -131,9 +131,26 @@ def test_blanks_in_both_tails_of_a_calibration_column_are_a_doubt():
     for call in (calibrated["y"].std, calibrated[["x", "y"]].corr):
         with warns("biased-blanks", "answered='y.notna()'", "cut on the frame"):
             call()
-    edges = frame["x"].quantile(np.linspace(0, 1, 11)).unique()
-    for df in (frame, sample):
-        df["band"] = pd.cut(df["x"], edges, include_lowest=True)
+    frame["band"] = pd.cut(frame["x"].rank(), 10)
+    sample = sample.join(frame["band"])
+    mended = sample.syssamp.calibrate(frame, ["x", "band"], answered="y.notna()")
+    assert covers(mended.syssamp["y"].std(), frame["y"].std())
+
+
+@pytest.mark.parametrize("verbs", [["mean", "std"], ["std", "mean"]])
+def test_the_advice_for_a_spread_leads_and_serves_a_column_of_many_zeros(verbs):
+    rng = np.random.RandomState(0)
+    frame = pd.DataFrame({"x": rng.normal(20, 5, 12_000) * (rng.rand(12_000) < 0.6)})
+    frame["y"] = frame["x"].clip(upper=15) + rng.normal(0, 2, 12_000) + 15 * (frame["x"] > 0)
+    sample = frame.syssamp.linear(n=900, random_state=1)
+    sample["y"] = sample["y"].mask(rng.rand(900) < np.where(sample["x"] == 0, 0.7, 0.05))
+    calibrated = sample.syssamp.calibrate(frame, "x").syssamp
+    with warns("biased-blanks", "Add answered="):
+        calibrated["y"].mean()
+    with warns("biased-blanks", "cut on the frame"):
+        calibrated["y"].agg(verbs)
+    frame["band"] = pd.cut(frame["x"].rank(), 10)
+    sample = sample.join(frame["band"])
     mended = sample.syssamp.calibrate(frame, ["x", "band"], answered="y.notna()")
     assert covers(mended.syssamp["y"].std(), frame["y"].std())
 

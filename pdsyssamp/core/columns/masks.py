@@ -16,6 +16,8 @@ from pdsyssamp.core.columns.values import floats
 from pdsyssamp.core.columns.zeros import with_true_zeros
 from pdsyssamp.core.errors import SyssampError, caller, library_of, nearest, not_pandas, show
 
+_QUOTED = r"""".*?"|'.*?'"""
+
 
 def editable(frame: pd.DataFrame) -> pd.DataFrame:
     """A copy for the user's code to edit. Only copy-on-write makes a shallow one safe."""
@@ -44,7 +46,7 @@ def _for_query(frame: pd.DataFrame, query: str) -> pd.DataFrame:
 
 def _refuse_answers(frame: pd.DataFrame, name: str, query: str) -> None:
     """pandas would read ``'mail' in uses`` as ``uses == 'mail'``, which no list satisfies."""
-    bare = re.sub(r"""".*?"|'.*?'""", "", query)
+    bare = re.sub(_QUOTED, "", query)
     # Methods such as notna and str.len read lists rightly, and those that compare do not.
     bare = re.sub(r"\.(isin|eq|ne|str\.contains)\b", " ", bare)
     for quoted, word in re.findall(r"(?:`([^`]*)`|(?<![@.])\b(\w+)\b)(?!\s*\.)", bare):
@@ -54,12 +56,12 @@ def _refuse_answers(frame: pd.DataFrame, name: str, query: str) -> None:
             and isinstance(own := frame[label], pd.Series)
             and has_answers(own)
         ):
-            asked = re.search(rf"""("[^"]*"|'[^']*')\s+(not\s+)?in\s+`?{re.escape(label)}""", query)
-            answer = asked[1] if asked else "answer"
+            answer = next(iter(re.findall(_QUOTED, query)), "'yes'")
             raise SyssampError(
                 f"{name}={show(query)} reads the lists in {show(label)}, which a query cannot look "
-                f"into. Add a flag, as in df[{label!r}].map(lambda x: {answer} in x, "
-                "na_action='ignore').astype('boolean'), and name that."
+                f"into. Add a flag for each answer, as in df[{label!r}].map(lambda x: {answer} in "
+                "x, na_action='ignore').astype('boolean'). Then write 'flag' in the query for the "
+                "rows that have the answer, or 'not flag' for those that do not."
             )
 
 

@@ -19,6 +19,7 @@ class Text(NamedTuple):
     seen: str
     effect: str
     advice: str | Mapping[Situation, str]
+    leads: bool = False  # its advice also serves the code's other cases, so a call gives this one
 
 
 class Entry(NamedTuple):

@@ -70,6 +70,7 @@ ENTRIES = (
                 "a spread or correlation is biased if they did not answer",
                 "Calibrate with answered={complete}, on bands cut on the frame, as "
                 "pdsyssamp.explain('biased-blanks') shows.",
+                leads=True,
             ),
         },
         """
@@ -83,12 +84,12 @@ ENTRIES = (
 
         For a standard deviation or a correlation, matching the total of a number `x` is not enough
         where the blanks lie in one or both of its tails. Calibrate on ten or more bands of it too.
-        The sample's bands must have the frame's edges, so find those once:
-        `edges = frame["x"].quantile(np.linspace(0, 1, 11)).unique()`. Add
-        `pd.cut(df["x"], edges, include_lowest=True)` to both tables as `band`, and call
-        `calibrate(frame, ["x", "band"], answered=...)`. Bands that are wide or absent leave bias,
-        and after `answered=` no warning can show that, so take twenty where blanks grow ever more
-        likely towards the ends. A column of text needs no bands.
+        `frame["band"] = pd.cut(frame["x"].rank(), 10)` makes them, and gives a very common value,
+        such as 0, a band of its own. Merge that column into the sample on an id, as bands cut on
+        the sample would differ. Then call `calibrate(frame, ["x", "band"], answered=...)`. If `x`
+        has blanks, first fill them with one value in both tables. Bands that are wide or absent
+        leave bias, and after `answered=` no warning can show that, so take twenty where blanks grow
+        ever more likely towards the ends. A column of text needs no bands.
         """,
     ),
     Entry(
