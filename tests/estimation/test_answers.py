@@ -82,7 +82,12 @@ def test_refusals_and_doubts(sample):
         sample.syssamp.association("uses", "owned")
     with refused("holds lists. Use value_counts"):
         sample.syssamp["uses"].mean()
-    for where in ("'mail' not in uses", "~uses.isin(['mail'])"):
+    for where in (
+        "'mail' not in uses",
+        "~uses.isin(['mail'])",
+        "district == 'b' and 'mail' in uses",
+        "'b' in district and `uses` == 'mail'",
+    ):
         with refused("a query cannot look into.*lambda x: 'mail' in x.*'not flag'"):
             sample.syssamp["rent"].mean(where=where)
     answered = sample.syssamp["rent"].mean(where="uses.notna() and district != 'uses'")

@@ -155,6 +155,22 @@ def test_the_advice_for_a_spread_leads_and_serves_a_column_of_many_zeros(verbs):
     assert covers(mended.syssamp["y"].std(), frame["y"].std())
 
 
+def test_a_value_too_rare_to_fill_a_band_needs_one_of_its_own():
+    rng = np.random.RandomState(0)
+    frame = pd.DataFrame({"x": rng.gamma(4, 10, 12_000) * (rng.rand(12_000) < 0.9)})
+    frame["y"] = 2 * frame["x"] + rng.normal(0, 8, 12_000) - 40 * (frame["x"] == 0)
+    sample = frame.syssamp.guided(900, "x", random_state=1)
+    sample["y"] = sample["y"].mask(rng.rand(900) < np.where(sample["x"] == 0, 0.7, 0.05))
+
+    def spread(band):
+        rows, whole = sample.assign(band=band), frame.assign(band=band)
+        return rows.syssamp.calibrate(whole, ["x", "band"], answered="y.notna()").syssamp["y"].std()
+
+    band = pd.cut(frame["x"].rank(), 10)
+    assert not covers(spread(band), frame["y"].std())
+    assert covers(spread(band.astype(str).mask(frame["x"] == 0, "zero")), frame["y"].std())
+
+
 def test_a_step_that_does_not_divide_a_sorted_frame():
     """Over all starts. Some have a row more, which lies at an end."""
     frame = pd.DataFrame({"y": np.arange(6000.0)})

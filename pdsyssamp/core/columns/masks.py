@@ -16,8 +16,6 @@ from pdsyssamp.core.columns.values import floats
 from pdsyssamp.core.columns.zeros import with_true_zeros
 from pdsyssamp.core.errors import SyssampError, caller, library_of, nearest, not_pandas, show
 
-_QUOTED = r"""".*?"|'.*?'"""
-
 
 def editable(frame: pd.DataFrame) -> pd.DataFrame:
     """A copy for the user's code to edit. Only copy-on-write makes a shallow one safe."""
@@ -44,9 +42,17 @@ def _for_query(frame: pd.DataFrame, query: str) -> pd.DataFrame:
     return frame
 
 
+def _answer_asked(query: str, label: str) -> str:
+    """The quoted text that a query looks for in a column, or else a name for the user to fill."""
+    text, column = r"""("[^"]*"|'[^']*')""", rf"`?(?<!\w){re.escape(label)}(?!\w)`?"
+    before, after = rf"{text}\s*(?:not\s+)?in\s+{column}", rf"{column}[.\w]*\s*[=!(\[]+\s*{text}"
+    found = re.search(before, query) or re.search(after, query)
+    return found[1] if found else "answer"
+
+
 def _refuse_answers(frame: pd.DataFrame, name: str, query: str) -> None:
     """pandas would read ``'mail' in uses`` as ``uses == 'mail'``, which no list satisfies."""
-    bare = re.sub(_QUOTED, "", query)
+    bare = re.sub(r"""".*?"|'.*?'""", "", query)
     # Methods such as notna and str.len read lists rightly, and those that compare do not.
     bare = re.sub(r"\.(isin|eq|ne|str\.contains)\b", " ", bare)
     for quoted, word in re.findall(r"(?:`([^`]*)`|(?<![@.])\b(\w+)\b)(?!\s*\.)", bare):
@@ -56,7 +62,7 @@ def _refuse_answers(frame: pd.DataFrame, name: str, query: str) -> None:
             and isinstance(own := frame[label], pd.Series)
             and has_answers(own)
         ):
-            answer = next(iter(re.findall(_QUOTED, query)), "'yes'")
+            answer = _answer_asked(query, label)
             raise SyssampError(
                 f"{name}={show(query)} reads the lists in {show(label)}, which a query cannot look "
                 f"into. Add a flag for each answer, as in df[{label!r}].map(lambda x: {answer} in "

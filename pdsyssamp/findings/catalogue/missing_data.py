@@ -84,12 +84,16 @@ ENTRIES = (
 
         For a standard deviation or a correlation, matching the total of a number `x` is not enough
         where the blanks lie in one or both of its tails. Calibrate on ten or more bands of it too.
-        `frame["band"] = pd.cut(frame["x"].rank(), 10)` makes them, and gives a very common value,
-        such as 0, a band of its own. Merge that column into the sample on an id, as bands cut on
-        the sample would differ. Then call `calibrate(frame, ["x", "band"], answered=...)`. If `x`
-        has blanks, first fill them with one value in both tables. Bands that are wide or absent
-        leave bias, and after `answered=` no warning can show that, so take twenty where blanks grow
-        ever more likely towards the ends. A column of text needs no bands.
+        `frame["band"] = pd.cut(frame["x"].rank(), 10)` makes them. A value that many rows share,
+        such as 0, needs a band of its own, for means too:
+        `frame["band"] = frame["band"].astype(str).mask(frame["x"] == 0, "zero")`. Merge that column
+        into the sample on an id, as bands cut on the sample would differ. Then call
+        `calibrate(frame, ["x", "band"], answered=...)`. If `x` has blanks, first fill them with one
+        value in both tables.
+
+        Bands that are wide or absent leave bias, and after `answered=` no warning can show that. So
+        take twenty where blanks grow ever more likely towards the ends, if each band still has
+        several rows with an answer. A column of text needs no bands.
         """,
     ),
     Entry(
