@@ -466,8 +466,12 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         spread: Labels | None = None,
         random_state: RandomState = None,
         jitter: bool = False,
+        size: Hashable = None,
     ) -> pd.DataFrame:
-        """Add n rows to an equal-probability sample, from the frame's rows not yet drawn.
+        """Add n rows to a sample, from the frame's rows not yet drawn.
+
+        After `pps` or `guided`, it adds n rows on average, give or take a few. A guided
+        sample keeps its columns, order and jitter, and is calibrated anew.
 
         Parameters
         ----------
@@ -481,6 +485,8 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             As in `linear`, for the new rows.
         jitter : bool
             As in `linear`. It is not inherited from the first draw, so pass it for each wave.
+        size : label
+            After `pps` only: the column that it drew by, with the values that it had then.
 
         Returns
         -------
@@ -498,7 +504,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         from pdsyssamp.drawing.extend import extend
 
         ordering = Ordering(by, order_by, serpentine, spread)
-        return extend.extend(self._frame, frame, n, ordering, random_state, jitter=jitter)
+        return extend.extend(
+            self._frame, frame, n, ordering, random_state, jitter=jitter, size=size
+        )
 
     def subsample(
         self,
@@ -768,6 +776,11 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
     ) -> pd.DataFrame:
         """Estimate each group's mean, total, shares or ratio less those of a reference group.
 
+        The groups are different rows. To compare two columns of the same rows, such as whether each
+        of two models was right, call ``estimate("right_b - right_a")``, or `metrics` with
+        ``baseline=``. ``contrast("right_b", "right_a")`` asks something else: whether one model
+        does better on the rows that the other gets right.
+
         Parameters
         ----------
         reference : optional
@@ -804,6 +817,74 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             level=level,
             missing=missing,
             denominator=denominator,
+            fpc=fpc,
+        )
+
+    def metrics(
+        self,
+        truth: Hashable,
+        predicted: Hashable = None,
+        *,
+        score: Hashable = None,
+        positive: Hashable = None,
+        baseline: Hashable = None,
+        baseline_score: Hashable = None,
+        by: Any = None,
+        variance: str = "auto",
+        where: Condition | None = None,
+        level: float = 0.95,
+        missing: Literal["domain", "reweight", "raise"] | None = None,
+        fpc: bool | None = None,
+    ) -> pd.DataFrame:
+        """Estimate a classifier's accuracy, precision, recall, F1 and AUC on the whole frame.
+
+        A row that is blank in any of the columns is a missing answer. ``True``, 1 and 1.0 are one
+        class, and labels that differ only in case or spaces are refused.
+
+        Parameters
+        ----------
+        truth : label or expression
+            The true classes.
+        predicted : label or expression, optional
+            The model's classes, such as ``"score > 0.5"``. They give all metrics but the AUC.
+        score : label or expression, optional
+            The model's scores, on any scale. They give the AUC of ``positive`` against the rest.
+        positive : optional
+            The class that a higher score speaks for. It is True or 1 for such labels by default.
+        baseline, baseline_score : label or expression, optional
+            Another model's classes and scores. The table then has this model's metrics less that
+            one's, for those that both have, and a two-sided ``p_value``.
+        by, variance, where, level, missing
+            As in `estimate`.
+        fpc : bool, optional
+            As in `estimate`, and with a baseline as in `contrast`.
+
+        Returns
+        -------
+        DataFrame
+            The table of `estimate`, indexed by ``metric`` and ``category``. The metrics are
+            ``accuracy``, ``precision``, ``recall``, ``f1``, ``macro_f1`` and ``auc``. Accuracy and
+            macro F1 are of all classes, so their category is NaN.
+
+        Examples
+        --------
+        >>> rows = pd.DataFrame({"label": [1, 1, 1, 1, 0, 0], "guess": [1, 1, 1, 0, 0, 0]})
+        >>> table = rows.syssamp.declare(600).syssamp.metrics("label", "guess")
+        >>> table.loc["recall", "estimate"].to_dict()
+        {0: 1.0, 1: 0.75}
+        """
+        from pdsyssamp.analyses.metrics import metrics
+
+        labels = {"truth": truth, "predicted": predicted, "score": score}
+        return metrics.metrics(
+            self._frame,
+            labels | {"baseline": baseline, "baseline_score": baseline_score},
+            positive,
+            by=by,
+            variance=variance,
+            where=where,
+            level=level,
+            missing=missing,
             fpc=fpc,
         )
 

@@ -142,6 +142,15 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
         rows, by, where = self._with_keys(_needed(col, options), by, options.pop("where", None))
         return rows.contrast(col, by, where=where, **options)
 
+    def metrics(self, truth: Hashable, predicted: Hashable = None, **options: Any) -> pd.DataFrame:
+        """Estimate a classifier's metrics, on the client."""
+        named = [truth, predicted, *map(options.get, ("score", "baseline", "baseline_score"))]
+        needed = [label for label in named if label is not None]
+        rows, by, where = self._with_keys(
+            needed, options.pop("by", None), options.pop("where", None)
+        )
+        return rows.metrics(truth, predicted, by=by, where=where, **options)
+
     def change(
         self, before: Any, col: Labels, variance: str = "auto", **options: Any
     ) -> pd.DataFrame:

@@ -7,7 +7,7 @@ value is the other way of asking. Where a law cannot hold in some cell, the test
 import io
 import warnings
 from functools import cache, partial
-from itertools import product
+from itertools import product, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +41,9 @@ DESIGNS = {
 # These differ in what follows the draw: the rows are handed over, or the second stage is special.
 DESIGNS |= dict.fromkeys(["survey", "members"], DESIGNS["linear"])
 DESIGNS["empty"] = lambda f, n, **o: f.syssamp.linear(n=n * 5 // 4, **o)
+DESIGNS["pps_empty"] = lambda f, n, **o: f.syssamp.pps("size", n * 5 // 4, **o)
 EXTENDABLE = {"linear", "step", "jitter", "circular", "mrss", "repeated", "empty", "members"}
+EXTENDABLE |= {"pps", "pps_empty", "guided"}
 
 
 class Cell(NamedTuple):
@@ -51,9 +53,10 @@ class Cell(NamedTuple):
     waves: bool
     calibrated: bool
     missing: str | None  # how blanks are treated, if there are any
+    unfinished: bool = False  # whether half of the later wave is blank besides
 
     def __str__(self):
-        flags = [name for name in self._fields[1:5] if getattr(self, name)]
+        flags = [name for name in (*self._fields[1:5], "unfinished") if getattr(self, name)]
         return "-".join([self.design, *flags, *filter(None, [self.missing])])
 
     @property
@@ -62,15 +65,21 @@ class Cell(NamedTuple):
         if self.design == "grid":
             return not (self.strata or self.clusters or self.waves)
         if self.design == "guided":
-            return self.calibrated and not (self.clusters or self.waves)
-        if self.design in ("empty", "members") and not self.clusters:
+            return self.calibrated and not self.clusters
+        if self.design in ("empty", "pps_empty", "members") and not self.clusters:
             return False
         return not self.waves or self.design in EXTENDABLE
 
 
 BOTH = (False, True)
-CELLS = map(Cell._make, product(DESIGNS, BOTH, BOTH, BOTH, BOTH, (None, "domain", "reweight")))
+CELLS = starmap(Cell, product(DESIGNS, BOTH, BOTH, BOTH, BOTH, (None, "domain", "reweight")))
 CELLS = [cell for cell in CELLS if cell.exists]
+BY_SIZE = ("pps", "pps_empty", "guided")
+CELLS += [
+    cell._replace(unfinished=True)
+    for cell in CELLS
+    if cell.waves and cell.missing and cell.design in BY_SIZE
+]
 
 
 def some_cells(step, start):
@@ -126,10 +135,11 @@ def drawn(design, strata, clusters, waves, calibrated):
         warnings.simplefilter("ignore", SyssampWarning)
         sample = DESIGNS[design](frame, n, **options)
         if waves:
-            sample = sample.syssamp.extend(frame, n // 2, **options)
+            size = "size" if design.startswith("pps") else None
+            sample = sample.syssamp.extend(frame, n // 2, size=size, **options)
         if clusters:
             listing = homes.drop(columns=["size", "region", "listed"])
-            unlisted = "empty" if design == "empty" else None
+            unlisted = "empty" if design.endswith("empty") else None
             listing = listing[listing["village"] % 7 > 0] if unlisted else listing
             sample = sample.merge(listing).syssamp.subsample(n=5, random_state=5, unlisted=unlisted)
         if design == "members":
@@ -144,7 +154,7 @@ def drawn(design, strata, clusters, waves, calibrated):
         if calibrated and design != "guided":
             known = {"eligible": homes["listed"], "empty": homes["village"] % 7 > 0}
             sample = sample.syssamp.calibrate(
-                homes[known.get(design, homes["id"] >= 0)], ["x", "region"]
+                homes[known.get(design.removeprefix("pps_"), homes["id"] >= 0)], ["x", "region"]
             )
     return sample
 
@@ -153,6 +163,9 @@ def sample_of(cell):
     sample = drawn(*cell[:5])
     if cell.missing is None:
         return sample
+    if cell.unfinished:
+        is_done = (sample["syssamp_wave"] == 0) | (sample["syssamp_order"] % 2 == 0)
+        sample = sample.assign(replies=sample["replies"] & is_done)
     return sample.assign(**sample[["y", "kind"]].where(sample["replies"], axis=0))
 
 
@@ -285,7 +298,11 @@ def a_wave_without_answers_changes_nothing(cell, sample, ask):
     options = {"stat": "total", "by": "group"}
     blanked = full.assign(y=full["y"].where(is_first))
     found = blanked.syssamp.estimate("y", **options, missing="reweight")
-    if cell.clusters or cell.design == "step":
+    if cell.clusters and cell.design in BY_SIZE:
+        within = full["syssamp_cluster_size"] / full["syssamp_cluster_drawn"]
+        expected = full["syssamp_first_weight"] * within * blanked["y"]
+        expected = expected.groupby(full["group"]).sum()
+    elif cell.clusters or cell.design == "step":
         strata = full["region"] if cell.strata else full["one"]
         units = full["syssamp_position"]
         both, first = (
@@ -295,7 +312,7 @@ def a_wave_without_answers_changes_nothing(cell, sample, ask):
             (full["syssamp_weight"] * both / first * blanked["y"]).groupby(full["group"]).sum()
         )
     else:
-        before = drawn(cell.design, cell.strata, False, False, False)
+        before = drawn(cell.design, cell.strata, False, False, cell.calibrated)
         expected = before.syssamp.estimate("y", **options)["estimate"]
     np.testing.assert_allclose(found["estimate"], expected, rtol=1e-9)
 
@@ -363,7 +380,9 @@ SPEAKS_OF = {
         cell.missing == "reweight" and not cell.calibrated
     ),
     a_wave_without_answers_changes_nothing: lambda cell: (
-        cell.waves and cell.missing == "reweight" and not cell.calibrated
+        cell.waves
+        and cell.missing == "reweight"
+        and (not cell.calibrated or (cell.design in BY_SIZE and not cell.clusters))
     ),
 }
 CASES = [(cell, law) for cell, law in product(CELLS, LAWS) if SPEAKS_OF.get(law, bool)(cell)]

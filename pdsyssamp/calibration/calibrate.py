@@ -9,22 +9,24 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.calibration.choice import Choice, as_before, choose
-from pdsyssamp.calibration.respondents import Start, starting_point, with_guided_doubts
+from pdsyssamp.calibration.respondents import (
+    Start,
+    starting_point,
+    whole_calibration,
+    with_guided_doubts,
+    with_silent_levels,
+)
 from pdsyssamp.calibration.targets import Columns
 from pdsyssamp.core.arguments import is_sequence, option, real
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Scheme, Trait
 from pdsyssamp.designs.calibration import (
-    LEVEL,
     LEVELS,
     METHODS,
     ROWS,
     SUM,
-    Calibration,
     Control,
-    write_controls,
     write_doubts,
 )
 from pdsyssamp.diagnostics import calibration as doubts
@@ -35,6 +37,7 @@ from pdsyssamp.sample.read import as_sample, read_stored
 from pdsyssamp.sample.rewrite import rewritten
 from pdsyssamp.sample.weights import zero_weights
 from pdsyssamp.stored.columns import DESIGN
+from pdsyssamp.weighting.calibration.choice import Choice, as_before, choose
 from pdsyssamp.weighting.calibration.margins import (
     Margin,
     from_frame,
@@ -42,6 +45,7 @@ from pdsyssamp.weighting.calibration.margins import (
 )
 from pdsyssamp.weighting.calibration.matrix import Factor, as_matrix
 from pdsyssamp.weighting.calibration.model import Marker, as_text, has_edited_weights
+from pdsyssamp.weighting.calibration.record import calibrated
 from pdsyssamp.weighting.calibration.solve import SMALLEST, Problem, Solution
 
 _AGREE = 1e-6
@@ -127,23 +131,8 @@ def with_calibration(
     bounds: tuple[float, float] = (-np.inf, np.inf),
 ) -> pd.DataFrame:
     """The rows that a calibration kept, in their present order, with its weights and design."""
-    base, count = start.rows.weight, len(start.scheme)
-    rows = replace(start.rows, weight=base * ratios, base_weight=base)
-
-    def each(value: float) -> Array | None:
-        return np.full(count, value) if np.isfinite(value) else None
-
-    record = Calibration(
-        calibrated=method,
-        on=write_controls(controls),
-        low=each(abs(bounds[0])),
-        high=each(bounds[1]),
-        kept=rows.strata.counts,
-        allkept=np.full(count, rows.strata.total),
-        mark=np.full(count, float(f"{Marker(rows).mark(rows.weight):.12g}")),
-        answered=write_doubts(start.doubts) if start.is_reweighted else None,
-    )
-    scheme = replace(start.scheme, calibration=record)
+    answered = write_doubts(start.doubts) if start.is_reweighted else None
+    scheme, rows = calibrated(start.scheme, start.rows, controls, ratios, method, bounds, answered)
     stored = rows.columns(scheme.value_columns) | {DESIGN: rows.strata.ids}
     order = np.argsort(rows.ilocs)
     return rewritten(
@@ -220,9 +209,9 @@ def calibrate(
     report.add(zero_weights(sample, scheme, rows))
     is_guided = scheme.calibration is not None and scheme.calibration.is_chosen
     if is_guided and answered is not None and frame is None and on is None and totals is None:
-        known, size, lacks_level = as_before(sample, start.rows)
-        if lacks_level and LEVEL not in start.doubts:
-            start = start._replace(doubts=(*start.doubts, LEVEL))
+        whole, model = whole_calibration(sample)
+        known, size = as_before(sample, whole, model, start.rows)
+        start = with_silent_levels(sample, whole, model, start)
         controls, ratios, left_out = choose(known, start.rows, size, method, limits)
         if left_out:
             report.add(Finding.of("unmatched-columns/answered", *left_out, rows=len(ratios)))

@@ -13,13 +13,21 @@ from pdsyssamp.core.columns.kinds import FLAG, ZEROS, kind_of_column
 from pdsyssamp.core.errors import SyssampError, in_a_query, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Scheme
-from pdsyssamp.designs.calibration import CERTAIN, DOUBTS, RUN, STRATA, Control
+from pdsyssamp.designs.calibration import CERTAIN, DOUBTS, LEVEL, RUN, STRATA, Control
 from pdsyssamp.diagnostics.certain import lacks_certain, lacks_outlying
-from pdsyssamp.diagnostics.missing import longest_run
+from pdsyssamp.diagnostics.missing import lacks_a_level, longest_run
 from pdsyssamp.sample.read import as_sample, read_sample
 from pdsyssamp.sample.sample import Sample
+from pdsyssamp.sample.unfinished import as_far_as_done
 from pdsyssamp.stored.columns import Rows
-from pdsyssamp.weighting.calibration.model import guides_of, has_guides, read_model
+from pdsyssamp.weighting.calibration.matrix import Factor
+from pdsyssamp.weighting.calibration.model import (
+    Model,
+    guides_of,
+    has_guides,
+    read_control,
+    read_model,
+)
 from pdsyssamp.weighting.nonresponse import scaled_up
 
 
@@ -115,6 +123,10 @@ def starting_point(frame: pd.DataFrame, scheme: Scheme, rows: Rows, answered: ob
 
     mask = _read_answered(frame, answered, rows.ilocs)
     doubts = _doubts(scheme, rows, mask)
+    if (done := as_far_as_done(scheme, rows, mask, is_nonresponse=True)) is not None:
+        scheme, rows = done  # of the doubts about what is cut off, only that of a run still holds
+        found = {*_doubts(scheme, rows, mask), *{RUN}.intersection(doubts)}
+        doubts = tuple(doubt for doubt in DOUBTS if doubt in found)
     # No row can stand in for a stratum without an answer. That is left to the totals.
     has_answer = rows.strata.sum(mask[rows.ilocs]) > 0
     scheme, rows = _only(scheme, rows, has_answer[rows.strata.ids])
@@ -124,6 +136,29 @@ def starting_point(frame: pd.DataFrame, scheme: Scheme, rows: Rows, answered: ob
     weight[respondents.ilocs] = respondents.weight
     scheme, rows = _only(scheme, replace(rows, weight=weight[rows.ilocs]), mask[rows.ilocs])
     return Start(scheme, rows, doubts, is_reweighted=True)
+
+
+def whole_calibration(frame: pd.DataFrame) -> tuple[Sample, Model]:
+    """A calibrated sample whose weights still reproduce its totals."""
+    sample = read_sample(frame)
+    model, _ = read_model(frame, sample)
+    if model is None:
+        raise SyssampError(
+            "This sample has lost rows or had its weights changed, so they no longer give the "
+            "frame's totals. Keep every drawn row, as merge(how='left') does, with its weight; or "
+            "pass frame and on."
+        )
+    return sample, model
+
+
+def with_silent_levels(frame: pd.DataFrame, sample: Sample, model: Model, start: Start) -> Start:
+    """Add the doubt that a level which the sample has is without an answer."""
+    answered = np.bincount(sample.places_of(start.rows), minlength=sample.strata.total) > 0
+    columns = (read_control(frame, sample, each) for each in model.calibration.controls[1:])
+    levels = (x.codes if isinstance(x, Factor) else np.isnan(x).astype(np.int64) for x in columns)
+    if LEVEL in start.doubts or not any(lacks_a_level(codes, answered) for codes in levels):
+        return start
+    return start._replace(doubts=(*start.doubts, LEVEL))
 
 
 def with_guided_doubts(frame: pd.DataFrame, start: Start, controls: list[Control]) -> Start:

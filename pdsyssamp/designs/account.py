@@ -152,8 +152,25 @@ def _repeated(scheme: Repeated) -> Iterator[str]:
 
 @account.register
 def _pps(scheme: Pps) -> Iterator[str]:
+    yield from _by_size(scheme)
+    if not scheme.guided:
+        yield from _sorting(scheme)
+    if scheme.jitter:
+        yield (
+            f"Within each step of the cumulated probabilities, one {unit_of(scheme)} was chosen at "
+            f"random {_DEVILLE}."
+        )
+    yield from _certain(scheme)
+
+
+def _certain(scheme: Scheme) -> Iterator[str]:
+    if scheme.has_every_stratum and (certain := (scheme.wave_sizes - scheme.wave_slots).sum()):
+        yield f"Of the sample, {counted_were(certain, unit_of(scheme))} taken with certainty."
+
+
+def _by_size(scheme: Scheme) -> Iterator[str]:
     unit = unit_of(scheme)
-    if scheme.guided:
+    if scheme.guided_by:
         amounts = [label for kind, label in scheme.guided_by if kind == AMOUNT]
         yield from _drawn(scheme, "systematic", ", with unequal probabilities" * bool(amounts))
         names = joined(label for _, label in scheme.guided_by)
@@ -168,14 +185,6 @@ def _pps(scheme: Pps) -> Iterator[str]:
         yield from _drawn(
             scheme, "systematic", ", with probability proportional to size (Madow 1949)"
         )
-        yield from _sorting(scheme)
-    if scheme.jitter:
-        yield (
-            f"Within each step of the cumulated probabilities, one {unit} was chosen at random "
-            f"{_DEVILLE}."
-        )
-    if scheme.has_every_stratum and (certain := (scheme.n - scheme.slots).sum()):
-        yield f"Of the sample, {counted_were(certain, unit)} taken with certainty."
 
 
 @account.register
@@ -195,7 +204,7 @@ def _grid(scheme: Grid) -> Iterator[str]:
 def _extended(scheme: Extended) -> Iterator[str]:
     unit = unit_of(scheme)
     count = scheme.waves.shape[1]
-    yield from _drawn(scheme, "systematic")
+    yield from _by_size(scheme) if scheme.is_by_size else _drawn(scheme, "systematic")
     sizes = ""
     if scheme.has_every_stratum:
         sizes = f", of {joined(f'{size:,}' for size in scheme.waves.sum(axis=0))} {unit}s"
@@ -207,6 +216,18 @@ def _extended(scheme: Extended) -> Iterator[str]:
     if len(jittered):
         waves = f"wave{'s' * (len(jittered) > 1)} {joined(map(str, jittered))}"
         yield f"In {waves}, one {unit} was chosen at random within each step {_DEVILLE}."
+    if (growth := scheme.growth) is None:
+        return
+    yield (
+        f"The probabilities were set so that each {unit} had, over all waves, the probability "
+        "that a single draw of the whole sample would have given it."
+    )
+    for wave in np.flatnonzero((growth.shares < 1).any(axis=0)) + 1:
+        yield (
+            f"Wave {wave} was left unfinished. The {unit}s that it had not reached are not counted "
+            "here, and were treated as never drawn."
+        )
+    yield from _certain(scheme)
 
 
 def _given(scheme: Scheme, kind: str, how: str = "") -> str:

@@ -13,11 +13,12 @@ from pdsyssamp.core.arguments import LARGEST
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.calibration import Calibration
 from pdsyssamp.designs.fields import Numbering, Stored
+from pdsyssamp.designs.growth import Growth
 from pdsyssamp.designs.pattern import Pattern
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.findings import Finding, Situation
 from pdsyssamp.frame.steps import Steps
-from pdsyssamp.stored.columns import BASE_WEIGHT, ORDER, POSITION, WEIGHT, Rows
+from pdsyssamp.stored.columns import BASE_WEIGHT, ORDER, POSITION, SLOT, WEIGHT, Rows
 
 Placement: TypeAlias = tuple[Pattern, Rows]
 
@@ -76,6 +77,7 @@ class Scheme(Stored, ABC):
     sorted: bool = False
     slotted: bool = False  # whether it has syssamp_slot
     numbering: Numbering | None = None  # None without strata, and until the texts are written
+    growth: Growth | None = None  # if it has waves whose probabilities are unequal
     stage: Stage | None = None  # if set, the rest of the scheme speaks of clusters, and not of rows
     calibration: Calibration | None = None
 
@@ -137,7 +139,16 @@ class Scheme(Stored, ABC):
     def situation(self) -> Situation:
         """How the sample was made, as far as the advice of a warning depends on that."""
         situation = Situation.ANY if Trait.POSITIONS in self.traits else Situation.CLOSED
+        if not self.guided_by:
+            situation |= Situation.BY_SIZE if self.is_by_size else Situation.ANY
+        elif self.calibration is None or self.calibration.is_chosen:
+            situation |= Situation.GUIDED
         return situation if self.stage is None else situation | Situation.CLUSTERS
+
+    @property
+    def is_by_size(self) -> bool:
+        """Whether it was drawn here with probabilities in proportion to a size."""
+        return False
 
     @property
     def guided_by(self) -> list[tuple[str, str]]:
@@ -149,9 +160,10 @@ class Scheme(Stored, ABC):
         return self.numbering.stratum if self.numbering else np.arange(len(self))
 
     @property
-    def additions(self) -> tuple[Stage | Calibration, ...]:
-        """What was done to the sample after the draw."""
-        return tuple(part for part in (self.stage, self.calibration) if part is not None)
+    def additions(self) -> tuple[Growth | Stage | Calibration, ...]:
+        """What was done to the sample after the first draw."""
+        parts = (self.growth, self.stage, self.calibration)
+        return tuple(part for part in parts if part is not None)
 
     @property
     def value_columns(self) -> tuple[str, ...]:
@@ -170,6 +182,11 @@ class Scheme(Stored, ABC):
         """For each stratum, a row with the size of each wave."""
         return self.n[:, None]
 
+    @property
+    def wave_slots(self) -> Array:
+        """For each stratum, a row with the slots of each wave. Certain rows have none."""
+        return self.extra_columns().get(SLOT, self.n)[:, None]
+
     def wave_of(self, rows: Rows) -> Array:
         ends = np.cumsum(self.wave_sizes, axis=1)[rows.strata.ids]
         return np.asarray((rows.order[:, None] >= ends).sum(axis=1))
@@ -186,6 +203,10 @@ class Scheme(Stored, ABC):
     @abstractmethod
     def pattern(self) -> Pattern:
         """What the variance formulas need to know."""
+
+    def in_series(self, rows: Rows) -> Rows:
+        """Rows in the order of their slots, but with each certain one in its own wave's series."""
+        return rows
 
     def place(self, rows: Rows) -> Placement:
         """The pattern and the rows as they lie in it, for a design whose rows have more to tell."""
@@ -244,7 +265,7 @@ class Scheme(Stored, ABC):
             return False
         if not all(part.is_plausible() for part in self.additions):
             return False
-        if self.stage is not None and not self.stage.fits(self.wave_sizes):
+        if not all(part.fits(self.wave_sizes) for part in (self.growth, self.stage) if part):
             return False
         if (whole := self.numbering) is None:
             return True

@@ -25,7 +25,7 @@ class Form(NamedTuple):
 
 WHOLE, WHOLES = Form(), Form(is_list=True)
 STEP, STEPS = Form(is_stepped=True), Form(is_list=True, is_stepped=True)
-REAL, WORD = Form(float), Form(str)
+REAL, REALS, WORD = Form(float), Form(float, is_list=True), Form(str)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

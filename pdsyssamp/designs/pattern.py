@@ -24,6 +24,7 @@ class Pattern:
     census: Array  # whether every row that could be drawn was sure to be
     size: Array  # the rows of the frame that it speaks for, estimated if unknown
     resizing: Array  # variance that a varying sample size adds, per squared score total
+    rescaled: Array  # whether the weights were set for the size that it turned out to have
     shifts: Array  # variance along a trend, over that from one start which moves all rows at once
     scatter: Array  # variance that rows off the pattern add, per unit of B
     replicates: Array
@@ -43,6 +44,7 @@ class Pattern:
             "filled": length,
             "census": census,
             "resizing": np.zeros(count),
+            "rescaled": np.zeros(count, dtype=bool),
             "shifts": np.ones(count),
             "scatter": np.zeros(count),
             "replicates": np.zeros(count, dtype=int),

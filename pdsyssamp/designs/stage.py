@@ -27,7 +27,7 @@ class Stage(Stored):
         "step": REAL,
         "whole": WHOLE,
         "empty": WHOLES,
-        "emptycertain": WHOLE,
+        "emptycertain": WHOLES,
         "allempty": WHOLE,
     }
 
@@ -88,12 +88,11 @@ class Stage(Stored):
         """Whether a first stage with these sizes, by stratum and wave, can have its empty ones."""
         if self.empty is None or self.allempty is None:
             return self.empty is None and self.allempty is None and self.emptycertain is None
-        if self.empty.shape != waves.shape:
+        certain = np.zeros_like(waves) if self.emptycertain is None else self.emptycertain
+        if not self.empty.shape == certain.shape == waves.shape:
             return False
-        empty = self.empty.sum(axis=1)
-        certain = 0 if self.emptycertain is None else self.emptycertain
-        is_ordered = (certain <= empty) & (empty <= self.allempty)
-        return bool((self.empty <= waves).all() and is_ordered.all())
+        is_ordered = (certain <= self.empty) & (self.empty <= waves)
+        return bool(is_ordered.all() and (self.empty.sum(axis=1) <= self.allempty).all())
 
     def is_plausible(self) -> bool:
         fits = (self.rows >= 1) & (self.rows <= self.allrows) & (self.allrows <= LARGEST)

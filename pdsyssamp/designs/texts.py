@@ -14,6 +14,7 @@ from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import Calibration
 from pdsyssamp.designs.fields import Numbering, Stored
+from pdsyssamp.designs.growth import Growth
 from pdsyssamp.designs.registry import SCHEMES
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.findings import Finding, warn
@@ -25,6 +26,7 @@ _LONGEST_IN_EXCEL = 32_767  # characters
 
 # What any design may store beside its own fields, by the attribute that holds it.
 _PARTS: dict[str, type[Stored]] = {
+    "growth": Growth,
     "stage": Stage,
     "calibration": Calibration,
     "numbering": Numbering,

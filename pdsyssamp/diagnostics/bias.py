@@ -54,9 +54,36 @@ def short_waves(found: Array, among: Array) -> Array:
 
     Bennett's inequality bounds that chance, also for a wave of a few rows.
     """
-    shortfall, variance = _shortfall(found, among)
+    return _is_surprising(*_shortfall(found, among))
+
+
+def _is_surprising(shortfall: Array, variance: Array) -> Array:
     surprise = (variance + shortfall) * np.log1p(divide(shortfall, variance)) - shortfall
-    return np.asarray(surprise > np.log(among.shape[1] / _UNEVEN_BY_CHANCE))
+    return np.asarray(surprise > np.log(shortfall.size / _UNEVEN_BY_CHANCE))
+
+
+def _wave_shares(units: Sample) -> Array:
+    """For units that were drawn by size: the chance that it was by each wave, given their size."""
+    assert units.scheme.growth is not None
+    assert units.first_weight is not None
+    stratum = units.pattern.stratum[units.strata.ids]
+    chances = units.scheme.growth.by_wave(stratum, units.first_weight)
+    return divide(chances, chances.sum(axis=1, keepdims=True))
+
+
+def short_waves_by_size(rows: DomainRows) -> Array:
+    """By domain and wave: whether it has fewer of the domain's units than their sizes explain."""
+    units = rows.sample.units
+    if rows.sample.clusters is None:
+        unit, owners = rows.places, rows.domains
+    else:
+        _, unit, owners, _ = rows.clusters
+    shares = _wave_shares(units)[unit]
+    is_in = np.asarray(units.wave)[unit, None] == np.arange(shares.shape[1])
+    shortfall, variance = (
+        np.add.reduceat(x, owners.starts) for x in (shares - is_in, shares * (1 - shares))
+    )
+    return _is_surprising(np.maximum(shortfall, 0), variance)
 
 
 def leaves_waves_undone(sample: Sample, answers: Array, present: Array) -> bool:
@@ -110,6 +137,8 @@ def wave_gap(rows: DomainRows, residuals: Array, wave: int) -> float:
     strata = pooled_strata(units).keep(seen)
     values = sums[seen] / weight[seen]
     is_in = 1.0 * (np.asarray(units.wave)[seen] == wave)
+    if units.scheme.growth is not None:  # the waves differ in their sizes by design
+        is_in -= _wave_shares(units)[seen, wave]
     values, is_in = (x - divide(strata.sum(x), strata.counts)[strata.ids] for x in (values, is_in))
     implied = divide(strata.sum(values**2) * strata.sum(is_in**2), strata.counts - 1).sum()
     terms = values * is_in

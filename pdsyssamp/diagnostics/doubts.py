@@ -18,6 +18,9 @@ class Doubt(Enum):
 
     NO_DENOMINATOR = "no-estimate/denominator"
     NO_SPREAD = "no-estimate/constant"
+    NEVER_PREDICTED = "no-estimate/unpredicted"
+    NEVER_TRUE = "no-estimate/class"
+    ONE_CLASS = "no-estimate/auc"
     ONLY_CERTAIN = "no-interval/certain"
     NO_INTERVAL = "no-interval"
     CENSUS_GAPS = "rows-left-out/census"
@@ -28,6 +31,7 @@ class Doubt(Enum):
     RARE_RATIOS = "few-events/ratio"
     RARE_BESIDE_SIZE = "few-events/size"
     NO_WIDTH = "no-width"
+    SAME_MODELS = "no-width/models"
     NO_ERROR = "no-width/spread"
     RARE_RESIDUALS = "few-events/calibrated"
     ALL_INSIDE = "no-width/count"

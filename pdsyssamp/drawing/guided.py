@@ -9,22 +9,24 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.calibration.calibrate import with_calibration
-from pdsyssamp.calibration.choice import Amounts, Classes, choose
 from pdsyssamp.calibration.respondents import Start
 from pdsyssamp.core.columns import column, key_codes, labels, rows_of
 from pdsyssamp.core.columns.kinds import is_named_as_id
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import AllocationRule, ByStratum, Labels, RandomState
+from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import AMOUNT, CLASSES
+from pdsyssamp.designs.extended import Extended
+from pdsyssamp.designs.guides import write_using
 from pdsyssamp.designs.pps import Pps, PpsDraw
-from pdsyssamp.designs.pps.scheme import write_using
 from pdsyssamp.engines.memory import run
 from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.allocation import Allocation, sample_sizes
@@ -34,7 +36,8 @@ from pdsyssamp.frame.spread import along_tapered_curve, as_amounts
 from pdsyssamp.frame.strata import stratify
 from pdsyssamp.sample.read import read_stored
 from pdsyssamp.stored.write import refuse_sample
-from pdsyssamp.weighting.calibration.model import as_text
+from pdsyssamp.weighting.calibration.choice import Amounts, Classes, choose
+from pdsyssamp.weighting.calibration.model import as_text, label_spelt
 
 # An ordinary row's squared size. It keeps the weights even enough for unrelated columns.
 _ORDINARY = 3
@@ -169,6 +172,85 @@ def _tells_rows_apart(read: _Amount | Array) -> bool:
     return bool(read.varies or read.missing) if isinstance(read, _Amount) else bool(read.any())
 
 
+@dataclass(frozen=True)
+class Guides:
+    """The frame's columns that guide a draw, and every further wave of it."""
+
+    columns: dict[Hashable, _Amount | Array]
+    rows: int
+
+    @staticmethod
+    def of(frame: pd.DataFrame, using: Labels) -> Guides:
+        found = {x: column(frame, "using", x, verbatim=True) for x in labels("using", using)}
+        return Guides({name: _read_column(each) for name, each in found.items()}, len(frame))
+
+    @staticmethod
+    def of_sample(scheme: Scheme, frame: pd.DataFrame) -> Guides:
+        """Find the columns that a sample stores the names of."""
+        names = []
+        for _, text in scheme.guided_by:
+            if (name := label_spelt(frame, text)) is None:
+                raise SyssampError(
+                    f"This sample was guided by {show(text)}, and the frame has no such column. "
+                    "Pass the frame that it was drawn from, with that column as it was."
+                )
+            names.append(name)
+        guides = Guides.of(frame, names)
+        for (kind, text), (found, _) in zip(scheme.guided_by, guides._kinds, strict=True):
+            if kind != found:
+                was = "numbers or dates" if kind == AMOUNT else "levels"
+                raise SyssampError(
+                    f"This sample was guided by {show(text)} as a column of {was}, and the frame "
+                    "has it in another type, as after a file. Give it the type that it had."
+                )
+        return guides
+
+    @property
+    def named(self) -> str:
+        return " or ".join(map(show, self.columns))
+
+    @property
+    def _kinds(self) -> list[tuple[str, str]]:
+        return [
+            (AMOUNT if isinstance(read, _Amount) else CLASSES, as_text(name))
+            for name, read in self.columns.items()
+        ]
+
+    @cached_property
+    def _varying(self) -> dict[Hashable, _Amount | Array]:
+        return {name: read for name, read in self.columns.items() if _tells_rows_apart(read)}
+
+    def design(self, listing: Listing, counts: Array) -> tuple[Array, Ordering]:
+        """The sizes and the order, for a first draw of so many rows from each stratum."""
+        varying = self._varying.values()
+        amounts = [x.filled for x in varying if isinstance(x, _Amount) and x.varies]
+        levels = [codes for x in varying if (codes := _levels_of(x)) is not None]
+        sizes = sizes_of(amounts, self.rows)
+        if levels:
+            stratum = np.zeros(self.rows, dtype=np.intp)
+            if listing.rows is not None:
+                stratum[listing.rows] = Segments(listing.strata.sizes).ids
+            sizes = with_rare_groups(sizes, levels, stratum, counts)
+        return sizes, _GuidedOrdering(
+            levels=levels, amounts=amounts, stratified=listing, counts=counts
+        )
+
+    def calibrate(self, sample: pd.DataFrame, by: Labels | None) -> pd.DataFrame:
+        """Mark a sample as guided, and calibrate on as many of the columns as it can support."""
+        scheme, rows = read_stored(sample)
+        assert isinstance(scheme, Pps | Extended)
+        scheme = replace(scheme, guided=True, using=write_using(self._kinds))
+        known = [_known(name, read, rows.position) for name, read in self._varying.items()]
+        if len(scheme) > 1:  # unequal weights do not add up to the strata's sizes by themselves
+            keys = tuple(labels("by", by))
+            known.append(Classes(keys, rows.strata.ids, scheme.N, is_optional=True))
+        controls, ratios, left_out = choose(known, rows, self.rows)
+        if left_out:
+            warn(Finding.of("unmatched-columns", *left_out, rows=len(ratios)))
+        start = Start(scheme, rows, (), is_reweighted=False)
+        return with_calibration(sample, start, controls, ratios)
+
+
 def guided(
     frame: pd.DataFrame,
     n: ByStratum[int],
@@ -177,39 +259,12 @@ def guided(
     allocation: AllocationRule,
     random_state: RandomState,
 ) -> pd.DataFrame:
-    """Draw, and calibrate on as many of the columns as the sample can support."""
+    """Draw, and calibrate."""
     refuse_sample(frame)
     refuse_empty(len(frame))
-    columns = {
-        name: _read_column(column(frame, "using", name, verbatim=True))
-        for name in labels("using", using)
-    }
-    varying = {name: read for name, read in columns.items() if _tells_rows_apart(read)}
-    amounts = [x.filled for x in varying.values() if isinstance(x, _Amount) and x.varies]
-    levels = [codes for x in varying.values() if (codes := _levels_of(x)) is not None]
-    sizes = sizes_of(amounts, len(frame))
+    guides = Guides.of(frame, using)
     listing = Listing(frame, *stratify(frame, by))
     counts = sample_sizes(listing.strata, n, Allocation.of(allocation, listing))
-    ordering = _GuidedOrdering(levels=levels, amounts=amounts, stratified=listing, counts=counts)
-    if levels:
-        stratum = np.zeros(len(frame), dtype=np.intp)
-        if listing.rows is not None:
-            stratum[listing.rows] = Segments(listing.strata.sizes).ids
-        sizes = with_rare_groups(sizes, levels, stratum, counts)
+    sizes, ordering = guides.design(listing, counts)
     draw = PpsDraw(size=None, read=lambda *_: sizes, n=n, allocation=allocation, jitter=True)
-    sample = run(frame, draw, ordering, random_state)
-
-    scheme, rows = read_stored(sample)
-    assert isinstance(scheme, Pps)
-    kinds = [
-        (AMOUNT if isinstance(x, _Amount) else CLASSES, as_text(y)) for y, x in columns.items()
-    ]
-    scheme = replace(scheme, guided=True, using=write_using(kinds))
-    known = [_known(name, read, rows.position) for name, read in varying.items()]
-    if len(scheme) > 1:  # unequal weights do not add up to the strata's sizes by themselves
-        keys = tuple(labels("by", by))
-        known.append(Classes(keys, rows.strata.ids, scheme.N, is_optional=True))
-    controls, ratios, left_out = choose(known, rows, len(frame))
-    if left_out:
-        warn(Finding.of("unmatched-columns", *left_out, rows=len(ratios)))
-    return with_calibration(sample, Start(scheme, rows, (), is_reweighted=False), controls, ratios)
+    return guides.calibrate(run(frame, draw, ordering, random_state), by)

@@ -211,6 +211,8 @@ class Gaps:
         """Find that the estimate uses the waves unevenly, as the weights hold only for all."""
         analysis = self.analysis
         sample = analysis.sample
+        if sample.scheme.growth is not None:
+            return self._uneven_waves_by_size()
         drawn = sample.scheme.wave_sizes
         answers = self._answers_by_wave
         present = bias.by_wave(sample, np.ones_like(self._answered))
@@ -232,9 +234,37 @@ class Gaps:
             figures = {"used": used[:, wave].sum(), "drawn": drawn[:, wave].sum(), "wave": wave}
             sign = "uneven-waves/selected" if is_selected else "uneven-waves"
             return Finding.of(sign, *self.gappy, **figures)
-        if any(key.name == WAVE and key.nunique() > 1 for key in analysis.domains.keys):
-            return Finding.of("uneven-waves/split", *self.gappy)
-        return None
+        return self._split_into_waves()
+
+    def _split_into_waves(self) -> Finding | None:
+        keys = self.analysis.domains.keys
+        is_split = any(key.name == WAVE and key.nunique() > 1 for key in keys)
+        return Finding.of("uneven-waves/split", *self.gappy) if is_split else None
+
+    def _uneven_waves_by_size(self) -> Finding | None:
+        """The same where the waves differ by design, so that any imbalance matters."""
+        analysis, rows = self.analysis, self.weights.rows
+        sample = analysis.sample
+        if (split := self._split_into_waves()) or not len(rows.domains):
+            return split
+        if not (is_short := bias.short_waves_by_size(rows).any(axis=0)).any():
+            return None
+        wave = int(np.argmax(is_short))
+        is_filtered = sample.absent and not analysis.request.reweights
+        if not is_filtered and (analysis.domains.keys or self._partly_done()):
+            return Finding.of("uneven-waves/groups", *self.gappy, wave=wave)
+        used = bias.by_wave(sample, self._answered & self._inside)[:, wave].sum()
+        sign = "uneven-waves" if analysis.domains.truth is None else "uneven-waves/selected"
+        drawn = sample.scheme.wave_sizes[:, wave].sum()
+        return Finding.of(sign, *self.gappy, used=used, drawn=drawn, wave=wave)
+
+    def _partly_done(self) -> list[int]:
+        scheme, answers = self.analysis.sample.scheme, self._answers_by_wave
+        if scheme.growth is None:
+            is_short = bias.short_waves(answers, scheme.wave_sizes)
+        else:
+            is_short = scheme.growth.shares.min(axis=0) < 1
+        return [*map(int, np.flatnonzero(is_short & answers.any(axis=0)))]
 
     def _unfinished_waves(self) -> Iterator[Finding]:
         """Find partly done waves whose mean differs from that of the other waves.
@@ -243,9 +273,7 @@ class Gaps:
         """
         if self.analysis.request.missing == "domain":
             return
-        answers = self._answers_by_wave
-        is_short = bias.short_waves(answers, self.analysis.sample.scheme.wave_sizes)
-        waves = np.flatnonzero(is_short & answers.any(axis=0)).tolist()
+        waves = self._partly_done()
         for wave in waves:
             gaps = [bias.wave_gap(self.weights.rows, x, wave) for x in self._residuals]
             if max(gaps, default=0) > bias.critical_z(len(gaps) * len(waves)):

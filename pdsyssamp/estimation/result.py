@@ -100,7 +100,7 @@ class Result:
             keys=variable.analysis.domains.keys,
             numbers=own.spread(shape, filled, kind.OF_NOTHING),
             n=[variable.counts] * len(details),
-            n_missing=[variable.blanks] * len(details),
+            n_missing=[variable.unanswered] * len(details),
             stat=kind.NAME,
             detail_name=kind.DETAIL,
             method=variable.analysis.formula.name,

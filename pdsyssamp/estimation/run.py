@@ -11,8 +11,24 @@ from pdsyssamp.estimation.doubts import find_doubts
 from pdsyssamp.estimation.limits import Estimates, set_limits
 from pdsyssamp.estimation.reporting import of_design, of_doubts, of_empty_groups
 from pdsyssamp.estimation.result import Result, appended
+from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.statistics.known_size import KnownSize
 from pdsyssamp.estimation.variable import read_variable
+
+
+def estimated(statistic: Statistic) -> Estimates:
+    """Take one batch of estimates through steps 2 to 5 of ``run``."""
+    variable = statistic.variable
+    method = variable.analysis.variance_method(variable.weights)
+    # 2. Scores: an estimate for each domain, and each row's part in its error.
+    scored = statistic.score()
+    # 3. Variances, and their degrees of freedom.
+    uncertainty = method.variances(scored)
+    # 4. Limits. No later step changes a number.
+    estimates = set_limits(statistic, scored, uncertainty)
+    # 5. Doubts about single estimates, which go into the report as findings.
+    variable.analysis.report.add(*of_doubts(statistic, find_doubts(estimates, method)))
+    return estimates
 
 
 def run(
@@ -33,7 +49,6 @@ def run(
 
     # 1. Weights: find the rows that have a value, and reweight for the others if asked to.
     variable = read_variable(analysis, label)
-    method = analysis.variance_method(variable.weights)
     report.add(*of_design(variable))
 
     # With ``estimator=``, a variant that uses the frame's size takes the statistic's place.
@@ -43,15 +58,8 @@ def run(
     result = None
     for batch in with_progress(batches, "Estimating", " batches"):
         statistic = batch.loaded()
-        # 2. Scores: an estimate for each domain, and each row's part in its error.
-        scored = statistic.score()
-        # 3. Variances, and their degrees of freedom.
-        uncertainty = method.variances(scored)
-        # 4. Limits. No later step changes a number.
-        estimates = set_limits(statistic, scored, uncertainty)
-        # 5. Doubts about single estimates, which go into the report as findings.
-        doubts = find_doubts(estimates, method)
-        report.add(*of_empty_groups(statistic), *of_doubts(statistic, doubts))
+        report.add(*of_empty_groups(statistic))
+        estimates = estimated(statistic)
         # 6. The result, which keeps the numbers and not the scores.
         result = appended(result, to_result(estimates), measures)
 

@@ -19,6 +19,7 @@ from pdsyssamp.domains.strata import DomainStrata
 from pdsyssamp.estimation import missing
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.gaps import Gaps
+from pdsyssamp.estimation.unfinished import without_undone
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.corrections import Corrections
 from pdsyssamp.variance.scores import DomainRows
@@ -76,16 +77,21 @@ class _Flags(Values):
 
     is_flag = True
 
+    @cached_property
+    def all_flags(self) -> Array:
+        return np.ones(len(self.rows.domains), dtype=bool)
+
 
 @dataclass(frozen=True)
 class Variable:
-    """A column's usable rows. Only ``counts`` and ``blanks`` cover the domains that have none."""
+    """A column's usable rows. Only the three counts cover the domains that have none."""
 
     analysis: Analysis
     column: pd.Series
     weights: Weights
     counts: Array  # rows with a value, in each of the domains
     blanks: Array  # and rows without one
+    unanswered: Array  # those, and the rows that an unfinished wave has not reached
     numbers: tuple[Values, ...] = ()  # the column's and the denominator's, where they are read
 
     @property
@@ -109,10 +115,10 @@ class Variable:
     def y(self) -> Values:
         return self.numbers[0]
 
-    def with_flags(self, marks: Array) -> Variable:
-        """The same rows, with a flag for each as their numbers."""
-        flags = _Flags(marks.astype(float), self.rows, self.column, marks)
-        return replace(self, numbers=(flags,))
+    def with_flags(self, *marks: Array) -> Variable:
+        """The same rows, with one or two flags for each as their numbers."""
+        flags = (_Flags(each.astype(float), self.rows, self.column, each) for each in marks)
+        return replace(self, numbers=tuple(flags))
 
     @property
     def is_share(self) -> Array:
@@ -147,22 +153,28 @@ class Variable:
 
 def usable_rows(
     analysis: Analysis,
-    name: Hashable,
+    column: pd.Series,
     blank: Array,
     columns: Sequence[pd.Series],
     sources: Sequence[pd.Series] = (),
-) -> tuple[Weights, Array, Array]:
+) -> Variable:
     """Settle the weights, given the frame's blank rows, and count answers and blanks by domain.
 
     The values of ``columns`` show whether the blanks matter. Findings name those that have blanks,
     or in their place the user's ``sources`` from which they were worked out.
     """
-    request, sample, domains = analysis.request, analysis.sample, analysis.domains
+    request, domains, name = analysis.request, analysis.domains, column.name
     has_blanks = blank.any()
-    blanks = domains.count(blank) if has_blanks else np.zeros(len(domains), np.int64)
+    blanks = unanswered = domains.count(blank) if has_blanks else np.zeros(len(domains), np.int64)
     named = sources or columns
     gappy = [each.name for each in named if has_blanks and (len(named) == 1 or each.hasnans)]
     gappy = list(dict.fromkeys(gappy or [each.name for each in named[:1]]))
+    analysis = without_undone(analysis, blank, gappy)
+    sample = analysis.sample
+    if analysis.domains is not domains:
+        domains = analysis.domains
+        blank = blank & domains.present
+        has_blanks, blanks = blank.any(), domains.count(blank)
     if request.reweights:
         weights, counts = missing.reweighted(analysis, name, blank, gappy)
     else:
@@ -172,7 +184,7 @@ def usable_rows(
     if request.statistic.ADDS_UP or has_blanks or sample.absent or sample.wave is not None:
         gaps = Gaps(analysis, name, columns, gappy, blank, blanks, weights)
         analysis.report.add(*gaps.findings())
-    return weights, counts, blanks
+    return Variable(analysis, column, weights, counts, blanks, unanswered)
 
 
 def read_variable(
@@ -189,7 +201,8 @@ def read_variable(
     advice = _ADVICE if len(columns) == 1 else ""
     numbers = [floats(each, advice) for each in columns] if statistic.READS == "numbers" else []
     blank = reduce(or_, map(np.isnan, numbers)) if numbers else columns[0].isna().to_numpy()
-    weights, counts, blanks = usable_rows(analysis, columns[0].name, blank, columns, sources)
+    variable = usable_rows(analysis, columns[0], blank, columns, sources)
+    analysis = variable.analysis
     is_derived = statistic.READS != "blanks" and any(each.is_derived for each in found)
     may_be_known = statistic.IS_LINEAR and not is_derived
     if (
@@ -198,8 +211,8 @@ def read_variable(
         and (keys := analysis.domains.labels) is not None
     ):
         read = [[]] if statistic.READS == "blanks" else [[each.name] for each in columns]
-        weights = replace(weights, is_known=all(analysis.model.covers([*x, *keys]) for x in read))
-    variable = Variable(analysis, columns[0], weights, counts, blanks)
+        is_known = all(analysis.model.covers([*x, *keys]) for x in read)
+        variable = replace(variable, weights=replace(variable.weights, is_known=is_known))
 
     def picked() -> tuple[Values, ...]:
         pairs = zip(columns, numbers, strict=False)

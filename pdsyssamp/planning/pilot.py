@@ -41,7 +41,7 @@ def _frame_size(sample: Sample) -> int:
                 "pdsyssamp.theory.sample_size(margin, sd=)."
             )
         return round(scheme.frame_size * sample.strata.total / sample.drawn)
-    known = None if sample.absent or scheme.additions else scheme.population
+    known = None if sample.absent or scheme.stage or scheme.calibration else scheme.population
     return known or round(sample.weight.sum())
 
 

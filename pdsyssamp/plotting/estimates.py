@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FIGURES = ["estimate", "ci_low", "ci_high"]
-_ESTIMATED = (*STATISTICS, "corr")
+_ESTIMATED = (*STATISTICS, "corr", "metric")
 _DETAILS = ("category", "q", "other", "statistic")  # the index levels that may follow the variable
 _MARKERS = "osD^vP"  # one for each colour, for print and for readers who cannot tell colours apart
 _LEVEL_OF_TERM = re.compile(r"(?:C\(([^,()]+)(?:,[^\[]*)?\))?\[(?:T\.)?([^\]]*)\]")
@@ -79,7 +79,13 @@ def _arrange(index: pd.Index, stat: str) -> tuple[_Labels, _Labels, list[str]]:
     """
     labelled = pd.DataFrame(index=index)
     groups = [index_level(labelled, place) for place in range(index.nlevels)]
-    if stat in _ESTIMATED:
+    if stat == "metric":
+        category, items = _take_ours(groups, "category"), _take_ours(groups, "metric")
+        if category and items:
+            names = category[0].map(lambda x: f" of {key_texts([x])[0]}", na_action="ignore")
+            items = [(items[0] + names.astype(object).fillna("")).rename("metric")]
+        items = items or category
+    elif stat in _ESTIMATED:
         items = _take_ours(groups, *_DETAILS)
     else:
         items = [terms.map(_plain_term) for terms in _take_ours(groups, "term")]

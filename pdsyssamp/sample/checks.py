@@ -19,6 +19,7 @@ from pdsyssamp.stored.columns import (
     CLUSTER_SIZE,
     CLUSTER_SLOTS,
     EMPTY_BEFORE,
+    FIRST_WEIGHT,
     MEMBER_ORDER,
     OF_CLUSTERS,
     ORDER,
@@ -158,6 +159,10 @@ def check_rows(stored: Columns, scheme: Scheme, rows: Rows, *, is_rising: bool) 
         _check_random(listed, scheme, rows.random, limits[RANDOM])
     if rows.wave is not None:
         listed.refuse_any(WAVE, rows.wave != scheme.wave_of(rows))
+        if scheme.slotted:
+            ends = np.cumsum(scheme.wave_slots, axis=1)[rows.strata.ids]
+            by_slot = (rows.slot[:, None] >= ends).sum(axis=1)
+            listed.refuse_any(SLOT, ~rows.is_certain & (by_slot != rows.wave))
     expected = scheme.retrace(rows)
     is_retraced = expected is not None and np.array_equal(rows.position, expected.rank)
     _check_positions(by_order, scheme, rows, is_retraced=is_retraced)
@@ -188,6 +193,7 @@ def check_clusters(stored: Columns, rows: Rows, clusters: Segments, drawn: Array
         REPLICATE,
         RANDOM,
         WAVE,
+        FIRST_WEIGHT,
         CLUSTER_SIZE,
         CLUSTER_DRAWN,
         CLUSTER_SLOTS,

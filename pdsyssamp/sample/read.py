@@ -183,6 +183,7 @@ def read_stored(frame: pd.DataFrame) -> tuple[Scheme, Rows]:
 
 def as_sample(scheme: Scheme, rows: Rows) -> Sample:
     """Work out how the rows lie in the pattern."""
+    rows = scheme.in_series(rows)
     if scheme.stage is None:
         sample = Sample.of(scheme, rows)
     else:

@@ -50,7 +50,10 @@ def _close_one_stage(sample: Sample, answered: Array, traits: Trait) -> Responde
     pattern, strata = sample.pattern, sample.strata
     certain = sample.certain
     # Certain rows stand for themselves, unless one is lost: then the stratum is one class.
-    apart = np.where(strata.sum(answered & sample.is_certain) == certain, certain, 0)
+    lost = certain - strata.sum(answered & sample.is_certain)
+    if sample.wave is not None:
+        lost = np.bincount(pattern.stratum, lost)[pattern.stratum]
+    apart = np.where(lost == 0, certain, 0)
     asked, replied = pattern.drawn - apart, strata.sum(answered) - apart
     rows, is_line = np.flatnonzero(answered), Trait.LINE in traits
     if is_line and sample.scheme.slotted:
@@ -141,21 +144,25 @@ def pool_waves(sample: Sample, found: Respondents, *, has_gaps: bool) -> Respond
     If the sample ``has_gaps``, a wave may be absent as a whole, and only the scheme counts it.
     """
     closed = found.sample
-    pattern = sample.units.pattern
-    replied = closed.units.strata.counts
+    units, pattern = closed.units, sample.units.pattern
+    apart = units.strata.sum(units.is_certain)
+    replied = units.strata.counts - apart
     drawn = np.bincount(pattern.stratum, pattern.drawn)
     if has_gaps:
         stage = sample.scheme.stage
         empty = 0 if stage is None or stage.empty is None else stage.empty.sum(axis=1)
         drawn = sample.scheme.n - empty
-    rate = (np.bincount(pattern.stratum, replied) / drawn)[pattern.stratum]
+    asked = drawn - np.bincount(pattern.stratum, apart)
+    rate = divide(np.bincount(pattern.stratum, replied), asked, 1.0)[pattern.stratum]
     if not rate.all():
         return found._replace(is_complete=False)
-    change = divide(rate * pattern.drawn, replied)
-    units = closed.units
+    change = units.strata.expand(divide(rate * (pattern.drawn - apart), replied))
+    change = np.where(units.is_certain, 1, change)
+    has_rows = units.strata.counts > 0
     units = replace(units, pattern=replace(units.pattern, fraction=pattern.fraction * rate))
-    pooled = _without_series(units, replied > 0)
+    pooled = _without_series(units, has_rows)
     if closed.clusters is not None:
         clusters = Clusters(pooled, closed.clusters.inner)
-        pooled = replace(_without_series(closed, replied > 0), clusters=clusters)
-    return Respondents(pooled, found.rows, found.rate * closed.strata.expand(change), True)
+        pooled = replace(_without_series(closed, has_rows), clusters=clusters)
+        change = closed.clusters.inner.strata.expand(change)
+    return Respondents(pooled, found.rows, found.rate * change, True)

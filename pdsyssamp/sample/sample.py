@@ -126,12 +126,12 @@ def _without_empty(stage: Stage, first: Sample, order: Array) -> Sample:
     series, pattern = first.strata, first.pattern
     wave_ends = np.cumsum(first.scheme.wave_sizes, axis=1)[pattern.stratum]
     start = (order - first.order)[series.starts]
-    earlier, so_far = (
-        (stage.empty[pattern.stratum] * (wave_ends <= end[:, None])).sum(axis=1)
-        for end in (start, start + pattern.drawn)
-    )
-    empty = so_far - earlier
-    certain = 0 if stage.emptycertain is None else stage.emptycertain[pattern.stratum]
+    is_earlier = wave_ends <= start[:, None]
+    is_own = ~is_earlier & (wave_ends <= (start + pattern.drawn)[:, None])
+    earlier, empty = ((stage.empty[pattern.stratum] * x).sum(axis=1) for x in (is_earlier, is_own))
+    certain = 0
+    if stage.emptycertain is not None:
+        certain = (stage.emptycertain[pattern.stratum] * is_own).sum(axis=1)
     before = first.empty_before - series.expand(earlier)
     return replace(
         first,

@@ -30,6 +30,7 @@ EMPTY_BEFORE = "syssamp_empty_before"
 CLUSTER_MEMBERS = "syssamp_cluster_members"
 CLUSTER_EMPTY = "syssamp_cluster_empty"
 MEMBER_ORDER = "syssamp_member_order"
+FIRST_WEIGHT = "syssamp_first_weight"
 BASE_WEIGHT = "syssamp_base_weight"
 REQUIRED = (WEIGHT, POSITION, ORDER, DESIGN)
 OF_CLUSTERS = (CLUSTER_SIZE, CLUSTER_DRAWN, CLUSTER_ORDER)
@@ -44,6 +45,7 @@ COLUMNS = (
     CLUSTER_SLOTS,
     EMPTY_BEFORE,
     *OF_MEMBERS,
+    FIRST_WEIGHT,
     BASE_WEIGHT,
 )
 RESTORE = "Restore the column from the sample as it was drawn or saved."
@@ -81,6 +83,7 @@ class Rows:
     cluster_members: Array | None = None
     cluster_empty: Array | None = None
     member_order: Array | None = None
+    first_weight: Array | None = None
     base_weight: Array | None = None
 
     @staticmethod
@@ -112,6 +115,12 @@ class Rows:
     def arrange(self, values: Array) -> Array:
         """Put a column of the user's frame in this order."""
         return values if self.source is None else values[self.source]
+
+    def places_of(self, some: Rows) -> Array:
+        """Where some of the same frame's rows stand among these."""
+        places = np.empty(self.ilocs.max() + 1, dtype=np.int64)
+        places[self.ilocs] = np.arange(self.strata.total)
+        return np.asarray(places[some.ilocs])
 
     def take(self, rows: Array, strata: Segments) -> Self:
         """A copy with some of the rows, which ``strata`` cuts into runs."""

@@ -22,6 +22,7 @@ from pdsyssamp.stored.columns import (
     CLUSTER_SLOTS,
     DESIGN,
     EMPTY_BEFORE,
+    FIRST_WEIGHT,
     MEMBER_ORDER,
     ORDER,
     POSITION,
@@ -68,6 +69,7 @@ RANGES = {
     CLUSTER_MEMBERS: Range("a number from 1", np.float64, 1),
     CLUSTER_EMPTY: _COUNTING,
     MEMBER_ORDER: _COUNTING,
+    FIRST_WEIGHT: Range("a finite number from 1", np.float64, 1, 1e100),
     BASE_WEIGHT: _WEIGHT,
 }
 

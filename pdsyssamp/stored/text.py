@@ -21,7 +21,7 @@ from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.stored.columns import DESIGN, RESTORE
 
-VERSION = 3  # the newest that is read
+VERSION = 4  # the newest that is read
 _NUMBER = r"(?<=[=:/])\d[\d.e+-]*"  # in a template, each has become "#"
 _CHECK = " check={:08x}"
 _LENGTH = len(_CHECK.format(0))

@@ -113,7 +113,8 @@ def _resizing(stage: _Varied, signs: _Signs) -> Departures:
     """A stratum whose number of rows depends on the start has all its weights varied together."""
     sample, corrections = stage[:2]
     pattern = sample.pattern
-    size = np.sqrt(pattern.resizing * corrections.resizing * (pattern.fraction < 1)) / 2
+    varies = corrections.resizing & (pattern.fraction < 1) & ~pattern.rescaled
+    size = np.sqrt(pattern.resizing * varies) / 2
     column = signs.take(len(size))
     return lambda number: np.asarray(
         sample.strata.expand(size * column(number)) * ~sample.is_certain

@@ -59,6 +59,8 @@ def _resizing(series: Series, z: Array, *, is_curved: bool) -> list[Squares]:
     pattern, (first, last) = series.pattern, series.ends(z)
     total = pattern.length * (first + last) / 2 if is_curved else series.cells.sum(z)
     total = np.where(pattern.shifts == 0, pattern.length * last, total)
+    if pattern.rescaled.any():  # that row then takes its weight from the others
+        total = total - series.cells.sum(z) * pattern.rescaled
     return [series.each_cell(total).times(pattern.resizing)]
 
 

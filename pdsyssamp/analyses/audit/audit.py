@@ -28,6 +28,12 @@ def _require_auditable(sample: Sample, book: Hashable) -> None:
             f"were not. Draw with ledger.syssamp.pps({show(book)}, n), or project this sample's "
             "differences with estimate(..., stat='total')."
         )
+    if sample.wave is not None:
+        raise SyssampError(
+            "audit has no bound for a sample that extend() has added to, as the decision to go on "
+            "may rest on the errors found. Audit the sample as it was first drawn, or draw a new, "
+            "larger one. To project this sample's differences, use estimate(..., stat='total')."
+        )
     if sample.scheme.numbering is not None:
         raise SyssampError(
             "audit has no bound for a sample drawn with by=. Draw with order_by= in its place, or "

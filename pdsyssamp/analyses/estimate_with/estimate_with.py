@@ -138,8 +138,7 @@ def _replicated(
 def _read(analysis: Analysis, columns: list[Column], name: Hashable, blank: Array) -> Variable:
     values = [each.values for each in columns]
     sources = [source for each in columns for source in each.gappy]
-    found = usable_rows(analysis, name, blank, values, sources)
-    return Variable(analysis, pd.Series(blank, name=name), *found)
+    return usable_rows(analysis, pd.Series(blank, name=name), blank, values, sources)
 
 
 def _with_expressions(frame: pd.DataFrame, columns: list[Column]) -> pd.DataFrame:
@@ -178,7 +177,7 @@ def _table(
     variance = everywhere(np.where(shows_error, found.variance, np.nan), np.nan)
     limits = student(estimate, variance, 0.0, critical(dofs, analysis.request.confidence))
     deff = np.full(len(group), np.nan)
-    numbers = [estimate, *limits, variance, dofs, deff, counts[group], variable.blanks[group]]
+    numbers = [estimate, *limits, variance, dofs, deff, counts[group], variable.unanswered[group]]
     analysis.report.warn()
     return result_frame(layout.with_keys(keys), numbers, "function", "replicates")
 
@@ -213,6 +212,7 @@ def estimate_with(
         raise SyssampError(
             f"No row has a value in all of cols={show(cols)}. Check those columns, and where."
         )
+    opened, analysis = analysis, variable.analysis  # which lacks what a wave has not reached
     weighted, rows = variable.weights, variable.rows
     varied = open_replicates(analysis, rows.sample, matrix)
     names = [f" in group {show(x)}" for x in compress(domains.names, variable.counts)] or [""]
@@ -230,7 +230,7 @@ def estimate_with(
     may_fall_short = about_totals or rows.domains.total < analysis.sample.drawn
     if may_fall_short and not calls.gives_the_same(2 * rows.weight):  # then it is a sum
         report.add(about_totals)
-        _read(analysis.asking(total.Total), columns, label, blank)  # reports what a sum leaves out
+        _read(opened.asking(total.Total), columns, label, blank)  # reports what a sum leaves out
 
     found = _replicated(analysis, weighted, varied, calls)
     dof = varied.dof(rows, analysis.regression.spare if analysis.regression else 1)

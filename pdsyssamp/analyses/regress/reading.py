@@ -27,6 +27,7 @@ def read_model(analysis: Analysis, formula: ModelFormula) -> tuple[Variable, Ter
         analysis = replace(analysis, frame=frame)
     variable = read_variable(analysis, label, sources)
     variable = replace(variable, column=variable.column.rename(terms.outcome_name))
+    analysis = variable.analysis
     if analysis.model is not None and (keys := analysis.domains.labels) is not None:
         is_known = analysis.model.covers([*formula.read, *keys])
         variable = replace(variable, weights=replace(variable.weights, is_known=is_known))

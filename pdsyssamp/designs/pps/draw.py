@@ -17,10 +17,12 @@ from pdsyssamp.core.arguments import exactly_one, positive
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.core.types import AllocationRule, ByStratum
+from pdsyssamp.designs.growth import CERTAIN
 from pdsyssamp.designs.plan import Draw, Picker, Picks
 from pdsyssamp.designs.pps.points import even, jittered, rounded
 from pdsyssamp.designs.pps.scheme import Pps
 from pdsyssamp.designs.pps.sizes import Sums, Tally, Targets, read_sizes, select
+from pdsyssamp.designs.stage import unrelated
 from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.allocation import Allocation, sample_sizes
 from pdsyssamp.frame.jitter import read_jitter
@@ -31,20 +33,17 @@ from pdsyssamp.frame.steps import read_start
 from pdsyssamp.frame.strata import Strata
 from pdsyssamp.stored.columns import POSITION
 
-# A probability this near 1 counts as 1. Rounding in the running total could hit such a row twice.
-_CERTAIN = 1 - 1e-9
 
-
-def _solve(counts: Array, sums: Sums) -> Array:
+def solve_step(counts: Array, sums: Sums) -> Array:
     """Take rows for certain, and shorten the step for the rest, until none reaches it."""
     step = np.ones(len(counts))
     while True:
         left = counts - sums.by_stratum.certain
         step = np.where(left > 0, divide(sums.by_stratum.total, left), step)
-        reaching = (left > 0) & (sums.by_stratum.largest >= step * _CERTAIN)
+        reaching = (left > 0) & (sums.by_stratum.largest >= step * CERTAIN)
         if not reaching.any():
             return step
-        sums.lower(np.where(reaching, step * _CERTAIN, sums.threshold))
+        sums.lower(np.where(reaching, step * CERTAIN, sums.threshold))
 
 
 def _pick(read: Reader, targets: Targets, piece: Listing) -> Picks:
@@ -96,12 +95,12 @@ class PpsDraw(Draw):
         if self.allocation is not None:
             raise SyssampError("allocation goes with n=, not with k=. Pass n, or leave it out.")
         step, total = strata.each("k", self.k, positive), sums.by_stratum.total.sum()
-        if step.min() * _CERTAIN > total:
+        if step.min() * CERTAIN > total:
             raise SyssampError(
                 f"k={show(self.k)} is more than all sizes together, {total:g}, so the sample could "
                 "be empty. Pass a smaller k, or n=."
             )
-        sums.lower(step * _CERTAIN)
+        sums.lower(step * CERTAIN)
         return step
 
     def _given_starts(self, strata: Strata, rest: Tally, shown: Array, step: Array) -> Array:
@@ -112,21 +111,30 @@ class PpsDraw(Draw):
         return starts
 
     def plan(self, source: Source, rng: Random) -> _Points:
-        strata, read = source.strata, Reader(self.read, self.size)
-        jitter = read_jitter(self.jitter, self.start)
-        sums = Sums(source.column(read), source.parts)
+        strata = source.strata
+        read_jitter(self.jitter, self.start)
+        sums = Sums(source.column(Reader(self.read, self.size)), source.parts)
         by_count, every = exactly_one(n=self.n, k=self.k) == "n", sums.by_stratum
         if not 0 < (largest := every.total.max()) < 1e300:
             raise SyssampError(f"The sizes sum to {largest:g}. Give positive, moderate ones.")
         if by_count:
             allocation = Allocation.of(self.allocation, source)
             counts = sample_sizes(strata, self.n, allocation, every.rows)
-            step = _solve(counts, sums)
+            step = solve_step(counts, sums)
             shown = rounded(step)
         else:
             shown = step = self._given_step(strata, sums)
-        rest, starts, seeds = sums.by_stratum, None, None
-        left = counts - rest.certain if by_count else None
+        left = counts - sums.by_stratum.certain if by_count else None
+        plan = self._placed(strata, sums, step, shown, left, rng)
+        if zeros := (strata.sizes - every.rows).sum():
+            warn(Finding.of("zero-size", rows=zeros))
+        return plan
+
+    def _placed(
+        self, strata: Strata, sums: Sums, step: Array, shown: Array, left: Array | None, rng: Random
+    ) -> _Points:
+        """Place ``left`` points a stratum, or as many as fit. ``shown`` is the stored step."""
+        rest, starts, seeds, jitter = sums.by_stratum, None, None, bool(self.jitter)
         if jitter:
             seeds = deal_seeds(len(strata), rng)
             slots, expected, targets = jittered(sums, step, seeds, left)
@@ -139,8 +147,6 @@ class PpsDraw(Draw):
             slots, expected, targets = even(sums, step, starts, left)
             if (drawing := unknown & (slots > 0)).any():
                 raise SyssampError(f"start is None for {strata.name(drawing)}. Give each a number.")
-        if zeros := (strata.sizes - every.rows).sum():
-            warn(Finding.of("zero-size", rows=zeros))
         scheme = Pps(
             N=strata.sizes,
             n=rest.certain + slots,
@@ -153,4 +159,18 @@ class PpsDraw(Draw):
             f=rounded(divide(rest.squares * (rest.largest / step) ** 2, expected)),
             slotted=bool(rest.certain.any()),
         )
-        return _Points(scheme, read, sums.sizes, targets)
+        return _Points(scheme, Reader(self.read, self.size), sums.sizes, targets)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaterPpsDraw(PpsDraw):
+    """A further wave, whose sizes are the very probabilities with which to draw."""
+
+    wave: int
+
+    def plan(self, source: Source, rng: Random) -> _Points:
+        read_jitter(self.jitter, start=None)
+        sums = Sums(source.column(Reader(self.read, self.size)), source.parts)
+        step = np.ones(len(source.strata))
+        sums.lower(step * CERTAIN)
+        return self._placed(source.strata, sums, step, step, None, unrelated(rng, self.wave))

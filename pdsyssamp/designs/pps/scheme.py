@@ -2,27 +2,17 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
-from urllib.parse import quote, unquote
 
 import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.designs.base import Scheme, Trait, holds
-from pdsyssamp.designs.calibration import AMOUNT, CLASSES
 from pdsyssamp.designs.fields import REAL, WHOLE, WORD
+from pdsyssamp.designs.guides import read_using, write_using
 from pdsyssamp.designs.pattern import Pattern, count_variance
-from pdsyssamp.findings import Situation
 from pdsyssamp.stored.columns import SLOT
-
-_USED = re.compile(rf"({AMOUNT}|{CLASSES})\(([\w%.~-]*)\)")
-
-
-def write_using(columns: Iterable[tuple[str, str]]) -> str:
-    return ",".join(f"{kind}({quote(label, safe='')})" for kind, label in columns)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,7 +48,7 @@ class Pps(Scheme):
 
     @property
     def guided_by(self) -> list[tuple[str, str]]:
-        return [(kind, unquote(label)) for kind, label in _USED.findall(self.using or "")]
+        return read_using(self.using)
 
     @property
     def version(self) -> int:
@@ -71,11 +61,8 @@ class Pps(Scheme):
         return Trait.LINE | Trait.POSITIONS
 
     @property
-    def situation(self) -> Situation:
-        if not self.guided:
-            return super().situation | Situation.BY_SIZE
-        is_as_drawn = self.calibration is None or self.calibration.is_chosen
-        return super().situation | (Situation.GUIDED if is_as_drawn else Situation.ANY)
+    def is_by_size(self) -> bool:
+        return True
 
     def pattern(self) -> Pattern:
         return Pattern.of(

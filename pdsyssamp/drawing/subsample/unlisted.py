@@ -13,7 +13,7 @@ from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.findings import Finding, Report
-from pdsyssamp.stored.columns import SLOT, Rows
+from pdsyssamp.stored.columns import Rows
 
 CHOICES = ("empty", "missing")
 INDICATOR = "listing"
@@ -146,10 +146,12 @@ def with_empty(
         return stage, before
     waves = scheme.wave_sizes
     empty = Segments(waves.ravel()).sum(marked).reshape(waves.shape)
-    certain = first.strata.sum(is_empty & first.is_certain)
-    if absent_too and scheme.slotted:
-        certain += np.maximum(scheme.n - scheme.extra_columns()[SLOT], 0)
-        certain -= first.strata.sum(first.is_certain)
+    certain, listed = np.zeros((2, *waves.shape), dtype=np.int64)
+    cells = first.strata.ids, scheme.wave_of(first)
+    np.add.at(certain, cells, is_empty & first.is_certain)
+    if absent_too:
+        np.add.at(listed, cells, first.is_certain)
+        certain += np.maximum(waves - scheme.wave_slots, 0) - listed
     certain += 0 if stage.emptycertain is None else stage.emptycertain
     stage = replace(
         stage,

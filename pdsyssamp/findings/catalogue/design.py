@@ -369,6 +369,11 @@ ENTRIES = (
                 "your change is discarded",
                 "To keep it, first copy your weights to that column.",
             ),
+            "extended": Text(
+                "extend calibrates a guided sample on the columns that guided it",
+                "your own calibration is discarded",
+                "Call calibrate() again on the result.",
+            ),
         },
         """
         The interval of a calibrated sample is worked out from all its rows and their weights. After

@@ -303,6 +303,11 @@ ENTRIES = (
                 _ALL_WAVES,
                 _LEAVE_A_WAVE_OUT,
             ),
+            "groups": Text(
+                "wave {wave} has fewer answers in some part of the frame than in the rest",
+                "the estimate gives that part too little weight",
+                "Finish that wave, or leave all of it blank.",
+            ),
             "unfinished": Text(
                 "wave {wave} is partly done, and its values of {column} differ from the rest",
                 "the estimate may be biased",

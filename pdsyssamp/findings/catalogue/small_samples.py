@@ -160,6 +160,11 @@ ENTRIES = (
                 "the interval has next to no width",
                 _more_rows("Do not report it as exact.", "row"),
             ),
+            "models": Text(
+                "the labelled rows show no difference between the two models in {column}",
+                "there is no p-value, and the interval has no width",
+                _more_rows("Do not report them as equal.", "row"),
+            ),
             "replicates": Text(
                 "the function gave the same {values:labels} under every set of weights",
                 _NO_WIDTH,
@@ -257,6 +262,21 @@ ENTRIES = (
             "constant": Text(
                 "{column} has only one value", "its spread or correlation is unknown", _WIDER_PART
             ),
+            "unpredicted": Text(
+                "no labelled row is predicted to be of the class in {column}",
+                "that metric is unknown",
+                _more_rows("Report the other metrics.", "row"),
+            ),
+            "class": Text(
+                "no labelled row is truly of the class in {column}",
+                "that metric is unknown",
+                _more_rows("Report the other metrics.", "row"),
+            ),
+            "auc": Text(
+                "the labelled rows are all positive or all negative",
+                "there is no AUC",
+                _more_rows("Report the other metrics.", "row"),
+            ),
             "change": Text(
                 "one of the two samples has no value of {column}",
                 "there is no change to estimate",
@@ -273,6 +293,10 @@ ENTRIES = (
         Merge small groups, or draw more rows. If the rows are people who did not answer, and whose
         key is blank too, `missing="reweight"` makes up for them in the other groups. In `change`, a
         group that only one sample has is often one that the two samples spell differently.
+
+        In `metrics`, a class has no precision if no labelled row is predicted to be of it, and no
+        recall if none is of it. The rest of the table stands. To get rows of a rare class, draw
+        with `by=` the prediction.
         """,
     ),
     Entry(

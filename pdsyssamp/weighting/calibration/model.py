@@ -118,6 +118,10 @@ class Model:
         totals, record = self.matrix.totals(self.weight), self.calibration
         return Problem(self.matrix, totals, record.calibrated, record.bounds)
 
+    def among(self, places: Array) -> Problem:
+        """The problem of reaching the same totals with some of the rows."""
+        return replace(self._problem, matrix=self.matrix.take(places))
+
     def replicate(self, factors: Array, number: int) -> Array:
         """Calibrate a replicate's base weights to the sample's totals."""
         base = self.base_weight * factors
@@ -134,13 +138,20 @@ class Model:
         return np.asarray(base * found.ratios)
 
 
-def _column(frame: pd.DataFrame, text: str, *, verbatim: bool = False) -> pd.Series:
+def label_spelt(frame: pd.DataFrame, text: str) -> Hashable:
+    """The label of a column or index level that a design stores as this text, or None."""
     # One part of a nested header names a column whose other parts are empty.
     labels = [label for label in (*frame.columns, *frame.index.names) if label is not None]
     for spelling in (str, str.casefold):  # databases change case; the mark verifies the match
         for label in labels:
             if spelling(as_text(label)).rstrip(",") == spelling(text).rstrip(","):
-                return column(frame, "calibration", label, verbatim=verbatim)
+                return label
+    return None
+
+
+def _column(frame: pd.DataFrame, text: str, *, verbatim: bool = False) -> pd.Series:
+    if (label := label_spelt(frame, text)) is not None:
+        return column(frame, "calibration", label, verbatim=verbatim)
     raise SyssampError(
         f"This sample was calibrated on {show(text)}, and its intervals need that column, but it "
         f"has been dropped or renamed. {_AGAIN}"

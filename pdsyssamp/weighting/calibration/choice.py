@@ -15,16 +15,15 @@ import pandas as pd
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.calibration import AMOUNT, CLASSES, FILLED, ROWS, Control
-from pdsyssamp.diagnostics.missing import lacks_a_level
-from pdsyssamp.sample.read import read_sample
+from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import Rows
 from pdsyssamp.weighting.calibration.matrix import Factor, as_matrix, independent
 from pdsyssamp.weighting.calibration.model import (
     Marker,
+    Model,
     as_text,
     commonest_first,
     read_control,
-    read_model,
     with_gaps,
 )
 from pdsyssamp.weighting.calibration.solve import Problem
@@ -155,40 +154,23 @@ def choose(
     return Choice(controls, ratios, tuple(left_out) if len(base) < size else ())
 
 
-class Earlier(NamedTuple):
-    """The totals of an earlier calibration, for the rows that answered."""
-
-    known: list[Amounts | Classes]
-    size: float  # the frame's rows
-    lacks_level: bool  # whether a level that the sample has is without an answer
-
-
-def as_before(frame: pd.DataFrame, respondents: Rows) -> Earlier:
+def as_before(
+    frame: pd.DataFrame, sample: Sample, model: Model, respondents: Rows
+) -> tuple[list[Amounts | Classes], float]:
     """Read the totals, and the number of rows, back from the weights that reproduce them."""
-    sample = read_sample(frame)
-    model, _ = read_model(frame, sample)
-    if model is None:
-        raise SyssampError(
-            "This sample has lost rows or had its weights changed, so they no longer give the "
-            "frame's totals. Keep every drawn row, as merge(how='left') does, with its weight; or "
-            "pass frame and on."
-        )
-    place = np.empty(len(frame), dtype=np.int64)
-    place[sample.ilocs] = np.arange(len(sample.weight))
-    kept, weight = place[respondents.ilocs], sample.weight
-    answered = np.bincount(kept, minlength=len(weight)) > 0
+    kept, weight = sample.places_of(respondents), sample.weight
+    # An unfinished wave must leave the choice as it was, in which the strata were optional.
+    guides = {label for _, label in sample.scheme.guided_by if sample.scheme.growth is not None}
     known: list[Amounts | Classes] = []
-    lacks_level = False
     for control in model.calibration.controls[1:]:
         values = read_control(frame, sample, control)
         if isinstance(values, Factor):
-            counts = np.bincount(values.codes, weight)
-            known.append(Classes(control.labels, values.codes[kept], counts, control.is_exact))
-            lacks_level |= lacks_a_level(values.codes, answered)
+            counts, codes = np.bincount(values.codes, weight), values.codes[kept]
+            is_optional = bool(guides) and not guides.issuperset(control.labels)
+            known.append(Classes(control.labels, codes, counts, control.is_exact, is_optional))
         else:
             blank = np.isnan(values)
             mean = float(np.average(values[~blank], weights=weight[~blank]))
             missing = float(weight @ blank) if control.is_exact else None
             known.append(Amounts(control.labels, values[kept], mean, missing))
-            lacks_level |= lacks_a_level(blank.astype(np.int64), answered)
-    return Earlier(known, float(weight.sum()), lacks_level)
+    return known, float(weight.sum())

@@ -1,0 +1,1 @@
+"""``metrics``: how well a classifier does on the whole frame."""

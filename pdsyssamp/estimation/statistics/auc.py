@@ -1,0 +1,114 @@
+"""The area under the ROC curve: how often a positive row scores higher than a negative one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, Segments, divide, group_order, pick
+from pdsyssamp.diagnostics.doubts import Doubt, Doubts
+from pdsyssamp.estimation.intervals import either
+from pdsyssamp.estimation.limits import Estimates
+from pdsyssamp.estimation.statistics.base import Statistic
+from pdsyssamp.variance.method import Scored
+
+_BISECTIONS = 50
+
+
+def _furthest(holds: Callable[[Array], Array], inside: Array, end: float) -> Array:
+    """The last value that a condition holds for, on the way from ``inside`` to an end."""
+    outside = np.full_like(inside, end)
+    inside = np.where(holds(outside), outside, inside)
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        is_inside = holds(middle)
+        inside, outside = np.where(is_inside, middle, inside), np.where(is_inside, outside, middle)
+    return inside
+
+
+@dataclass(kw_only=True)
+class Auc(Statistic):
+    NAME = "auc"
+
+    is_positive: Array
+    ranked: Array  # the model's score
+
+    @cached_property
+    def _ties(self) -> tuple[Array, Segments]:
+        """Number each domain's distinct scores from the lowest, and cut the numbers by domain."""
+        domains, order = self.variable.rows.domains, np.argsort(self.ranked)
+        keys = []
+        if len(domains) > 1:
+            order, keys = order[group_order(domains.ids[order], len(domains))], [domains.ids]
+        ties = Segments.of_runs(self.ranked[order], *keys)
+        numbers = np.empty_like(order)
+        numbers[order] = ties.ids
+        return numbers, Segments(domains.count(ties.starts))
+
+    def _under(self, weight: Array) -> tuple[Array, Array, Array]:
+        """The area, and by distinct score the residual of a positive and of a negative row."""
+        numbers, domains = self._ties
+        both = np.bincount(2 * numbers + self.is_positive, weight, 2 * domains.total)
+        sizes, below = [], []
+        for own in (both[::2], both[1::2]):
+            size, running = domains.sum(own), np.cumsum(own)
+            earlier = (running - own)[domains.starts]
+            sizes.append(divide(1, size, np.nan))
+            below.append((running - own / 2 - domains.expand(earlier)) * domains.expand(sizes[-1]))
+        area = np.clip(domains.dot(both[1::2], below[0]) * sizes[1], 0, 1)
+        area = np.where(np.minimum(area, 1 - area) < 1e-13, area.round(), area)
+        # With the classes wholly apart, rounding would leave a trace of variance.
+        scale = [domains.expand(np.nan_to_num(x * (area > 0) * (area < 1))) for x in sizes]
+        centre = domains.expand(area)
+        residuals = (below[0] - centre) * scale[1], (1 - below[1] - centre) * scale[0]
+        return area, *(x if np.isfinite(area).all() else np.nan_to_num(x) for x in residuals)  # type: ignore[return-value]
+
+    def score(self) -> Scored:
+        """A positive row's residual is the share of negatives below it less the area.
+
+        That is over the positives' weight, and a negative row's is the like. Ties count half.
+        """
+        rows, numbers = self.variable.rows, self._ties[0]
+        area, of_positive, of_negative = self._under(rows.weight)
+        residual = np.where(
+            self.is_positive, pick(of_positive, numbers), pick(of_negative, numbers)
+        )
+        scale = np.where(np.isnan(area), np.nan, 1)
+        scored = Scored.of(rows, lambda weight: self._under(weight)[0], residual, scale, area)
+        return scored._replace(needs_skewness=False)
+
+    def _effective_rows(self, marked: Array) -> Array:
+        """Kish's count of a class, and at most its share of that of all the rows."""
+        rows = self.variable.rows
+        weight = rows.weight * marked
+        total = rows.domains.sum(weight)
+        own = divide(total**2, rows.domains.dot(weight, weight), np.nan)
+        return np.asarray(np.minimum(own, rows.kish * total / rows.domain_weight))
+
+    def limits(self, estimates: Estimates) -> Estimates:
+        """Let the variance change with the area as Hanley and McNeil's does, in Newcombe's form."""
+        area, variance, t = estimates.estimate, estimates.uncertainty.behind_limits, estimates.t
+        clumping = np.where(variance > 0, 1, self.variable.weights.asked.clumping)
+        m, n = (self._effective_rows(x) * clumping for x in (self.is_positive, ~self.is_positive))
+        spare = np.maximum((m + n) / 2 - 1, 0)
+
+        def modelled(x: Array) -> Array:
+            return np.asarray(x * (1 - x) * (1 + spare * ((1 - x) / (2 - x) + x / (1 + x))) / m / n)
+
+        def holds(x: Array) -> Array:
+            scaled = divide(variance * x * (1 - x), area * (1 - area))
+            most = np.maximum(variance + modelled(x) - modelled(area), scaled)
+            return np.asarray((x - area) ** 2 <= t**2 * most)
+
+        start = np.where(np.isnan(variance * t), np.nan, area)
+        limits = _furthest(holds, start, 0), _furthest(holds, start, 1)
+        return replace(estimates, limits=either(estimates.uncertainty.exact, (area, area), limits))
+
+    def doubts(self, estimates: Estimates) -> Doubts:
+        return {
+            Doubt.ONE_CLASS: np.isnan(estimates.estimate),
+            Doubt.RARE_RESIDUALS: np.array(False),
+        }

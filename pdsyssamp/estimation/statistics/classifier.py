@@ -1,0 +1,172 @@
+"""A classifier's precision, recall and F1, and the sums and differences of such estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.diagnostics.doubts import Doubt, Doubts
+from pdsyssamp.estimation.intervals import Limits, student
+from pdsyssamp.estimation.limits import Estimates
+from pdsyssamp.estimation.statistics.base import Statistic
+from pdsyssamp.estimation.statistics.ratio import Ratio
+from pdsyssamp.estimation.statistics.spread import with_tail_dof
+from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.scores import DomainRows, Scores
+
+
+def within(estimates: Estimates, lowest: float) -> Estimates:
+    """Keep the limits from ``lowest`` to 1, which Student's may pass."""
+    low, high = estimates.limits
+    return replace(estimates, limits=(np.clip(low, lowest, 1), np.clip(high, lowest, 1)))
+
+
+@dataclass(kw_only=True)
+class HitRate(Ratio):
+    """A ratio of two flags, of which the first implies the second."""
+
+    without_rows: Doubt  # why there is none, if no row has the second
+
+    @cached_property
+    def _counted(self) -> Array:
+        return np.asarray(self.variable.numbers[1].everywhere)
+
+    @cached_property
+    def _is_share(self) -> Array:
+        return np.full(len(self.variable.rows.domains), self.variable.corrections.share_limits)
+
+    def limits(self, estimates: Estimates) -> Estimates:
+        return within(super().limits(estimates), 0)
+
+    def doubts(self, estimates: Estimates) -> Doubts:
+        own = {self.without_rows: np.isnan(estimates.estimate)}
+        if self.variable.corrections.share_limits:  # which allow for few rows, and have a width
+            return own | {Doubt.FEW_HEAVY: np.array(False)}
+        return Statistic.doubts(self, estimates) | own
+
+
+def _to_f1(jaccard: Array) -> Array:
+    return np.asarray(2 * jaccard / (1 + jaccard))
+
+
+def as_f1(jaccard: Scored) -> Scored:
+    """F1 is 2J / (1 + J), where J is the hits over the rows of the class in truth or prediction."""
+    scale = jaccard.scale * (1 + jaccard.estimate) ** 2 / 2
+    return jaccard._replace(estimate=_to_f1(jaccard.estimate), scale=scale, value=None)
+
+
+@dataclass(kw_only=True)
+class F1(HitRate):
+    """It scores J, and maps the limits of that share."""
+
+    precision: Estimates | None = None
+    recall: Estimates | None = None
+
+    def _through_parts(self) -> Array:
+        """A lower limit from those of precision and recall, whose errors are added in squares.
+
+        Heavy rows may hide missed cases. They lower recall, and J's own limits show too little.
+        """
+        assert self.precision is not None
+        assert self.recall is not None
+        values, lows = (
+            divide(1, np.array(each), np.inf)
+            for each in zip(
+                *((x.estimate, x.limits[0]) for x in (self.precision, self.recall)), strict=True
+            )
+        )
+        has_both = np.isfinite(values).all(axis=0)
+        apart = np.hypot(*(lows - np.where(has_both, values, 0)))
+        return np.where(has_both, 2 / (values.sum(axis=0) + apart), 0)
+
+    def limits(self, estimates: Estimates) -> Estimates:
+        own = super().limits(estimates)
+        low, high = map(_to_f1, own.limits)
+        is_uneven = self.variable.rows.uneven & self.variable.corrections.share_limits
+        if is_uneven.any():
+            low = np.where(is_uneven, np.minimum(low, self._through_parts()), low)
+        variance = own.variance * 4 / (1 + own.estimate) ** 4
+        return replace(own, estimate=_to_f1(own.estimate), variance=variance, limits=(low, high))
+
+
+class Sum:
+    """Adds up estimates of the same rows, and their scores. Those without a value are skipped."""
+
+    def __init__(self, rows: DomainRows) -> None:
+        self._rows, self._values = rows, np.zeros(rows.domains.total)
+        self._estimate, self.count = np.zeros((2, len(rows.domains)))
+
+    def add(self, part: Scored, sign: int = 1) -> Sum:
+        has_value = ~np.isnan(part.estimate)
+        factor = np.where(has_value, sign / part.scale, 0)
+        self._values += part.scores.values * self._rows.domains.expand(factor)
+        self._estimate += sign * np.nan_to_num(part.estimate)
+        self.count += has_value
+        return self
+
+    def over(self, scale: Array) -> Scored:
+        """The sum divided by a number for each domain, which is NaN where there is no estimate."""
+        rows, values = self._rows, self._values
+        squares = rows.domains.dot(values, values / rows.weight)
+        return Scored(self._estimate / scale, Scores(rows, values), scale, squares)
+
+    def mean(self) -> Scored:
+        return self.over(np.where(self.count > 0, self.count, np.nan))
+
+
+def mean_of_limits(each: Iterable[Limits]) -> Limits:
+    ends = np.array([*each])  # with shape (estimates, 2, domains)
+    low, high = divide(np.nansum(ends, axis=0), np.isfinite(ends).sum(axis=0), np.nan)
+    return low, high
+
+
+@dataclass(kw_only=True)
+class MacroF1(Statistic):
+    """The mean of the classes' F1. Its scores would give far too short limits for a rare class."""
+
+    NAME = "macro_f1"
+
+    scored: Scored
+    of_classes: Limits  # the means of theirs
+
+    def score(self) -> Scored:
+        return self.scored._replace(needs_skewness=False)
+
+    def limits(self, estimates: Estimates) -> Estimates:
+        return replace(estimates, limits=self.of_classes)
+
+    def doubts(self, estimates: Estimates) -> Doubts:
+        return {Doubt.FEW_HEAVY: np.array(False), Doubt.RARE_RESIDUALS: np.array(False)}
+
+
+@dataclass(kw_only=True)
+class Gain(Statistic):
+    """One model's metric less another's, on the same rows."""
+
+    NAME = "gain"
+
+    model: Scored
+    baseline: Scored
+    without_rows: Doubt
+
+    def score(self) -> Scored:
+        both = Sum(self.variable.rows).add(self.model).add(self.baseline, -1)
+        return both.over(np.where(both.count == 2, 1, np.nan))._replace(needs_skewness=False)
+
+    def limits(self, estimates: Estimates) -> Estimates:
+        """The few rows on which the models disagree decide the degrees of freedom."""
+        own = with_tail_dof(estimates)
+        limits = student(own.estimate, own.uncertainty.behind_limits, 0.0, own.t)
+        return within(replace(own, limits=limits), -1)
+
+    def doubts(self, estimates: Estimates) -> Doubts:
+        low, high = estimates.limits
+        return {
+            self.without_rows: np.isnan(estimates.estimate),
+            Doubt.SAME_MODELS: (high - low <= 1e-12) & ~estimates.uncertainty.exact,
+            Doubt.RARE_RESIDUALS: np.array(False),
+        }

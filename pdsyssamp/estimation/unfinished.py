@@ -1,0 +1,87 @@
+"""The sample that a column has so far, where waves that were drawn by size are not finished."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.segments import Array
+from pdsyssamp.designs.calibration import ROWS
+from pdsyssamp.diagnostics.missing import longest_run
+from pdsyssamp.estimation.analysis import Analysis
+from pdsyssamp.estimation.gaps import blank_run
+from pdsyssamp.sample.read import as_sample, read_stored
+from pdsyssamp.sample.sample import Sample
+from pdsyssamp.sample.unfinished import Done, as_far_as_done
+from pdsyssamp.stored.columns import Rows
+from pdsyssamp.weighting.calibration.choice import Choice, as_before, choose
+from pdsyssamp.weighting.calibration.model import Marker, Model, read_control, read_model
+from pdsyssamp.weighting.calibration.record import calibrated
+from pdsyssamp.weighting.calibration.solve import SMALLEST
+
+
+def _to_the_same_totals(analysis: Analysis, model: Model, rows: Rows) -> Choice:
+    frame, sample = analysis.frame, analysis.sample
+    found = model.among(sample.places_of(rows)).solve(rows.weight)
+    if not found.is_matched or found.ratios.min() < SMALLEST:
+        raise SyssampError(
+            "A wave of this sample is unfinished, and the rows that are done cannot reach the "
+            "totals that it was calibrated to. Finish the wave, or call calibrate() again with "
+            "answered=, and with fewer columns or wider bounds."
+        )
+    mark = Marker(rows).mark
+    controls = [
+        x if x.kind == ROWS else x._replace(mark=mark(read_control(frame, rows, x)))
+        for x in model.calibration.controls
+    ]
+    return Choice(controls, found.ratios)
+
+
+def _calibrated_anew(analysis: Analysis, model: Model, done: Done) -> Sample:
+    """Calibrate the rows that are done as the whole sample was."""
+    assert done.rows.base_weight is not None
+    rows, record = replace(done.rows, weight=done.rows.base_weight), model.calibration
+    how = record.calibrated, record.bounds
+    if record.is_chosen:
+        known, size = as_before(analysis.frame, analysis.sample, model, rows)
+        controls, ratios, _ = choose(known, rows, size, *how)
+    else:
+        controls, ratios, _ = _to_the_same_totals(analysis, model, rows)
+    return as_sample(*calibrated(done.scheme, rows, controls, ratios, *how, record.answered))
+
+
+def _cut_back(analysis: Analysis, blank: Array) -> Analysis | None:
+    frame, domains = analysis.frame, analysis.domains
+    done = as_far_as_done(*read_stored(frame), ~blank, is_nonresponse=analysis.request.reweights)
+    if done is None:
+        return None
+    if (model := analysis.model) is None:
+        sample = as_sample(done.scheme, done.rows)
+    else:
+        sample = _calibrated_anew(analysis, model, done)
+        model, _ = read_model(frame, sample)
+    present = np.zeros(len(frame), dtype=bool)
+    present[sample.ilocs] = True
+    codes = np.where(present, 0 if domains.codes is None else domains.codes, -1)
+    domains = replace(domains, codes=codes, present=present)
+    return replace(analysis, sample=sample, model=model, domains=domains)
+
+
+def without_undone(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) -> Analysis:
+    """The analysis without the rows that a column's unfinished waves have not reached yet."""
+    sample, request = analysis.sample, analysis.request
+    has_gaps = blank.any() or sample.absent
+    if sample.scheme.growth is None or not has_gaps or request.missing == "raise":
+        return analysis
+    cut = analysis.domains.memo(
+        "done", lambda: _cut_back(analysis, blank), sample, blank, request.reweights
+    )
+    if cut is None:
+        return analysis
+    if request.missing != "domain" and (request.reweights or not sample.absent):
+        # What is done must be a random part of its wave, which the rows that are left cannot show.
+        analysis.report.add(blank_run(analysis, gappy, longest_run(sample, ~sample.arrange(blank))))
+    return replace(analysis, sample=cut.sample, model=cut.model, domains=cut.domains)
