@@ -220,6 +220,32 @@ def a_verb_or_an_expression_equals_a_column_made_by_hand(cell, sample, ask):
     assert_agree(groups.size(**options), by_hand("id", stat="count"))
 
 
+def a_metric_equals_a_column_made_by_hand(cell, sample, ask):
+    truth = (sample["y"] > 52).astype("boolean").mask(sample["y"].isna())
+    guess, other = sample["x"] > 4, sample["x"] > 3
+    made = sample.assign(
+        truth=truth,
+        guess=guess,
+        right=truth == guess,
+        hit=(truth & guess).mask(truth.isna()),
+        either=(truth | guess).mask(truth.isna()),
+        gain=(truth == guess).astype("Float64") - (truth == other).astype("Float64"),
+    ).syssamp
+    options = {"missing": cell.missing}
+    table = made.metrics("y > 52", "x > 4", score="x", by="group", **options)
+    by_hand = partial(made.estimate, by="group", **options)
+    assert_agree(table.xs("accuracy", level="metric"), by_hand("right"))
+    of_true = partial(table.xs(True, level="category").xs, level="metric")
+    for metric, below in (("precision", "guess"), ("recall", "truth")):
+        assert_agree(of_true(metric), by_hand("hit", stat="ratio", denominator=below))
+    jaccard = by_hand("hit", stat="ratio", denominator="either")[["estimate", "ci_high"]]
+    assert_agree(of_true("f1"), 2 * jaccard / (1 + jaccard), ["estimate", "ci_high"])
+    alone = made.metrics("truth", "guess", score="x", where="group == 'b'", **options)
+    assert_agree(table.loc["b"], alone)
+    gains = made.metrics("truth", "guess", baseline="x > 3", by="group", **options)
+    assert_agree(gains.xs("accuracy", level="metric"), by_hand("gain"), ["estimate", "se", "n"])
+
+
 def the_totals_of_groups_add_up(cell, sample, ask):
     whole = ask("x", stat="total")["estimate"].item()  # x has no missing answer
     assert ask("x", stat="total", by="group")["estimate"].sum() == pytest.approx(whole)
@@ -338,6 +364,8 @@ def every_method_raises_a_doubt(cell, sample, ask):
         ]
         calls.append(partial(doubted.syssamp[f"2 * {col}"].std, **options))
         calls.append(partial(doubted.syssamp[["x", col]].corr, **options))
+        if col == "stopped":
+            calls.append(partial(doubted.syssamp.metrics, "stopped > 52", "x > 4", **options))
         if cell.design != "grid":
             average = partial(lambda rows, w, c: np.average(rows[c], weights=w), c=col)
             calls.append(
@@ -356,12 +384,15 @@ def units_order_and_files_change_nothing(cell, sample, ask):
         found = getattr(moved, method)("y", **options)
         found[scaled] /= 1e6
         assert_agree(found, getattr(sample.syssamp, method)("y", **options))
+    options = {"predicted": "x > 4", "score": "x", "missing": cell.missing}
+    assert_agree(moved.metrics("y > 52e6", **options), sample.syssamp.metrics("y > 52", **options))
 
 
 LAWS = [
     a_group_equals_its_rows_through_where,
     a_group_of_any_verb_equals_its_rows_through_where,
     a_verb_or_an_expression_equals_a_column_made_by_hand,
+    a_metric_equals_a_column_made_by_hand,
     the_totals_of_groups_add_up,
     a_share_is_a_mean_and_a_mean_is_a_ratio,
     separate_strata_are_independent,

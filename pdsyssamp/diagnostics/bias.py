@@ -19,6 +19,7 @@ from pdsyssamp.weighting.nonresponse import pooled_strata
 FALSE_ALARMS = 0.016  # for all the tests of one column together
 _UNEVEN_BY_CHANCE = 0.01  # a bound, which the true chance stays far below
 _SHORT_BY_CHANCE = 3.1  # standard errors, which chance passes once in a thousand times
+_MOSTLY = 0.75  # of its rows: a domain with fewer answers may not have been asked at all
 _SAME_MIX = 0.02  # waves whose shares of the strata differ by less than this have the same mix
 
 
@@ -71,19 +72,44 @@ def _wave_shares(units: Sample) -> Array:
     return divide(chances, chances.sum(axis=1, keepdims=True))
 
 
+def _units_of(rows: DomainRows) -> tuple[Array, Segments]:
+    """The units of the first stage that each domain has rows in."""
+    return (rows.places, rows.domains) if rows.sample.clusters is None else rows.clusters[1:3]
+
+
 def short_waves_by_size(rows: DomainRows) -> Array:
     """By domain and wave: whether it has fewer of the domain's units than their sizes explain."""
     units = rows.sample.units
-    if rows.sample.clusters is None:
-        unit, owners = rows.places, rows.domains
-    else:
-        _, unit, owners, _ = rows.clusters
+    unit, owners = _units_of(rows)
     shares = _wave_shares(units)[unit]
     is_in = np.asarray(units.wave)[unit, None] == np.arange(shares.shape[1])
     shortfall, variance = (
         np.add.reduceat(x, owners.starts) for x in (shares - is_in, shares * (1 - shares))
     )
     return _is_surprising(np.maximum(shortfall, 0), variance)
+
+
+def uneven_progress(rows: DomainRows, answered: Array, done: Array) -> Array:
+    """By wave: whether some domain is further behind or ahead in it than chance explains.
+
+    ``answered`` is over the sample, and ``done`` has the share of each stratum's waves that is
+    done. A domain with many blanks in the finished waves tells too little, and is left out.
+    """
+    units, has_answer = rows.sample.units, answered[rows.places]
+    unit, owners = _units_of(rows)
+    if rows.sample.clusters is not None:
+        has_answer = rows.clusters.runs.sum(has_answer) > 0
+    wave = np.asarray(units.wave)[unit]
+    share = done[units.pattern.stratum[units.strata.ids[unit]], wave]
+    usual = divide(owners.sum(has_answer & (share == 1)), owners.sum(share == 1))
+    rate = share * usual[owners.ids]
+    is_tested = (share < 1) & (usual >= _MOSTLY)[owners.ids]
+    is_tested &= np.asarray(units.first_weight)[unit] > 1
+    cells, count = owners.ids * done.shape[1] + wave, len(owners) * done.shape[1]
+    gap, variance = (
+        np.bincount(cells, x * is_tested, count) for x in (rate - has_answer, rate * (1 - rate))
+    )
+    return np.asarray(_is_surprising(np.abs(gap), variance).reshape(len(owners), -1).any(axis=0))
 
 
 def leaves_waves_undone(sample: Sample, answers: Array, present: Array) -> bool:

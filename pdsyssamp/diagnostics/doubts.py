@@ -31,7 +31,6 @@ class Doubt(Enum):
     RARE_RATIOS = "few-events/ratio"
     RARE_BESIDE_SIZE = "few-events/size"
     NO_WIDTH = "no-width"
-    SAME_MODELS = "no-width/models"
     NO_ERROR = "no-width/spread"
     RARE_RESIDUALS = "few-events/calibrated"
     ALL_INSIDE = "no-width/count"

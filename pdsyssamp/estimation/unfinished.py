@@ -8,11 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from pdsyssamp.core.errors import SyssampError
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import ROWS
+from pdsyssamp.diagnostics.bias import uneven_progress
 from pdsyssamp.diagnostics.missing import longest_run
+from pdsyssamp.domains.membership import membership
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.gaps import blank_run
+from pdsyssamp.findings import Finding
 from pdsyssamp.sample.read import as_sample, read_stored
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.sample.unfinished import Done, as_far_as_done
@@ -70,6 +74,23 @@ def _cut_back(analysis: Analysis, blank: Array) -> Analysis | None:
     return replace(analysis, sample=sample, model=model, domains=domains)
 
 
+def _lagging(
+    analysis: Analysis, cut: Scheme, blank: Array, gappy: Sequence[Hashable]
+) -> Finding | None:
+    """Find a domain in which a wave is not as far along as in the rest of its strata."""
+    sample, domains = analysis.sample, analysis.domains
+    if domains.codes is None or cut.growth is None or len(cut) < len(sample.scheme):
+        return None
+    if membership(analysis.frame, domains, analysis.where, gappy[0], blank).unknown.any():
+        return None  # the domains are made of the answers
+    rows, answered = domains.select(sample, None)[0], ~sample.arrange(blank)
+    assert sample.scheme.growth is not None
+    done = divide(cut.growth.shares, sample.scheme.growth.shares)
+    is_uneven = uneven_progress(rows, answered, done)
+    wave = int(np.argmax(is_uneven))
+    return Finding.of("uneven-waves/groups", *gappy, wave=wave) if is_uneven.any() else None
+
+
 def without_undone(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) -> Analysis:
     """The analysis without the rows that a column's unfinished waves have not reached yet."""
     sample, request = analysis.sample, analysis.request
@@ -84,4 +105,5 @@ def without_undone(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) 
     if request.missing != "domain" and (request.reweights or not sample.absent):
         # What is done must be a random part of its wave, which the rows that are left cannot show.
         analysis.report.add(blank_run(analysis, gappy, longest_run(sample, ~sample.arrange(blank))))
+    analysis.report.add(_lagging(analysis, cut.sample.scheme, blank, gappy))
     return replace(analysis, sample=cut.sample, model=cut.model, domains=cut.domains)

@@ -20,7 +20,7 @@ HALF = "half of the second wave blank"
 
 
 def outcomes(sample, truth):
-    """For the mean and the total: whether it covers, its width, and whether a warning is of waves."""
+    """For the mean and the total: whether it covers, its width, and if the blanks warn."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         table = sample.syssamp["y"].agg(["mean", "sum"])

@@ -118,7 +118,7 @@ def test_refusals(homes):
         (strata, homes.assign(g=homes["id"] % 3), {"by": "g"}, "other rows in"),
         (first[1:], homes, {}, "lacks 1 drawn row"),
         (first.assign(syssamp_weight=first["syssamp_weight"] * 1.2), homes, {}, "has been changed"),
-        *((draw(homes, name), homes, {}, name) for name in ("pps", "grid", "declared", "eligible")),
+        *((draw(homes, name), homes, {}, name) for name in ("grid", "declared", "eligible")),
         (DERIVED["raked"](homes), homes, {}, "calibrated"),
         (DERIVED["two_stages_k"](homes), homes, {}, "cluster"),
     ):

@@ -254,15 +254,6 @@ def test_answered_names_what_the_respondents_cannot_support(homes):
     assert not any("answers" in str(each) for each in caught if each.code == "unmatched-columns")
 
 
-def test_extend_refuses_it_and_its_advice_works(homes):
-    with refused(r"guided sample cannot be extended.*linear\(spread=, jitter=True\)"):
-        homes.syssamp.guided(50, "column", random_state=0).syssamp.extend(homes, 20)
-    design = {"spread": ["row", "column"], "jitter": True, "random_state": 0}
-    both = homes.syssamp.linear(n=50, **design).syssamp.extend(homes, 20, **design)
-    calibrated = both.syssamp.calibrate(homes.astype({"row": float}), "row")
-    assert outcomes([calibrated], homes["rent"].mean(), col="rent") == (1, 0)
-
-
 @pytest.mark.exhaustive
 def test_it_covers_a_skewed_column_with_a_narrower_interval():
     rng = np.random.RandomState(0)
@@ -294,6 +285,14 @@ def test_a_saved_sample_opens_and_its_seed_draws_the_same_rows(awkward, name):
     assert saved["id"].tolist() == fresh["id"].tolist()
     assert saved["syssamp_design"].str.match("v3 pps .*guided .*using=amount\\(area\\)").all()
     assert_same(saved.syssamp.estimate("rent"), fresh.syssamp.estimate("rent"), rtol=1e-7)
+
+
+@pytest.mark.parametrize("name", SAVED_DRAWS)
+def test_a_saved_sample_can_be_extended_and_keeps_its_estimate_until_then(awkward, name):
+    saved, by = pd.read_csv(SAVED / f"{name}.csv"), SAVED_DRAWS[name].get("by")
+    more = saved.syssamp.extend(awkward.drop(columns="rent"), 40, by=by, random_state=3)
+    assert more["syssamp_weight"] @ more["area"] == pytest.approx(awkward["area"].sum())
+    assert_same(more.syssamp.estimate("rent"), saved.syssamp.estimate("rent"), rtol=1e-6)
 
 
 # A release promises these rows for ever: never record them again.

@@ -94,8 +94,8 @@ def test_forged_texts_never_crash_or_allocate(sample):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (sealed("v4 linear N=60 n=7 k=9 start=0"), "version 4.*Upgrade"),
-        ("v4 anything at all", "version 4"),
+        (sealed("v5 linear N=60 n=7 k=9 start=0"), "version 5.*Upgrade"),
+        ("v5 anything at all", "version 5"),
         (sealed("v2 linear N=60 n=7 k=9 start=0"), "garbled"),
         (sealed("v1 linear jitter N=60 n=7 k=9 seed=1"), "garbled"),
         (sealed("v2 linear jitter N=60 n=7 k=9 start=0"), "garbled"),

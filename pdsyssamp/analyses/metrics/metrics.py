@@ -20,7 +20,6 @@ from pdsyssamp.core.segments import Array, pick
 from pdsyssamp.core.types import Condition
 from pdsyssamp.diagnostics.doubts import Doubt
 from pdsyssamp.estimation.analysis import Analysis, open_analysis
-from pdsyssamp.estimation.differences import p_values, t_values
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.options import read_request, read_test
 from pdsyssamp.estimation.questions import doubt_about_fpc
@@ -30,13 +29,13 @@ from pdsyssamp.estimation.run import estimated
 from pdsyssamp.estimation.size import refuse_many_estimates
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.statistics.classifier import (
-    Gain,
     MacroF1,
     Sum,
     as_f1,
     mean_of_limits,
     within,
 )
+from pdsyssamp.estimation.statistics.gain import Gain
 from pdsyssamp.estimation.statistics.mean import Mean
 from pdsyssamp.estimation.table import unclaimed
 from pdsyssamp.estimation.variable import usable_rows
@@ -63,8 +62,8 @@ def _wanted(labels: dict[str, Hashable]) -> dict[str, Hashable]:
     given = {name: label for name, label in labels.items() if label is not None}
     if "truth" not in given or given.keys().isdisjoint(_OF_BASELINE):
         raise SyssampError(
-            "metrics needs truth, the column of true labels, and the model's classes as predicted=, "
-            "its scores as score=, or both."
+            "metrics needs truth, the column of true labels, and the model's classes as "
+            "predicted=, its scores as score=, or both."
         )
     is_comparison = not given.keys().isdisjoint(_OF_BASELINE.values())
     for own, other in _OF_BASELINE.items():
@@ -142,7 +141,7 @@ def _gains(
     model: Model, baseline: Model, codes: list[int], positive: int | None
 ) -> Iterator[_Measure]:
     def gain(metric: str, code: int | None, pair: list[Scored], why: Doubt) -> _Measure:
-        variable = model.named(metric, None if metric == "auc" else code)
+        variable = model.named(metric, code)
         own = Gain(variable, model=pair[0], baseline=pair[1], without_rows=why)
         return metric, code, estimated(own)
 
@@ -165,21 +164,26 @@ def _gains(
             yield gain("f1", code, f1, Doubt.NEVER_PREDICTED)
         yield gain("macro_f1", None, [total.mean() for total in totals], Doubt.NEVER_TRUE)
     if model.score is not None and positive is not None:
-        pair = scores(model.auc(positive), baseline.auc(positive))
-        yield gain("auc", positive, pair, Doubt.ONE_CLASS)
+        own, other = model.auc(positive), baseline.auc(positive)
+        area = Gain(
+            own.variable,
+            model=own.score(),
+            baseline=other.score(),
+            without_rows=Doubt.ONE_CLASS,
+            scarce=own.effective_rows.min(axis=0),
+        )
+        yield "auc", positive, estimated(area)
 
 
-def _with_p_value(estimates: Estimates) -> Result:
-    uncertainty, gap = estimates.uncertainty, estimates.estimate
-    variance = uncertainty.behind_limits
-    p_value = p_values(t_values(gap, variance, np.array(0.0)), uncertainty.dof)
-    p_value = np.where(variance > 1e-26, p_value, np.nan)
-    # Figures that the design fixes differ for certain, unless it is by rounding alone.
-    p_value = np.where(uncertainty.exact & ~np.isnan(gap), np.abs(gap) <= 1e-12, p_value)
-    result = Result.of(estimates)
-    everywhere = np.full_like(result.numbers.estimate, np.nan)
-    everywhere[:, estimates.statistic.variable.counts > 0] = p_value
-    return replace(result, numbers=result.numbers._replace(p_value=everywhere))
+def _kept(estimates: Estimates) -> Result:
+    """The numbers of a table, with any p-value."""
+    result, statistic = Result.of(estimates), estimates.statistic
+    if not isinstance(statistic, Gain):
+        return result
+    p_value = np.full_like(result.numbers.estimate, np.nan)
+    p_value[:, statistic.variable.counts > 0] = statistic.p_value
+    p_value[np.isnan(result.numbers.low)] = np.nan
+    return replace(result, numbers=result.numbers._replace(p_value=p_value))
 
 
 def _result(analysis: Analysis, read: _Read) -> Result:
@@ -191,9 +195,8 @@ def _result(analysis: Analysis, read: _Read) -> Result:
         measures = _own(model, codes, read.positive)
     results = []
     for metric, code, estimates in measures:
-        result = _with_p_value(estimates) if analysis.request.is_test else Result.of(estimates)
         category = np.nan if code is None else read.classes.names[code]
-        results.append(replace(result, labels=[metric], details=[category]))
+        results.append(replace(_kept(estimates), labels=[metric], details=[category]))
     results.sort(key=lambda each: METRICS.index(str(each.labels[0])))
     return replace(joined(results), stat="metric", detail_name="category")
 

@@ -31,12 +31,16 @@ class Model:
         column.name = name
         return replace(self.variable, column=column)
 
+    def _marks(self, code: int) -> tuple[Array, Array]:
+        assert self.predicted is not None
+        return self.truth == code, self.predicted == code
+
     def accuracy(self) -> Mean:
         return Mean(self.named("accuracy").with_flags(self.truth == self.predicted))
 
     def rates(self, code: int) -> tuple[HitRate, HitRate]:
         """A class's precision and recall."""
-        is_true, is_predicted = self.truth == code, self.predicted == code
+        is_true, is_predicted = self._marks(code)
         hits = is_true & is_predicted
         precision = self.named("precision", code).with_flags(hits, is_predicted)
         recall = self.named("recall", code).with_flags(hits, is_true)
@@ -48,7 +52,7 @@ class Model:
     def f1(
         self, code: int, precision: Estimates | None = None, recall: Estimates | None = None
     ) -> F1:
-        is_true, is_predicted = self.truth == code, self.predicted == code
+        is_true, is_predicted = self._marks(code)
         flags = self.named("f1", code).with_flags(is_true & is_predicted, is_true | is_predicted)
         return F1(flags, without_rows=Doubt.NEVER_TRUE, precision=precision, recall=recall)
 

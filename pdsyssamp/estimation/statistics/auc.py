@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array, Segments, divide, group_order, pick
+from pdsyssamp.core.segments import Array, Segments, divide, group_order
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
 from pdsyssamp.estimation.intervals import either
 from pdsyssamp.estimation.limits import Estimates
@@ -16,6 +16,7 @@ from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.variance.method import Scored
 
 _BISECTIONS = 50
+_ROUNDING = 1e-11
 
 
 def _furthest(holds: Callable[[Array], Array], inside: Array, end: float) -> Array:
@@ -49,22 +50,21 @@ class Auc(Statistic):
         return numbers, Segments(domains.count(ties.starts))
 
     def _under(self, weight: Array) -> tuple[Array, Array, Array]:
-        """The area, and by distinct score the residual of a positive and of a negative row."""
+        """The area, each class's weight, and by distinct score the share of that below it.
+
+        The last two have a row for the negatives, and one for the positives.
+        """
         numbers, domains = self._ties
-        both = np.bincount(2 * numbers + self.is_positive, weight, 2 * domains.total)
-        sizes, below = [], []
-        for own in (both[::2], both[1::2]):
-            size, running = domains.sum(own), np.cumsum(own)
-            earlier = (running - own)[domains.starts]
-            sizes.append(divide(1, size, np.nan))
-            below.append((running - own / 2 - domains.expand(earlier)) * domains.expand(sizes[-1]))
-        area = np.clip(domains.dot(both[1::2], below[0]) * sizes[1], 0, 1)
-        area = np.where(np.minimum(area, 1 - area) < 1e-13, area.round(), area)
-        # With the classes wholly apart, rounding would leave a trace of variance.
-        scale = [domains.expand(np.nan_to_num(x * (area > 0) * (area < 1))) for x in sizes]
-        centre = domains.expand(area)
-        residuals = (below[0] - centre) * scale[1], (1 - below[1] - centre) * scale[0]
-        return area, *(x if np.isfinite(area).all() else np.nan_to_num(x) for x in residuals)  # type: ignore[return-value]
+        both = np.bincount(numbers + domains.total * self.is_positive, weight, 2 * domains.total)
+        classes = Segments(np.tile(domains.counts, 2))
+        sizes, running = classes.sum(both), np.cumsum(both)
+        below = running - both / 2 - classes.expand((running - both)[classes.starts])
+        below = (below * classes.expand(divide(1, sizes))).reshape(2, -1)
+        sizes = sizes.reshape(2, -1)
+        area = divide(
+            domains.dot(both[domains.total :], below[0]), sizes[1] * (sizes[0] > 0), np.nan
+        )
+        return np.where(np.minimum(area, 1 - area) < _ROUNDING, area.round(), area), sizes, below
 
     def score(self) -> Scored:
         """A positive row's residual is the share of negatives below it less the area.
@@ -72,11 +72,16 @@ class Auc(Statistic):
         That is over the positives' weight, and a negative row's is the like. Ties count half.
         """
         rows, numbers = self.variable.rows, self._ties[0]
-        area, of_positive, of_negative = self._under(rows.weight)
+        area, sizes, below = self._under(rows.weight)
+        scale = np.where(np.isnan(area), np.nan, sizes.min(axis=0))
+        # With the classes wholly apart, rounding would leave a trace of variance.
+        factors = np.where((area > 0) & (area < 1), divide(scale, sizes), 0)
+        expand, centre = rows.domains.expand, np.nan_to_num(area)
         residual = np.where(
-            self.is_positive, pick(of_positive, numbers), pick(of_negative, numbers)
+            self.is_positive,
+            (below[0][numbers] - expand(centre)) * expand(factors[1]),
+            (1 - below[1][numbers] - expand(centre)) * expand(factors[0]),
         )
-        scale = np.where(np.isnan(area), np.nan, 1)
         scored = Scored.of(rows, lambda weight: self._under(weight)[0], residual, scale, area)
         return scored._replace(needs_skewness=False)
 
@@ -88,11 +93,16 @@ class Auc(Statistic):
         own = divide(total**2, rows.domains.dot(weight, weight), np.nan)
         return np.asarray(np.minimum(own, rows.kish * total / rows.domain_weight))
 
+    @property
+    def effective_rows(self) -> Array:
+        """Those of the positives and of the negatives, with shape (2, domains)."""
+        return np.array([self._effective_rows(x) for x in (self.is_positive, ~self.is_positive)])
+
     def limits(self, estimates: Estimates) -> Estimates:
         """Let the variance change with the area as Hanley and McNeil's does, in Newcombe's form."""
         area, variance, t = estimates.estimate, estimates.uncertainty.behind_limits, estimates.t
         clumping = np.where(variance > 0, 1, self.variable.weights.asked.clumping)
-        m, n = (self._effective_rows(x) * clumping for x in (self.is_positive, ~self.is_positive))
+        m, n = self.effective_rows * clumping
         spare = np.maximum((m + n) / 2 - 1, 0)
 
         def modelled(x: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A classifier's precision, recall and F1, and the sums and differences of such estimates."""
+"""A classifier's precision, recall and F1, and the mean of its classes' F1."""
 
 from __future__ import annotations
 
@@ -10,11 +10,10 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
-from pdsyssamp.estimation.intervals import Limits, student
+from pdsyssamp.estimation.intervals import Limits
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.statistics.ratio import Ratio
-from pdsyssamp.estimation.statistics.spread import with_tail_dof
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import DomainRows, Scores
 
@@ -94,25 +93,33 @@ class F1(HitRate):
 
 
 class Sum:
-    """Adds up estimates of the same rows, and their scores. Those without a value are skipped."""
+    """Adds up estimates of the same rows, and their scores. Those without a value are skipped.
+
+    The sum's scale is the least of theirs, so that 1 over it is about the most that a row can move
+    the sum by, for each unit of its weight.
+    """
 
     def __init__(self, rows: DomainRows) -> None:
         self._rows, self._values = rows, np.zeros(rows.domains.total)
         self._estimate, self.count = np.zeros((2, len(rows.domains)))
+        self._scale = rows.domain_weight
 
     def add(self, part: Scored, sign: int = 1) -> Sum:
         has_value = ~np.isnan(part.estimate)
         factor = np.where(has_value, sign / part.scale, 0)
         self._values += part.scores.values * self._rows.domains.expand(factor)
         self._estimate += sign * np.nan_to_num(part.estimate)
+        self._scale = np.fmin(self._scale, part.scale)
         self.count += has_value
         return self
 
-    def over(self, scale: Array) -> Scored:
+    def over(self, divisor: Array) -> Scored:
         """The sum divided by a number for each domain, which is NaN where there is no estimate."""
-        rows, values = self._rows, self._values
+        rows = self._rows
+        values = self._values * rows.domains.expand(self._scale)
         squares = rows.domains.dot(values, values / rows.weight)
-        return Scored(self._estimate / scale, Scores(rows, values), scale, squares)
+        scores, scale = Scores(rows, values), self._scale * divisor
+        return Scored(self._estimate / divisor, scores, scale, squares, needs_skewness=False)
 
     def mean(self) -> Scored:
         return self.over(np.where(self.count > 0, self.count, np.nan))
@@ -134,39 +141,10 @@ class MacroF1(Statistic):
     of_classes: Limits  # the means of theirs
 
     def score(self) -> Scored:
-        return self.scored._replace(needs_skewness=False)
+        return self.scored
 
     def limits(self, estimates: Estimates) -> Estimates:
         return replace(estimates, limits=self.of_classes)
 
     def doubts(self, estimates: Estimates) -> Doubts:
         return {Doubt.FEW_HEAVY: np.array(False), Doubt.RARE_RESIDUALS: np.array(False)}
-
-
-@dataclass(kw_only=True)
-class Gain(Statistic):
-    """One model's metric less another's, on the same rows."""
-
-    NAME = "gain"
-
-    model: Scored
-    baseline: Scored
-    without_rows: Doubt
-
-    def score(self) -> Scored:
-        both = Sum(self.variable.rows).add(self.model).add(self.baseline, -1)
-        return both.over(np.where(both.count == 2, 1, np.nan))._replace(needs_skewness=False)
-
-    def limits(self, estimates: Estimates) -> Estimates:
-        """The few rows on which the models disagree decide the degrees of freedom."""
-        own = with_tail_dof(estimates)
-        limits = student(own.estimate, own.uncertainty.behind_limits, 0.0, own.t)
-        return within(replace(own, limits=limits), -1)
-
-    def doubts(self, estimates: Estimates) -> Doubts:
-        low, high = estimates.limits
-        return {
-            self.without_rows: np.isnan(estimates.estimate),
-            Doubt.SAME_MODELS: (high - low <= 1e-12) & ~estimates.uncertainty.exact,
-            Doubt.RARE_RESIDUALS: np.array(False),
-        }

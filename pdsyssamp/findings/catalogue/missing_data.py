@@ -304,8 +304,8 @@ ENTRIES = (
                 _LEAVE_A_WAVE_OUT,
             ),
             "groups": Text(
-                "wave {wave} has fewer answers in some part of the frame than in the rest",
-                "the estimate gives that part too little weight",
+                "wave {wave} is further along in some part of the frame than in the rest",
+                "the estimate gives that part too much weight",
                 "Finish that wave, or leave all of it blank.",
             ),
             "unfinished": Text(
@@ -325,6 +325,10 @@ ENTRIES = (
         A wave that is partly done must be done in random order. If its values differ from the
         other waves', as when a sorted sheet is labelled from the top, finish it, or leave all of it
         blank and reweight.
+
+        After `pps` or `guided`, blanks in an unfinished wave need no `missing=`, as they count as
+        not yet drawn. That takes the wave to be equally far along everywhere in a stratum, so this
+        also warns where a group lags behind.
         """,
     ),
     Entry(

@@ -160,11 +160,6 @@ ENTRIES = (
                 "the interval has next to no width",
                 _more_rows("Do not report it as exact.", "row"),
             ),
-            "models": Text(
-                "the labelled rows show no difference between the two models in {column}",
-                "there is no p-value, and the interval has no width",
-                _more_rows("Do not report them as equal.", "row"),
-            ),
             "replicates": Text(
                 "the function gave the same {values:labels} under every set of weights",
                 _NO_WIDTH,
