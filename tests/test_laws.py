@@ -7,7 +7,8 @@ value is the other way of asking. Where a law cannot hold in some cell, the test
 import io
 import warnings
 from functools import cache, partial
-from itertools import product, starmap
+from itertools import combinations, product, starmap
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -83,10 +84,16 @@ CELLS += [
 
 
 def some_cells(step, start):
-    """Every so many cells, and at least one of each design. Pass a step prime to 2 and 3."""
-    spaced = CELLS[start::step]
-    seen = {cell.design for cell in spaced}
-    return spaced + list({cell.design: cell for cell in CELLS if cell.design not in seen}.values())
+    """Every so many cells, and one for each design or pair of adjustments that those miss.
+
+    Pass a step prime to 2 and 3.
+    """
+    cells = CELLS[start::step]
+    for fields in [(0,), *combinations(range(1, len(Cell._fields)), 2)]:
+        key = itemgetter(*fields)
+        seen = set(map(key, cells))
+        cells += {key(cell): cell for cell in CELLS if key(cell) not in seen}.values()
+    return cells
 
 
 @cache
@@ -243,7 +250,8 @@ def a_metric_equals_a_column_made_by_hand(cell, sample, ask):
     alone = made.metrics("truth", "guess", score="x", where="group == 'b'", **options)
     assert_agree(table.loc["b"], alone)
     gains = made.metrics("truth", "guess", baseline="x > 3", by="group", **options)
-    assert_agree(gains.xs("accuracy", level="metric"), by_hand("gain"), ["estimate", "se", "n"])
+    gains["estimate"] += 1  # as a gain of 0 has no relative error
+    assert_agree(gains.xs("accuracy", level="metric"), by_hand("gain + 1"), ["estimate", "se", "n"])
 
 
 def the_totals_of_groups_add_up(cell, sample, ask):

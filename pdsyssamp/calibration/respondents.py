@@ -123,8 +123,8 @@ def starting_point(frame: pd.DataFrame, scheme: Scheme, rows: Rows, answered: ob
 
     mask = _read_answered(frame, answered, rows.ilocs)
     doubts = _doubts(scheme, rows, mask)
-    if (done := as_far_as_done(scheme, rows, mask, is_nonresponse=True)) is not None:
-        scheme, rows = done  # of the doubts about what is cut off, only that of a run still holds
+    if (done := as_far_as_done(scheme, rows, mask, "reweight")) is not None:
+        scheme, rows, _ = done  # of the doubts about what is cut off, only a run still matters
         found = {*_doubts(scheme, rows, mask), *{RUN}.intersection(doubts)}
         doubts = tuple(doubt for doubt in DOUBTS if doubt in found)
     # No row can stand in for a stratum without an answer. That is left to the totals.

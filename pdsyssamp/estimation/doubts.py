@@ -63,7 +63,7 @@ def find_doubts(estimates: Estimates, method: VarianceMethod) -> Doubts:
         doubts[Doubt.CENSUS_GAPS] = weights.only_certain & (variable.left_out > 0)
     fit = uncertainty.adjusted and uncertainty.adjusted.fit
     if fit and weights.regression is not None and Doubt.RARE_RESIDUALS not in doubts:
-        doubts[Doubt.RARE_RESIDUALS] = thin.has_rare_residuals(
+        doubts[Doubt.RARE_RESIDUALS] = ~weights.exact & thin.has_rare_residuals(
             weights.regression, estimates.scored.scores, fit, weights.unanswered
         )
     if analysis.model is not None and adds_up:

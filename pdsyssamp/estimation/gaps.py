@@ -17,7 +17,7 @@ from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Trait
-from pdsyssamp.diagnostics import bias, certain
+from pdsyssamp.diagnostics import bias, certain, waves
 from pdsyssamp.diagnostics.missing import longest_run, longest_run_across
 from pdsyssamp.domains.membership import membership, undecided
 from pdsyssamp.estimation.analysis import Analysis
@@ -205,7 +205,7 @@ class Gaps:
 
     @cached_property
     def _answers_by_wave(self) -> Array:
-        return bias.by_wave(self.analysis.sample, self._answered)
+        return waves.by_wave(self.analysis.sample, self._answered)
 
     def _uneven_waves(self) -> Finding | None:
         """Find that the estimate uses the waves unevenly, as the weights hold only for all."""
@@ -215,20 +215,20 @@ class Gaps:
             return self._uneven_waves_by_size()
         drawn = sample.scheme.wave_sizes
         answers = self._answers_by_wave
-        present = bias.by_wave(sample, np.ones_like(self._answered))
-        used = bias.by_wave(sample, self._answered & self._inside)
+        present = waves.by_wave(sample, np.ones_like(self._answered))
+        used = waves.by_wave(sample, self._answered & self._inside)
         among = drawn if sample.absent else present  # a calibration has made up for the others
         among = answers if analysis.request.reweights else among
-        is_undone = analysis.request.missing is None and bias.leaves_waves_undone(
+        is_undone = analysis.request.missing is None and waves.leaves_waves_undone(
             sample, answers, present
         )
-        kept = used if analysis.request.reweights else bias.by_wave(sample, self._inside)
-        is_short = bias.unlike_reserves(kept, among)
-        if not (is_short.any() or self.adds_up or is_undone or bias.waves_differ_in_mix(sample)):
+        kept = used if analysis.request.reweights else waves.by_wave(sample, self._inside)
+        is_short = waves.unlike_reserves(kept, among)
+        if not (is_short.any() or self.adds_up or is_undone or waves.waves_differ_in_mix(sample)):
             return None
-        if (is_short := is_short | bias.short_waves(used, among)).any():
+        if (is_short := is_short | waves.short_waves(used, among)).any():
             wave = int(np.argmax(is_short))
-            is_selected = (bias.short_waves(used, answers) | bias.unlike_reserves(used, answers))[
+            is_selected = (waves.short_waves(used, answers) | waves.unlike_reserves(used, answers))[
                 wave
             ]
             figures = {"used": used[:, wave].sum(), "drawn": drawn[:, wave].sum(), "wave": wave}
@@ -247,13 +247,15 @@ class Gaps:
         sample = analysis.sample
         if (split := self._split_into_waves()) or not len(rows.domains):
             return split
-        if not (is_short := bias.short_waves_by_size(rows).any(axis=0)).any():
+        if not (is_short := waves.short_waves_by_size(rows).any(axis=0)).any():
             return None
         wave = int(np.argmax(is_short))
         is_filtered = sample.absent and not analysis.request.reweights
-        if not is_filtered and (analysis.domains.keys or self._partly_done()):
-            return Finding.of("uneven-waves/groups", *self.gappy, wave=wave)
-        used = bias.by_wave(sample, self._answered & self._inside)[:, wave].sum()
+        if not is_filtered and (partly_done := self._partly_done()):
+            return Finding.of("uneven-waves/groups", *self.gappy, wave=partly_done[0])
+        if not is_filtered and analysis.domains.keys:
+            return Finding.of("uneven-waves/split", *self.gappy)
+        used = waves.by_wave(sample, self._answered & self._inside)[:, wave].sum()
         sign = "uneven-waves" if analysis.domains.truth is None else "uneven-waves/selected"
         drawn = sample.scheme.wave_sizes[:, wave].sum()
         return Finding.of(sign, *self.gappy, used=used, drawn=drawn, wave=wave)
@@ -261,7 +263,7 @@ class Gaps:
     def _partly_done(self) -> list[int]:
         scheme, answers = self.analysis.sample.scheme, self._answers_by_wave
         if scheme.growth is None:
-            is_short = bias.short_waves(answers, scheme.wave_sizes)
+            is_short = waves.short_waves(answers, scheme.wave_sizes)
         else:
             is_short = scheme.growth.shares.min(axis=0) < 1
         return [*map(int, np.flatnonzero(is_short & answers.any(axis=0)))]
@@ -273,10 +275,10 @@ class Gaps:
         """
         if self.analysis.request.missing == "domain":
             return
-        waves = self._partly_done()
-        for wave in waves:
-            gaps = [bias.wave_gap(self.weights.rows, x, wave) for x in self._residuals]
-            if max(gaps, default=0) > bias.critical_z(len(gaps) * len(waves)):
+        partly_done = self._partly_done()
+        for wave in partly_done:
+            gaps = [waves.wave_gap(self.weights.rows, x, wave) for x in self._residuals]
+            if max(gaps, default=0) > bias.critical_z(len(gaps) * len(partly_done)):
                 yield Finding.of("uneven-waves/unfinished", *self.gappy, wave=wave)
 
     def _large_blank(self) -> Finding | None:

@@ -104,4 +104,6 @@ def of_empty_groups(statistic: Statistic) -> Iterator[Finding | None]:
         yield in_groups(domains.keys, is_empty & ~domains.keyless, finding, first)
         if variable.analysis.request.missing is None:  # or else it says what those rows are
             keyless = Finding.of("no-estimate/keyless", label)
-            yield in_groups(domains.keys, is_empty & domains.keyless, keyless, first)
+            yield in_groups(
+                domains.keys, is_empty & domains.keyless & (variable.blanks > 0), keyless, first
+            )

@@ -11,9 +11,9 @@ from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import ROWS
-from pdsyssamp.diagnostics.bias import uneven_progress
 from pdsyssamp.diagnostics.missing import longest_run
-from pdsyssamp.domains.membership import membership
+from pdsyssamp.diagnostics.waves import uneven_progress
+from pdsyssamp.domains.membership import membership, undecided
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.gaps import blank_run
 from pdsyssamp.findings import Finding
@@ -57,9 +57,9 @@ def _calibrated_anew(analysis: Analysis, model: Model, done: Done) -> Sample:
     return as_sample(*calibrated(done.scheme, rows, controls, ratios, *how, record.answered))
 
 
-def _cut_back(analysis: Analysis, blank: Array) -> Analysis | None:
+def _cut_back(analysis: Analysis, blank: Array) -> tuple[Analysis, list[int]] | None:
     frame, domains = analysis.frame, analysis.domains
-    done = as_far_as_done(*read_stored(frame), ~blank, is_nonresponse=analysis.request.reweights)
+    done = as_far_as_done(*read_stored(frame), ~blank, analysis.request.missing)
     if done is None:
         return None
     if (model := analysis.model) is None:
@@ -71,7 +71,7 @@ def _cut_back(analysis: Analysis, blank: Array) -> Analysis | None:
     present[sample.ilocs] = True
     codes = np.where(present, 0 if domains.codes is None else domains.codes, -1)
     domains = replace(domains, codes=codes, present=present)
-    return replace(analysis, sample=sample, model=model, domains=domains)
+    return replace(analysis, sample=sample, model=model, domains=domains), done.assumed
 
 
 def _lagging(
@@ -91,19 +91,33 @@ def _lagging(
     return Finding.of("uneven-waves/groups", *gappy, wave=wave) if is_uneven.any() else None
 
 
+def _without_domain(analysis: Analysis) -> Array:
+    """The rows for which ``where`` or ``by`` reads a blank, which a wave may not have reached."""
+    domains = analysis.domains
+    unknown = undecided(analysis.frame, domains, analysis.where)
+    if not domains.keys or domains.codes is None:
+        return unknown
+    return np.asarray(unknown | np.append(domains.keyless, False)[domains.codes])
+
+
 def without_undone(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) -> Analysis:
     """The analysis without the rows that a column's unfinished waves have not reached yet."""
-    sample, request = analysis.sample, analysis.request
-    has_gaps = blank.any() or sample.absent
-    if sample.scheme.growth is None or not has_gaps or request.missing == "raise":
+    sample, request, domains = analysis.sample, analysis.request, analysis.domains
+    if sample.scheme.growth is None or request.missing == "raise":
         return analysis
-    cut = analysis.domains.memo(
-        "done", lambda: _cut_back(analysis, blank), sample, blank, request.reweights
-    )
-    if cut is None:
+    if not blank.any():
+        gappy = domains.labels or gappy
+    blank = blank | domains.memo("unknown", lambda: _without_domain(analysis))
+    if not (blank.any() or sample.absent):
         return analysis
+    found = domains.memo("done", lambda: _cut_back(analysis, blank), sample, blank, request.missing)
+    if found is None:
+        return analysis
+    (cut, assumed), report = found, analysis.report
     if request.missing != "domain" and (request.reweights or not sample.absent):
         # What is done must be a random part of its wave, which the rows that are left cannot show.
-        analysis.report.add(blank_run(analysis, gappy, longest_run(sample, ~sample.arrange(blank))))
-    analysis.report.add(_lagging(analysis, cut.sample.scheme, blank, gappy))
+        report.add(blank_run(analysis, gappy, longest_run(sample, ~sample.arrange(blank))))
+    report.add(_lagging(analysis, cut.sample.scheme, blank, gappy))
+    if assumed and request.statistic.ADDS_UP:
+        report.add(Finding.of("uneven-waves/assumed", *gappy, wave=assumed[0]))
     return replace(analysis, sample=cut.sample, model=cut.model, domains=cut.domains)

@@ -13,13 +13,15 @@ from pdsyssamp.core.arguments import flag, positive, probability
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs import linear
+from pdsyssamp.expressions import values_of
 from pdsyssamp.findings import Finding, warn
 from pdsyssamp.frame.ordering import Ordering
 from pdsyssamp.planning.batches import outcomes
 from pdsyssamp.planning.pilot import read_pilot
 from pdsyssamp.planning.same_design import forecast, require_pilot
 from pdsyssamp.planning.values import prepared, read_values
-from pdsyssamp.sample.read import read_sample
+from pdsyssamp.sample.read import as_sample, read_sample, read_stored
+from pdsyssamp.sample.unfinished import as_far_as_done
 from pdsyssamp.stored.read import find_columns
 from pdsyssamp.variance.formulas import FORMULAS
 
@@ -63,7 +65,9 @@ def _table(col: Hashable, n: int, n_srs: int, margin: float) -> pd.DataFrame:
 
 def _from_pilot(frame: pd.DataFrame, col: Hashable, margin: float, z: float) -> pd.DataFrame:
     """Plan for the frame that a pilot was drawn from, as if it were in random order."""
-    pilot = read_pilot(frame, read_sample(frame), col)
+    scheme, rows = read_stored(frame)
+    done = as_far_as_done(scheme, rows, values_of(frame, "col", col).notna().to_numpy(), None)
+    pilot = read_pilot(frame, as_sample(*(done[:2] if done else (scheme, rows))), col)
     _check_margin(margin, col, is_share=pilot.is_share)
     n = _random_size(pilot.most, margin, z, pilot.size)
     if pilot.answered < 1 - 1e-9:

@@ -175,7 +175,7 @@ def _draw(
         ax.grid(axis="y", which="minor", color="0.9")
         legend(ax, ax.collections[1 - 2 * count :: 2], colours.names, colours.title)
 
-    measure = "share" if stat == "proportion" else stat
+    measure = {"proportion": "share", "metric": "value"}.get(stat, stat)
     if stat == "corr":
         measure = "correlation"
         measure += f" with {variables[0]}" if len(variables) == 1 else ""

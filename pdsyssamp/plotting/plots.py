@@ -250,8 +250,9 @@ class Plots:
         ----------
         col : label or list, optional
             Columns of a sample. Text and categories give the share of each level. Without ``col``,
-            the frame is a table from ``estimate``, ``contrast``, ``change`` or ``regress``, or some
-            of its rows. A dashed line then marks no difference, and an intercept is left out.
+            the frame is a table from ``estimate``, ``contrast``, ``change``, ``metrics`` or
+            ``regress``, or some of its rows. A dashed line then marks no difference, and an
+            intercept is left out.
         by, **options
             As in ``estimate``.
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from pdsyssamp.designs.growth import CERTAIN, Growth
 from pdsyssamp.stored.columns import Rows
 
 _BEHIND = 2.33  # standard errors between two waves' rates, which chance passes once in a hundred
+_FAR_BEHIND = 3  # the same where blanks may be rows outside a domain, and a mistake costs more
 
 
 class Done(NamedTuple):
@@ -26,19 +28,33 @@ class Done(NamedTuple):
 
     scheme: Scheme
     rows: Rows  # with the weights of their new probabilities
+    assumed: list[int]  # the waves that count as unfinished only as the first has no blank
 
 
-def _unfinished(answers: Array, asked: Array, *, is_nonresponse: bool) -> Array:
-    """The waves that lack answers which another wave shows that they would have.
-
-    Blanks at one rate in all waves are ordinary ones, and may be rows outside a domain.
-    """
+def _behind_by_rate(answers: Array, asked: Array) -> Array:
+    """The waves whose rate of answers is below another's, or that have none."""
     rate = divide(answers, asked)
     pooled = divide(np.add.outer(answers, answers), np.add.outer(asked, asked))
     spread = pooled * (1 - pooled) * np.add.outer(divide(1, asked), divide(1, asked))
-    is_short = (rate - rate[:, None] > _BEHIND * np.sqrt(spread)).any(axis=1)
-    is_short |= (rate[0] == 1) | (is_nonresponse & (answers == 0))
-    return np.asarray(is_short & (answers < asked) & answers.any())
+    is_behind = (rate - rate[:, None] > _BEHIND * np.sqrt(spread)).any(axis=1)
+    return np.asarray(is_behind | (answers == 0))
+
+
+def _behind_for_their_sizes(wave: Array, chances: Array, has_answer: Array) -> Array:
+    """The waves that have fewer answers than another, beyond what the units' sizes explain.
+
+    A question may apply to large rows only, and those lie in the earlier waves. But given a unit's
+    ``chances`` by wave, which wave drew it has nothing to do with whether it applies.
+    """
+    is_behind = np.zeros(chances.shape[1], dtype=bool)
+    for one, other in combinations(np.unique(wave), 2):
+        own = (wave == one) | (wave == other)
+        share = divide(chances[own, one], chances[own, one] + chances[own, other])
+        apart = has_answer[own] - has_answer[own].mean()
+        lead = apart @ ((wave[own] == one) - share)
+        if lead**2 > _FAR_BEHIND**2 * (apart**2 @ (share * (1 - share))) + 1e-9:
+            is_behind[other if lead > 0 else one] = True
+    return is_behind
 
 
 def _some(marked: Array, runs: Segments, counts: Array) -> Array:
@@ -105,6 +121,14 @@ class _Drawn:
         by_wave = replace(self.growth, done=done).by_wave
         return np.asarray(by_wave(self.rows.strata.ids, self.rows.first_weight).sum(axis=1))
 
+    def behind_for_their_sizes(self, is_asked: Array, has_answer: Array) -> Array:
+        rows = self.rows
+        assert rows.first_weight is not None
+        units, firsts = np.unique(self.unit, return_index=True)
+        units, firsts = units[is_asked[units]], firsts[is_asked[units]]
+        chances = self.growth.by_wave(rows.strata.ids[firsts], rows.first_weight[firsts])
+        return _behind_for_their_sizes(np.asarray(rows.wave)[firsts], chances, has_answer[units])
+
     def certain(self, is_certain: Array, last: Array, among: Array) -> Array:
         """The units that were certain by each stratum's ``last`` wave, given which rows are.
 
@@ -116,6 +140,24 @@ class _Drawn:
         lacking -= (self._of_stage("emptycertain") * is_early).sum(axis=1)
         among = among & ~self.having(True) & is_early.ravel()[self.waves.ids]
         return np.asarray(found | _some(among, self.strata, lacking))
+
+
+def _unfinished(
+    drawn: _Drawn, is_asked: Array, has_answer: Array, missing: str | None
+) -> tuple[Array, Array]:
+    """The waves that lack answers which another shows that they would have, and the clear cases.
+
+    Blanks that are alike in all waves are ordinary ones, and may be rows outside a domain.
+    """
+    answers, asked = (drawn.count(x).sum(axis=0) for x in (is_asked & has_answer, is_asked))
+    is_first_whole = answers[0] == asked[0]
+    if missing == "reweight":
+        is_clear = _behind_by_rate(answers, asked) | is_first_whole
+    else:
+        is_clear = drawn.behind_for_their_sizes(is_asked, has_answer)
+        is_clear |= is_first_whole & (answers == 0)
+    is_short = (is_clear | (is_first_whole and missing is None)) & (answers < asked)
+    return is_short & answers[~is_short].any(), is_clear
 
 
 def _shares(answers: Array, asked: Array, is_short: Array) -> Array:
@@ -157,12 +199,10 @@ def _with_fewer(drawn: _Drawn, kept: Array, certain: Array, done: Array) -> Sche
     return replace(scheme, **changes)
 
 
-def as_far_as_done(
-    scheme: Scheme, rows: Rows, answered: Array, *, is_nonresponse: bool
-) -> Done | None:
+def as_far_as_done(scheme: Scheme, rows: Rows, answered: Array, missing: str | None) -> Done | None:
     """Cut unfinished waves back, if there are any. ``answered`` is over the user's frame.
 
-    If the blanks are taken for nonresponse, so are the rows that are absent and not made up for.
+    Under ``missing="reweight"``, rows that are absent and not made up for have no answer either.
     Otherwise those were filtered out, and are done at the rate of the rows that are present.
     """
     if (growth := scheme.growth) is None:
@@ -173,12 +213,11 @@ def as_far_as_done(
     is_sure = drawn.chances(np.zeros_like(growth.steps)) == 1
     sure = drawn.certain(is_sure & rows.is_certain, first, ~present)
     is_whole = scheme.calibration is None or scheme.calibration.allkept[0] == scheme.row_count
-    is_asked = ~sure & (present | (is_nonresponse and is_whole))
-    answers, asked = drawn.count(is_asked & has_answer), drawn.count(is_asked)
-    is_short = _unfinished(answers.sum(axis=0), asked.sum(axis=0), is_nonresponse=is_nonresponse)
+    is_asked = ~sure & (present | (missing == "reweight" and is_whole))
+    is_short, is_clear = _unfinished(drawn, is_asked, has_answer, missing)
     if not is_short.any():
         return None
-    share = _shares(answers, asked, is_short)
+    share = _shares(drawn.count(is_asked & has_answer), drawn.count(is_asked), is_short)
     kept = np.ones_like(present)
     for pool in (is_asked, ~is_asked & ~sure):
         surplus = np.round(drawn.count(pool) * (1 - share)).astype(np.int64)
@@ -210,4 +249,5 @@ def as_far_as_done(
     return Done(
         _with_fewer(drawn, kept, certain, done).take(np.flatnonzero(counts)),
         new.take(places, Segments(counts[counts > 0])),
+        np.flatnonzero(is_short & ~is_clear).tolist(),
     )

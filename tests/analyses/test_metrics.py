@@ -10,7 +10,7 @@ from sklearn import metrics as sk
 
 import pdsyssamp.dask  # noqa: F401
 from pdsyssamp.schemas import result_schema
-from tests.helpers import FIGURES, assert_same, copies, refused, said, warns
+from tests.helpers import FIGURES, assert_same, copies, heard, refused, said, warns
 
 ENDS = ["ci_low", "ci_high"]
 
@@ -135,9 +135,9 @@ def test_a_census_has_no_error(frame):
 
 def test_a_class_that_is_never_predicted_or_never_true(frame):
     sample = frame.replace({"guess": {"dog": "elk"}}).syssamp.linear(n=300, random_state=1)
-    with warns("no-estimate", "precision of dog") as caught:
-        table = sample.syssamp.metrics("kind", "guess")
-    assert {*caught[0].message.columns} == {"precision of dog", "recall of elk"}
+    table, caught = heard(lambda: sample.syssamp.metrics("kind", "guess"))
+    assert [each.code for each in caught] == ["mixed-labels", "no-estimate"]
+    assert {*caught[-1].columns} == {"precision of dog", "recall of elk"}
     assert table.index[table["estimate"].isna()].tolist() == [
         ("precision", "dog"),
         ("recall", "elk"),
@@ -164,6 +164,46 @@ def test_flags_are_one_class_in_any_type_and_blanks_are_missing(sample):
             assert (found["n_missing"] == is_blank.sum()).all()
     unscored = sample.assign(score=sample["score"].mask(is_blank))
     assert_same(unscored.syssamp.metrics("truth", "predicted", **options), expected)
+
+
+def test_classes_keep_their_type_and_an_unseen_one_is_listed():
+    rows = pd.DataFrame({"y": [0, 1, 0, 1] * 9, "guess": [0, 1, 1, 1] * 9}).syssamp.as_survey()
+    assert rows.syssamp.metrics("y", "guess").loc["recall"].index.dtype.kind == "i"
+    assert rows.syssamp.metrics("y > 0", "guess").loc["recall"].loc[False, "estimate"] == 0.5
+    rows["y"] = pd.Categorical(rows["y"], [0, 1, 2])
+    with warns("no-estimate", "precision of 2"):
+        table = rows.syssamp.metrics("y", "guess")
+    assert table.loc["macro_f1", "estimate"].item() == pytest.approx((2 / 3 + 4 / 5) / 2)
+
+
+def test_labels_that_are_blank_by_the_prediction_warn_and_the_advice_works(frame):
+    sample = frame.syssamp.linear(n=800, random_state=1)
+    is_lost = sample["predicted"] & (np.random.RandomState(0).rand(800) < 0.6)
+    sample["label"] = sample["truth"].astype("boolean").mask(is_lost)
+    recall = sk.recall_score(frame["truth"], frame["predicted"])
+    with warns("biased-blanks", "predicts True", "answered='label.notna()'"):
+        assert sample.syssamp.metrics("label", "predicted")["ci_high"]["recall", True] < recall
+    kept = sample.syssamp.calibrate(frame, "predicted", answered="label.notna()")
+    low, high = kept.syssamp.metrics("label", "predicted").loc[("recall", True), ENDS]
+    assert low < recall < high
+
+
+def test_a_class_of_one_row_may_have_any_f1_in_the_mean():
+    rows = pd.DataFrame({"y": [0, 1] * 50 + [2], "guess": [0, 1, 1, 1] * 25 + [0]})
+    table = said(lambda: rows.syssamp.as_survey().syssamp.metrics("y", "guess"))[0]
+    expected = (table.loc["f1", ENDS].sum() + np.array([0, 1])) / 3
+    assert table.loc["f1", "ci_low"].isna().tolist() == [False, False, True]
+    np.testing.assert_allclose(table.loc["macro_f1", ENDS].iloc[0], expected)
+
+
+def test_one_stray_prediction_does_not_tell_two_models_apart():
+    y = np.tile([0, 1], 150)
+    rows = pd.DataFrame({"y": y, "a": np.where(np.arange(300) % 5, y, 1 - y)})
+    rows["b"] = rows["a"].mask(rows.index == 1, 2)
+    table = said(lambda: rows.syssamp.as_survey().syssamp.metrics("y", "a", baseline="b"))[0]
+    found = table.loc["macro_f1"].iloc[0]
+    assert found["ci_low"] < 0 < 0.25 < found["estimate"]
+    assert found["p_value"] > 0.9
 
 
 def test_refusals(sample):

@@ -5,6 +5,7 @@ before the wave, and the formula p + r(P - p) worked by hand.
 """
 
 import io
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
@@ -167,6 +168,42 @@ def test_blanks_at_one_rate_in_all_waves_leave_the_weights_alone(shops):
     assert_same(found, both.syssamp.estimate("y", stat="total", where="town != 'a'"), ["estimate"])
 
 
+@pytest.mark.parametrize("further", [300, 810])
+@pytest.mark.parametrize("missing", [None, "domain"])
+def test_a_question_for_large_rows_only_is_no_unfinished_wave(shops, further, missing):
+    both = first_of(shops, "pps").syssamp.extend(shops, further, size="x", random_state=1)
+    large = both.assign(y=both["y"].where(both["x"] > 3))
+    found = said(lambda: large.syssamp.estimate("y", stat="total", missing=missing))[0]
+    assert found["estimate"].item() == pytest.approx(large.eval("y * syssamp_weight").sum())
+
+
+def test_a_few_blanks_after_a_whole_first_wave_are_read_as_the_user_says(shops):
+    both = shops.syssamp.pps("x", 20, random_state=1).syssamp.extend(
+        shops, 200, size="x", random_state=1
+    )
+    both["y"] = both["y"].mask((both["syssamp_wave"] == 1) & (both["syssamp_order"] % 25 == 0))
+    total = partial(both.syssamp.estimate, "y", stat="total")
+    expected = both.eval("y * syssamp_weight").sum()
+    assert total(missing="domain")["estimate"].item() == pytest.approx(expected)
+    with warns("uneven-waves", "missing='domain'"):
+        assert_same(total(), total(missing="reweight"))
+
+
+@each_of("name", ["pps", "guided"])
+def test_a_label_in_by_or_where_also_shows_how_far_a_wave_is(shops, name):
+    first = first_of(shops, name).assign(label=lambda rows: rows["town"])
+    both = extended(first, shops, name)
+    for options in ({"where": "label == 'a'"}, {"by": "label"}):
+        found, expected = (s.syssamp.estimate("y", stat="total", **options) for s in (both, first))
+        assert_same(found.dropna(subset="estimate"), expected, rtol=1e-5)
+
+
+def test_a_wave_without_labels_does_not_change_a_plan(shops):
+    first = first_of(shops, "pps").assign(z=lambda rows: rows["y"])
+    plans = (s.syssamp.sample_size("z", 0.5) for s in (first, extended(first, shops, "pps")))
+    pd.testing.assert_frame_equal(*plans)
+
+
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("rates", [(1, 0.4), (0.8, 0.3), (0.4, 1)])
 def test_totals_are_unbiased_and_cover_whatever_share_of_each_wave_is_done(shops, rates):
@@ -270,8 +307,9 @@ def test_a_calibration_of_the_users_own_is_replaced_with_a_warning(shops):
     assert both.equals(extended(first_of(shops, "guided"), shops, "guided"))
 
 
-def test_all_the_rows_that_are_left_make_a_census(shops):
-    both = first_of(shops, "pps").syssamp.extend(shops, 810, size="x")
+@pytest.mark.parametrize(("name", "size"), [("pps", "x"), ("guided", None)])
+def test_all_the_rows_that_are_left_make_a_census(shops, name, size):
+    both = first_of(shops, name).syssamp.extend(shops, 810, size=size)
     found = both.syssamp.estimate("y", stat="total").iloc[0]
     assert (found["estimate"], found["se"]) == (pytest.approx(shops["y"].sum()), 0)
 

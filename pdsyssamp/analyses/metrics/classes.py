@@ -14,6 +14,9 @@ from pdsyssamp.core.columns import first_rows, key_codes
 from pdsyssamp.core.columns.values import plain_text
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, show
 from pdsyssamp.core.segments import Array
+from pdsyssamp.findings import Finding
+
+_NO_CHANCE = 10  # rows of a class that only one of two columns has
 
 
 class Classes(NamedTuple):
@@ -23,6 +26,16 @@ class Classes(NamedTuple):
     @property
     def are_flags(self) -> bool:
         return self.names == [0, 1]
+
+    def unmatched(self, labels: Sequence[Hashable]) -> Finding | None:
+        """Find a true class that a model never gives, while it gives one that is never true."""
+        truth, *models = (np.bincount(x[x >= 0], minlength=len(self.names)) for x in self.codes)
+        for label, model in zip(labels[1:], models, strict=True):
+            lone = truth * (model == 0), model * (truth == 0)
+            if min(each.max() for each in lone) >= _NO_CHANCE:
+                true, given = (self.names[each.argmax()] for each in lone)
+                return Finding.of("mixed-labels/metrics", label, true=true, given=given)
+        return None
 
     def find(self, positive: Hashable, truth: Hashable) -> int:
         """The class that a score is for."""
@@ -100,6 +113,8 @@ def read_classes(columns: Sequence[pd.Series]) -> Classes:
     _refuse_odd_labels(columns, found)
     # True, 1 and 1.0 are one key, as a file may turn each into the others.
     every = [value for values in found for value in values]
+    if isinstance(truth.dtype, pd.CategoricalDtype):
+        every += truth.dtype.categories.tolist()
     names = [int(x) if isinstance(x, float) else x for x in dict.fromkeys(every)]
     if {*names} <= {0, 1}:
         has_flags = any(isinstance(value, bool | np.bool_) for value in every)

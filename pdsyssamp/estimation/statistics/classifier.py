@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +9,6 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
-from pdsyssamp.estimation.intervals import Limits
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.statistics.ratio import Ratio
@@ -125,10 +123,10 @@ class Sum:
         return self.over(np.where(self.count > 0, self.count, np.nan))
 
 
-def mean_of_limits(each: Iterable[Limits]) -> Limits:
-    ends = np.array([*each])  # with shape (estimates, 2, domains)
-    low, high = divide(np.nansum(ends, axis=0), np.isfinite(ends).sum(axis=0), np.nan)
-    return low, high
+def limits_or_range(f1: Estimates) -> Array:
+    """A class's limits, or 0 and 1 if it has too few rows for any; both 0 if it has no F1."""
+    ends = np.where(np.isnan(f1.limits), [[0], [1]], f1.limits)
+    return np.asarray(ends * ~np.isnan(f1.estimate))
 
 
 @dataclass(kw_only=True)
@@ -138,13 +136,14 @@ class MacroF1(Statistic):
     NAME = "macro_f1"
 
     scored: Scored
-    of_classes: Limits  # the means of theirs
+    of_classes: Array  # the means of their limits, with shape (2, domains)
 
     def score(self) -> Scored:
         return self.scored
 
     def limits(self, estimates: Estimates) -> Estimates:
-        return replace(estimates, limits=self.of_classes)
+        low, high = np.where(np.isnan(estimates.limits), np.nan, self.of_classes)
+        return replace(estimates, limits=(low, high))
 
     def doubts(self, estimates: Estimates) -> Doubts:
         return {Doubt.FEW_HEAVY: np.array(False), Doubt.RARE_RESIDUALS: np.array(False)}

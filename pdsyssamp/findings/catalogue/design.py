@@ -410,6 +410,13 @@ ENTRIES = (
                 "each is a share of 0 in the other sample",
                 "If they mean the same, give them one label.",
             ),
+            "metrics": Text(
+                "{column} never has the true class {true:label}, and often has {given:label}, "
+                "which is never true",
+                "all those rows count as errors",
+                "If they mean the same, give them one label.",
+                leads=True,
+            ),
             "extend": Text(
                 "{column} has {old:labels} in the sample and {new:labels} in the new rows",
                 _SPLIT,
@@ -426,8 +433,9 @@ ENTRIES = (
         a share. To unite such labels and make empty ones missing, use
         `column.astype("string").str.split().str.join(" ").str.lower().replace("", None)`.
 
-        `change` needs the same labels in both samples. `extend` keeps the sample's labels for the
-        old rows and takes the frame's for the new ones, so recode both alike. A file turns the
+        `change` needs the same labels in both samples, and `metrics` in the truth and the
+        prediction. `extend` keeps the sample's labels for the old rows
+        and takes the frame's for the new ones, so recode both alike. A file turns the
         codes `"01"` and `"1"` into the same number, unless it is read with `dtype=str`.
         """,
     ),

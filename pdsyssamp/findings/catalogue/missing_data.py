@@ -65,6 +65,13 @@ ENTRIES = (
                     Situation.ANY: "Pass missing='reweight'.",
                 },
             ),
+            "predicted": Text(
+                "{column} is blank more often where the model predicts {name:label}",
+                "the metrics are biased",
+                "Get those labels, or call calibrate() on the prediction, with "
+                "answered={complete}.",
+                leads=True,
+            ),
             "spread": Text(
                 "the rows without a value of {column} differ from the others",
                 "a spread or correlation is biased if they did not answer",
@@ -81,6 +88,9 @@ ENTRIES = (
         If they did not answer, pass `missing="reweight"`. In a calibrated or guided sample, call
         `calibrate` again with `answered=`, so that the rows with an answer match the totals; after
         `guided`, that argument is enough. If they were not asked, pass `missing="domain"`.
+
+        `metrics` also warns if one predicted class lacks more labels than the others, which moves
+        recall most. `calibrate(frame, "predicted", answered="label.notna()")` makes up for that.
 
         For a standard deviation or a correlation, matching the total of a number `x` is not enough
         where the blanks lie in one or both of its tails. Calibrate on ten or more bands of it too.
@@ -303,6 +313,12 @@ ENTRIES = (
                 _ALL_WAVES,
                 _LEAVE_A_WAVE_OUT,
             ),
+            "assumed": Text(
+                "the few blanks of {column} in wave {wave} are taken as not yet done",
+                "the other rows stand in for them",
+                "Pass missing='reweight' if that is right, and missing='domain' if they do not "
+                "apply.",
+            ),
             "groups": Text(
                 "wave {wave} is further along in some part of the frame than in the rest",
                 "the estimate gives that part too much weight",
@@ -328,7 +344,8 @@ ENTRIES = (
 
         After `pps` or `guided`, blanks in an unfinished wave need no `missing=`, as they count as
         not yet drawn. That takes the wave to be equally far along everywhere in a stratum, so this
-        also warns where a group lags behind.
+        also warns where a group lags behind. A sum warns too if the blanks are so few that they may
+        as well be rows to which the question does not apply.
         """,
     ),
     Entry(
