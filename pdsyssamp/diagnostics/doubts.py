@@ -39,6 +39,7 @@ class Doubt(Enum):
     QUANTILE_CUT = "few-events/quantile"
     HIDDEN_FLAGS = "unseen-rows"
     HIDDEN = "unseen-rows/other"
+    HIDDEN_PREDICTIONS = "unseen-rows/precision"
     ORDER = "unconfirmed-order"
     WILD_WEIGHTS = "uneven-weights/wild"
     FEW_HEAVY = "uneven-weights"

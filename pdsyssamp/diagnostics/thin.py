@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array, divide, is_uniform, pick
+from pdsyssamp.core.segments import Array, Segments, divide, is_uniform, pick
 from pdsyssamp.diagnostics.doubts import FEW, NARROWER
 from pdsyssamp.variance.scores import DomainRows, Fit, Scores
 from pdsyssamp.weighting.calibration.matrix import Regression
@@ -97,6 +97,20 @@ def may_hide_heavy_rows(rows: DomainRows, weight_elsewhere: Array) -> Array:
     """Whether one row in a stratum where the domain shows none would change its estimate."""
     least = np.maximum(_HEAVIER / rows.domains.counts, _DECISIVE) * rows.domain_weight
     return np.asarray(weight_elsewhere >= least)
+
+
+def may_hide_marked_rows(rows: DomainRows, marked: Array) -> Array:
+    """The same for the marked rows of each domain, unless the marks may be what made the strata."""
+    sample, domains = rows.sample, rows.domains
+    if sample.scheme.stratum_count == 1:
+        return np.zeros(len(domains), dtype=bool)
+    cells = Segments.of_runs(domains.ids, sample.pattern.stratum[sample.strata.ids[rows.places]])
+    owners, found = Segments(domains.count(cells.starts)), cells.sum(marked)
+    elsewhere = owners.reduce(np.maximum, cells.sum(rows.weight) / cells.counts * (found == 0))
+    least = np.maximum(divide(_HEAVIER, owners.sum(found)), _DECISIVE) * domains.dot(
+        rows.weight, marked
+    )
+    return np.asarray((elsewhere >= least) & (owners.sum((found > 0) & (found < cells.counts)) > 0))
 
 
 def order_narrows(ratio: Array, dof: Array, tails: Array | float) -> Array:

@@ -13,7 +13,7 @@ from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import ROWS
 from pdsyssamp.diagnostics.missing import longest_run
 from pdsyssamp.diagnostics.waves import uneven_progress
-from pdsyssamp.domains.membership import membership, undecided
+from pdsyssamp.domains.membership import membership, reads_a_blank
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.gaps import blank_run
 from pdsyssamp.findings import Finding
@@ -91,15 +91,6 @@ def _lagging(
     return Finding.of("uneven-waves/groups", *gappy, wave=wave) if is_uneven.any() else None
 
 
-def _without_domain(analysis: Analysis) -> Array:
-    """The rows for which ``where`` or ``by`` reads a blank, which a wave may not have reached."""
-    domains = analysis.domains
-    unknown = undecided(analysis.frame, domains, analysis.where)
-    if not domains.keys or domains.codes is None:
-        return unknown
-    return np.asarray(unknown | np.append(domains.keyless, False)[domains.codes])
-
-
 def without_undone(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) -> Analysis:
     """The analysis without the rows that a column's unfinished waves have not reached yet."""
     sample, request, domains = analysis.sample, analysis.request, analysis.domains
@@ -107,7 +98,9 @@ def without_undone(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) 
         return analysis
     if not blank.any():
         gappy = domains.labels or gappy
-    blank = blank | domains.memo("unknown", lambda: _without_domain(analysis))
+    blank = blank | domains.memo(
+        "unknown", lambda: reads_a_blank(analysis.frame, domains, analysis.where)
+    )
     if not (blank.any() or sample.absent):
         return analysis
     found = domains.memo("done", lambda: _cut_back(analysis, blank), sample, blank, request.missing)

@@ -20,6 +20,7 @@ from pdsyssamp.designs.growth import CERTAIN, Growth
 from pdsyssamp.stored.columns import Rows
 
 _BEHIND = 2.33  # standard errors between two waves' rates, which chance passes once in a hundred
+_MISSED = 3  # answers: a wave that should have so many has none by chance once in twenty times
 _FAR_BEHIND = 3  # the same where blanks may be rows outside a domain, and a mistake costs more
 
 
@@ -155,7 +156,8 @@ def _unfinished(
         is_clear = _behind_by_rate(answers, asked) | is_first_whole
     else:
         is_clear = drawn.behind_for_their_sizes(is_asked, has_answer)
-        is_clear |= is_first_whole & (answers == 0)
+        expected = divide(answers[0], asked[0]) * asked
+        is_clear |= (is_first_whole | (expected >= _MISSED)) & (answers == 0)
     is_short = (is_clear | (is_first_whole and missing is None)) & (answers < asked)
     return is_short & answers[~is_short].any(), is_clear
 

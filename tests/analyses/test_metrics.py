@@ -181,8 +181,10 @@ def test_labels_that_are_blank_by_the_prediction_warn_and_the_advice_works(frame
     is_lost = sample["predicted"] & (np.random.RandomState(0).rand(800) < 0.6)
     sample["label"] = sample["truth"].astype("boolean").mask(is_lost)
     recall = sk.recall_score(frame["truth"], frame["predicted"])
-    with warns("biased-blanks", "predicts True", "answered='label.notna()'"):
+    with warns("biased-blanks", "'predicted' is True", "answered='label.notna()'"):
         assert sample.syssamp.metrics("label", "predicted")["ci_high"]["recall", True] < recall
+    with warns("biased-blanks", "'predicted' is True"):
+        sample.syssamp.metrics("label", "site == 'east'", baseline="predicted", fpc=True)
     kept = sample.syssamp.calibrate(frame, "predicted", answered="label.notna()")
     low, high = kept.syssamp.metrics("label", "predicted").loc[("recall", True), ENDS]
     assert low < recall < high
@@ -194,6 +196,22 @@ def test_a_class_of_one_row_may_have_any_f1_in_the_mean():
     expected = (table.loc["f1", ENDS].sum() + np.array([0, 1])) / 3
     assert table.loc["f1", "ci_low"].isna().tolist() == [False, False, True]
     np.testing.assert_allclose(table.loc["macro_f1", ENDS].iloc[0], expected)
+
+
+def test_strata_of_another_model_may_hide_what_this_one_flags():
+    rng, old = np.random.RandomState(0), np.arange(10_000) < 300
+    truth, new = (rng.rand(10_000) < np.where(old, share, 0.01) for share in (0.5, 0.7))
+    frame = pd.DataFrame({"truth": truth, "old": old, "new": new})
+    sample = frame.syssamp.linear(n=100, by="old", jitter=True, random_state=0)
+    sample["new"] &= sample["old"]
+    with warns("unseen-rows", "precision of True"):
+        sample.syssamp.metrics("truth", "new")
+    sample.syssamp.metrics("truth", "old")
+
+
+def test_two_codings_of_two_classes_warn_however_rare_one_is():
+    rows = pd.DataFrame({"y": [1] * 96 + [-1] * 4}).syssamp.as_survey()
+    assert "mixed-labels" in said(lambda: rows.syssamp.metrics("y", "y > 0"))[1]
 
 
 def test_one_stray_prediction_does_not_tell_two_models_apart():

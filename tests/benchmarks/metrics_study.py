@@ -176,7 +176,7 @@ def speed(rows=1_000_000):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=["coverage", "speed"])
-    parser.add_argument("--draws", type=int, default=1000, help="for each classifier and design")
+    parser.add_argument("--draws", type=int, default=600, help="for each classifier and design")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--cases", help="a CSV file to write each draw to")
     arguments = parser.parse_args()

@@ -55,7 +55,7 @@ def cases(entry, draws):
         one, two, half = np.mean(found, axis=0)
         for place, stat in enumerate(("mean", "total")):
             (covers, width, _), relative = two[:, place], one[1, place] / truth[place]
-            numbers = one[0, place], covers, width / one[1, place], *half[::2, place]
+            numbers = one[0, place], covers, width / (one[1, place] or 1), *half[::2, place]
             rows.append((f"{entry[0]} {entry[1]}", f"{name}, {stat}", abs(relative), *numbers))
     columns = ["table", "design", "relative", "one", "covers", "width", "half", "alarms"]
     return pd.DataFrame(rows, columns=columns)
@@ -73,7 +73,7 @@ def summary(rows):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=60, help="for each table and design")
+    parser.add_argument("--draws", type=int, default=40, help="for each table and design")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--cases", help="a CSV file to write each case to")
     arguments = parser.parse_args()

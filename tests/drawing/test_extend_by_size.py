@@ -177,6 +177,14 @@ def test_a_question_for_large_rows_only_is_no_unfinished_wave(shops, further, mi
     assert found["estimate"].item() == pytest.approx(large.eval("y * syssamp_weight").sum())
 
 
+def test_a_blank_wave_is_noticed_among_blanks_that_do_not_apply(shops):
+    frame = shops.drop(columns="y")
+    first = frame.syssamp.pps("x", 300, random_state=1).assign(y=shops["y"][::6])
+    both = first.syssamp.extend(frame, 30, size="x", random_state=1)
+    totals = (s.syssamp.estimate("y", stat="total", missing="domain") for s in (first, both))
+    assert_same(*totals, rtol=1e-6)
+
+
 def test_a_few_blanks_after_a_whole_first_wave_are_read_as_the_user_says(shops):
     both = shops.syssamp.pps("x", 20, random_state=1).syssamp.extend(
         shops, 200, size="x", random_state=1
@@ -193,7 +201,7 @@ def test_a_few_blanks_after_a_whole_first_wave_are_read_as_the_user_says(shops):
 def test_a_label_in_by_or_where_also_shows_how_far_a_wave_is(shops, name):
     first = first_of(shops, name).assign(label=lambda rows: rows["town"])
     both = extended(first, shops, name)
-    for options in ({"where": "label == 'a'"}, {"by": "label"}):
+    for options in ({"where": "label != 'a'"}, {"where": "label.notna()"}, {"by": "label"}):
         found, expected = (s.syssamp.estimate("y", stat="total", **options) for s in (both, first))
         assert_same(found.dropna(subset="estimate"), expected, rtol=1e-5)
 

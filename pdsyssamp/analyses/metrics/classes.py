@@ -32,7 +32,8 @@ class Classes(NamedTuple):
         truth, *models = (np.bincount(x[x >= 0], minlength=len(self.names)) for x in self.codes)
         for label, model in zip(labels[1:], models, strict=True):
             lone = truth * (model == 0), model * (truth == 0)
-            if min(each.max() for each in lone) >= _NO_CHANCE:
+            are_binary = np.count_nonzero(truth) == np.count_nonzero(model) == 2
+            if min(each.max() for each in lone) >= (1 if are_binary else _NO_CHANCE):
                 true, given = (self.names[each.argmax()] for each in lone)
                 return Finding.of("mixed-labels/metrics", label, true=true, given=given)
         return None
@@ -113,8 +114,9 @@ def read_classes(columns: Sequence[pd.Series]) -> Classes:
     _refuse_odd_labels(columns, found)
     # True, 1 and 1.0 are one key, as a file may turn each into the others.
     every = [value for values in found for value in values]
-    if isinstance(truth.dtype, pd.CategoricalDtype):
-        every += truth.dtype.categories.tolist()
+    for column in columns:
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            every += column.dtype.categories.tolist()
     names = [int(x) if isinstance(x, float) else x for x in dict.fromkeys(every)]
     if {*names} <= {0, 1}:
         has_flags = any(isinstance(value, bool | np.bool_) for value in every)

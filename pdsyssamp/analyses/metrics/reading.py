@@ -72,12 +72,12 @@ def read_columns(analysis: Analysis, labels: dict[str, Hashable], positive: Hash
     return Read(columns, classes, values, reduce(or_, gaps), code)
 
 
-def _blank_by_prediction(analysis: Analysis, read: Read) -> Finding | None:
+def _blank_by_prediction(analysis: Analysis, read: Read, name: str) -> Finding | None:
     """Find a predicted class whose rows lack a label more often than those of the others."""
     sample, missing = analysis.sample, analysis.request.missing
-    if "predicted" not in read.values or missing == "domain" or not read.blank.any():
+    if name not in read.values or missing == "domain" or not read.blank.any():
         return None
-    predicted, is_blank = map(sample.arrange, (read.values["predicted"], read.blank))
+    predicted, is_blank = map(sample.arrange, (read.values[name], read.blank))
     strata = pooled_strata(sample).ids * analysis.request.reweights  # or else they do not help
     inside = analysis.domains.inside
     used = (predicted >= 0) & (inside is None or sample.arrange(inside))
@@ -86,7 +86,10 @@ def _blank_by_prediction(analysis: Analysis, read: Read) -> Finding | None:
         return None
     gappy = [each.name for column in read.columns.values() for each in column.gappy if each.hasnans]
     return Finding.of(
-        "biased-blanks/predicted", *dict.fromkeys(gappy), name=read.classes.names[code]
+        "biased-blanks/predicted",
+        *dict.fromkeys(gappy),
+        model=read.columns[name].values.name,
+        name=read.classes.names[code],
     )
 
 
@@ -106,7 +109,8 @@ def models(analysis: Analysis, read: Read) -> tuple[Model, Model]:
             "merge that brought the labels, and any where=."
         )
     analysis.report.add(*of_design(variable), *of_empty_groups(Mean(variable)))
-    analysis.report.add(_blank_by_prediction(variable.analysis, read))
+    for name in ("predicted", "baseline"):
+        analysis.report.add(_blank_by_prediction(variable.analysis, read, name))
     own = {name: pick(each, variable.source) for name, each in values.items()}
     model = partial(Model, variable, read.classes.names, own["truth"])
     return model(*map(own.get, OF_BASELINE)), model(*map(own.get, OF_BASELINE.values()))

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
+from pdsyssamp.diagnostics.thin import may_hide_marked_rows
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.statistics.ratio import Ratio
@@ -41,6 +42,9 @@ class HitRate(Ratio):
 
     def doubts(self, estimates: Estimates) -> Doubts:
         own = {self.without_rows: np.isnan(estimates.estimate)}
+        if self.without_rows is Doubt.NEVER_PREDICTED:
+            # A precision's limits allow for unseen rows only as far as it is near 0 or 1.
+            own[Doubt.HIDDEN_PREDICTIONS] = may_hide_marked_rows(self.variable.rows, self._counted)
         if self.variable.corrections.share_limits:  # which allow for few rows, and have a width
             return own | {Doubt.FEW_HEAVY: np.array(False)}
         return Statistic.doubts(self, estimates) | own

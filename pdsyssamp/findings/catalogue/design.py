@@ -411,7 +411,7 @@ ENTRIES = (
                 "If they mean the same, give them one label.",
             ),
             "metrics": Text(
-                "{column} never has the true class {true:label}, and often has {given:label}, "
+                "{column} never has the true class {true:label}, and has {given:label}, "
                 "which is never true",
                 "all those rows count as errors",
                 "If they mean the same, give them one label.",

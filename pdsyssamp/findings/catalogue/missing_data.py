@@ -66,9 +66,9 @@ ENTRIES = (
                 },
             ),
             "predicted": Text(
-                "{column} is blank more often where the model predicts {name:label}",
+                "{column} is blank more often where {model:label} is {name:label}",
                 "the metrics are biased",
-                "Get those labels, or call calibrate() on the prediction, with "
+                "Get those labels, or call calibrate() on that prediction, with "
                 "answered={complete}.",
                 leads=True,
             ),

@@ -340,6 +340,11 @@ ENTRIES = (
                     Situation.ANY: "Draw more rows from those strata.",
                 },
             ),
+            "precision": Text(
+                "no row behind {column} comes from the strata that were sampled thinly",
+                "it is far off if the model predicts that class there",
+                "Check the frame for such rows, and label some.",
+            ),
         },
         """
         The group shows no row in strata whose rows weigh so much more than its own that one or two
