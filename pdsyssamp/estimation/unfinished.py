@@ -57,9 +57,11 @@ def _calibrated_anew(analysis: Analysis, model: Model, done: Done) -> Sample:
     return as_sample(*calibrated(done.scheme, rows, controls, ratios, *how, record.answered))
 
 
-def _cut_back(analysis: Analysis, blank: Array) -> tuple[Analysis, list[int]] | None:
+def _cut_back(
+    analysis: Analysis, blank: Array, missing: str | None
+) -> tuple[Analysis, list[int]] | None:
     frame, domains = analysis.frame, analysis.domains
-    done = as_far_as_done(*read_stored(frame), ~blank, analysis.request.missing)
+    done = as_far_as_done(*read_stored(frame), ~blank, missing)
     if done is None:
         return None
     if (model := analysis.model) is None:
@@ -96,14 +98,17 @@ def without_undone(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) 
     sample, request, domains = analysis.sample, analysis.request, analysis.domains
     if sample.scheme.growth is None or request.missing == "raise":
         return analysis
-    if not blank.any():
-        gappy = domains.labels or gappy
+    missing = request.missing
+    if not blank.any():  # a blank in by or where may well be a group of its own
+        gappy, missing = domains.labels or gappy, missing if sample.absent else "domain"
     blank = blank | domains.memo(
         "unknown", lambda: reads_a_blank(analysis.frame, domains, analysis.where)
     )
     if not (blank.any() or sample.absent):
         return analysis
-    found = domains.memo("done", lambda: _cut_back(analysis, blank), sample, blank, request.missing)
+    found = domains.memo(
+        "done", lambda: _cut_back(analysis, blank, missing), sample, blank, missing
+    )
     if found is None:
         return analysis
     (cut, assumed), report = found, analysis.report

@@ -195,6 +195,8 @@ def test_a_few_blanks_after_a_whole_first_wave_are_read_as_the_user_says(shops):
     assert total(missing="domain")["estimate"].item() == pytest.approx(expected)
     with warns("uneven-waves", "missing='domain'"):
         assert_same(total(), total(missing="reweight"))
+    found = said(lambda: both.syssamp.estimate("id", stat="count", where="y.isna()"))[0]
+    assert found["estimate"].item() == pytest.approx(both["syssamp_weight"] @ both["y"].isna())
 
 
 @each_of("name", ["pps", "guided"])
