@@ -434,9 +434,9 @@ ENTRIES = (
         `column.astype("string").str.split().str.join(" ").str.lower().replace("", None)`.
 
         `change` needs the same labels in both samples, and `metrics` in the truth and the
-        prediction. `extend` keeps the sample's labels for the old rows
-        and takes the frame's for the new ones, so recode both alike. A file turns the
-        codes `"01"` and `"1"` into the same number, unless it is read with `dtype=str`.
+        prediction. `extend` keeps the sample's labels for the old rows and takes the frame's for
+        the new ones, so recode both alike. A file turns the codes `"01"` and `"1"` into the same
+        number, unless it is read with `dtype=str`.
         """,
     ),
     Entry(
