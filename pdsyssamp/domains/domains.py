@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,6 +30,7 @@ class Domains:
     present: Array | bool = True  # the rows that are not wholly blank
     truth: Array | None = None  # what ``where`` gave for each row: 1, 0 or NaN
     labels: list[Hashable] | None = None  # the columns that define them; None if that is unknown
+    key_columns: Sequence[pd.Series] = ()  # what ``by`` gave for each row, inside or not
     memo: Memo = field(default_factory=Memo, init=False)  # of what is worked out for these domains
 
     def __len__(self) -> int:
@@ -101,7 +102,7 @@ def read_domains(
     """Read ``by`` and ``where``. A missing key is a domain; a missing condition is False."""
     match = Matcher(sample, report)
     truth = None if where is None else condition(frame, "where", where, match).to_numpy()
-    keys = read_keys(frame, by, match)
+    keys = key_columns = read_keys(frame, by, match)
     read = _labels_read(frame, by, where)
     inside = None
     if sample.source is not None and len(sample.source) < len(frame):  # it has blank rows
@@ -126,4 +127,4 @@ def read_domains(
     found_keys = [
         pd.Index(key.iloc[one_each], dtype=key.dtype, tupleize_cols=False) for key in keys
     ]
-    return Domains(found_keys, codes, present, truth, read)
+    return Domains(found_keys, codes, present, truth, read, key_columns)

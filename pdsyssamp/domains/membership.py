@@ -101,12 +101,10 @@ def undecided(frame: pd.DataFrame, domains: Domains, where: object) -> Array:
 
 def reads_a_blank(frame: pd.DataFrame, domains: Domains, where: object) -> Array:
     """The rows for which ``where`` or ``by`` reads a missing value, whatever it makes of that."""
-    masks = []
+    masks = [key.isna().to_numpy() for key in domains.key_columns]
     if (truth := domains.truth) is not None:
         everywhere = np.ones(len(frame), dtype=bool)
         masks += [np.isnan(truth), *_reading_gaps(frame, where, truth, everywhere).values()]
-    if domains.keys and domains.codes is not None:
-        masks.append(np.append(domains.keyless, False)[domains.codes])
     return any_of(masks, len(frame))
 
 

@@ -203,7 +203,12 @@ def test_a_few_blanks_after_a_whole_first_wave_are_read_as_the_user_says(shops):
 def test_a_label_in_by_or_where_also_shows_how_far_a_wave_is(shops, name):
     first = first_of(shops, name).assign(label=lambda rows: rows["town"])
     both = extended(first, shops, name)
-    for options in ({"where": "label != 'a'"}, {"where": "label.notna()"}, {"by": "label"}):
+    for options in (
+        {"where": "label != 'a'"},
+        {"where": "label.notna()"},
+        {"by": "label"},
+        {"by": "label", "where": "id < 450"},
+    ):
         found, expected = (s.syssamp.estimate("y", stat="total", **options) for s in (both, first))
         assert_same(found.dropna(subset="estimate"), expected, rtol=1e-5)
 
