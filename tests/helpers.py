@@ -11,6 +11,7 @@ import pytest
 
 from pdsyssamp import SyssampError, SyssampWarning
 from pdsyssamp.findings.catalogue import CATALOGUE
+from pdsyssamp.stored.text import sealed
 
 # The lecture's 40 marks in rising order, and the counts from its library shelves.
 MARKS = [21, 38, 42, 50, 50, 51, 52, 53, 54, 55, 60, 60, 60, 60, 65, 66, 66, 67, 67, 68]
@@ -104,6 +105,14 @@ def assert_same(left, right, columns=FIGURES, rtol=1e-9):
 
 def refused(match):
     return pytest.raises(SyssampError, match=match)
+
+
+def assert_garbled(saved, old, new):
+    """A design text is refused after this edit, although its checksum is right."""
+    body = saved["syssamp_design"][0].partition(" check=")[0]
+    assert old in body
+    with refused("garbled"):
+        saved.assign(syssamp_design=sealed([body.replace(old, new)])[0]).syssamp.validate()
 
 
 @cache

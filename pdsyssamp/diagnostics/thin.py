@@ -93,10 +93,14 @@ def is_few_and_heavy(rows: DomainRows, effective: Array, exact: Array) -> Array:
     return np.asarray(is_few & rows.uneven & ~exact)
 
 
+def _decisive_weight(counts: Array, weight: Array) -> Array:
+    """What one unseen row must weigh to change an estimate from so many rows of this weight."""
+    return np.asarray(np.maximum(divide(_HEAVIER, counts), _DECISIVE) * weight)
+
+
 def may_hide_heavy_rows(rows: DomainRows, weight_elsewhere: Array) -> Array:
     """Whether one row in a stratum where the domain shows none would change its estimate."""
-    least = np.maximum(_HEAVIER / rows.domains.counts, _DECISIVE) * rows.domain_weight
-    return np.asarray(weight_elsewhere >= least)
+    return np.asarray(weight_elsewhere >= _decisive_weight(rows.domains.counts, rows.domain_weight))
 
 
 def may_hide_marked_rows(rows: DomainRows, marked: Array) -> Array:
@@ -107,9 +111,7 @@ def may_hide_marked_rows(rows: DomainRows, marked: Array) -> Array:
     cells = Segments.of_runs(domains.ids, sample.pattern.stratum[sample.strata.ids[rows.places]])
     owners, found = Segments(domains.count(cells.starts)), cells.sum(marked)
     elsewhere = owners.reduce(np.maximum, cells.sum(rows.weight) / cells.counts * (found == 0))
-    least = np.maximum(divide(_HEAVIER, owners.sum(found)), _DECISIVE) * domains.dot(
-        rows.weight, marked
-    )
+    least = _decisive_weight(owners.sum(found), domains.dot(rows.weight, marked))
     return np.asarray((elsewhere >= least) & (owners.sum((found > 0) & (found < cells.counts)) > 0))
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.estimation.analysis import Analysis
-from pdsyssamp.estimation.intervals import Limits, critical, either, student, wider
+from pdsyssamp.estimation.intervals import Limits, critical, either, furthest, student, wider
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.reporting import in_groups, no_width
 from pdsyssamp.estimation.result import Numbers, Result
@@ -24,7 +24,6 @@ from pdsyssamp.variance.joint import FTest, pooled
 from pdsyssamp.variance.pairs import most_dof
 
 _LARGEST_T = 64.0
-_BISECTIONS = 40
 LimitsAt = Callable[[Array], Limits]  # from Student's quantile t
 
 
@@ -44,15 +43,12 @@ class _Gaps(NamedTuple):
 
 def _reaching_zero(limits: LimitsAt, most: Array) -> Array:
     """The t at which each interval first reaches 0, which is at most ``most``."""
-    low = np.zeros_like(most)
-    high = most
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        lower, upper = limits(middle)
-        reaches = (lower <= 0) & (upper >= 0)
-        low = np.where(reaches, low, middle)
-        high = np.where(reaches, middle, high)
-    return low
+
+    def misses(t: Array) -> Array:
+        lower, upper = limits(t)
+        return ~((lower <= 0) & (upper >= 0))
+
+    return furthest(misses, np.zeros_like(most), most)
 
 
 def t_values(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,17 @@ def critical(dof: Array, confidence: float) -> Array:
     distinct, codes = np.unique(dof, return_inverse=True) if len(dof) > 1 else (dof, slice(None))
     quantiles = stdtrit(np.where(distinct > 0, distinct, 1.0), (1 + confidence) / 2)
     return np.asarray(np.where(distinct > 0, quantiles, np.nan)[codes].reshape(dof.shape))
+
+
+def furthest(
+    holds: Callable[[Array], Array], inside: Array, outside: Array, steps: int = 40
+) -> Array:
+    """By bisection: the last value that a condition holds for, on the way from one to the other."""
+    for _ in range(steps):
+        middle = (inside + outside) / 2
+        is_inside = holds(middle)
+        inside, outside = np.where(is_inside, middle, inside), np.where(is_inside, outside, middle)
+    return inside
 
 
 def student(estimate: Array, variance: Array, skewness: Array | float, t: Array) -> Limits:

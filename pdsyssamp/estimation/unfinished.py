@@ -13,7 +13,7 @@ from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import ROWS
 from pdsyssamp.diagnostics.missing import longest_run
 from pdsyssamp.diagnostics.waves import uneven_progress
-from pdsyssamp.domains.membership import membership, reads_a_blank
+from pdsyssamp.domains.membership import reads_a_blank
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.gaps import blank_run
 from pdsyssamp.findings import Finding
@@ -83,8 +83,6 @@ def _lagging(
     sample, domains = analysis.sample, analysis.domains
     if domains.codes is None or cut.growth is None or len(cut) < len(sample.scheme):
         return None
-    if membership(analysis.frame, domains, analysis.where, gappy[0], blank).unknown.any():
-        return None  # the domains are made of the answers
     rows, answered = domains.select(sample, None)[0], ~sample.arrange(blank)
     assert sample.scheme.growth is not None
     done = divide(cut.growth.shares, sample.scheme.growth.shares)
@@ -101,9 +99,10 @@ def without_undone(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) 
     missing = request.missing
     if not blank.any():  # a blank in by or where may well be a group of its own
         gappy, missing = domains.labels or gappy, missing if sample.absent else "domain"
-    blank = blank | domains.memo(
+    unknown = domains.memo(
         "unknown", lambda: reads_a_blank(analysis.frame, domains, analysis.where)
     )
+    blank = blank | unknown
     if not (blank.any() or sample.absent):
         return analysis
     found = domains.memo(
@@ -115,7 +114,8 @@ def without_undone(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) 
     if request.missing != "domain" and (request.reweights or not sample.absent):
         # What is done must be a random part of its wave, which the rows that are left cannot show.
         report.add(blank_run(analysis, gappy, longest_run(sample, ~sample.arrange(blank))))
-    report.add(_lagging(analysis, cut.sample.scheme, blank, gappy))
+    if not unknown.any():  # or else the domains are made of the answers
+        report.add(_lagging(analysis, cut.sample.scheme, blank, gappy))
     if assumed and request.statistic.ADDS_UP:
         report.add(Finding.of("uneven-waves/assumed", *gappy, wave=assumed[0]))
     return replace(analysis, sample=cut.sample, model=cut.model, domains=cut.domains)

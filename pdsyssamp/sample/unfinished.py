@@ -20,8 +20,8 @@ from pdsyssamp.designs.growth import CERTAIN, Growth
 from pdsyssamp.stored.columns import Rows
 
 _BEHIND = 2.33  # standard errors between two waves' rates, which chance passes once in a hundred
-_MISSED = 3  # answers: a wave that should have so many has none by chance once in twenty times
 _FAR_BEHIND = 3  # the same where blanks may be rows outside a domain, and a mistake costs more
+_MISSED = 3  # answers: a wave that should have so many has none by chance once in twenty times
 
 
 class Done(NamedTuple):
@@ -107,10 +107,13 @@ class _Drawn:
         rows = self.rows
         return np.asarray(self.strata.starts[rows.strata.ids] + rows.order - self.empty_before)
 
-    def having(self, marked: Array | bool) -> Array:
+    def having(self, marked: Array) -> Array:
         """The units that have a marked row."""
-        marked = np.broadcast_to(marked, len(self.unit))
         return np.bincount(self.unit, marked, self.waves.total) > 0
+
+    @cached_property
+    def present(self) -> Array:
+        return np.bincount(self.unit, minlength=self.waves.total) > 0
 
     def count(self, marked: Array) -> Array:
         """Count units, with shape (strata, waves)."""
@@ -139,7 +142,7 @@ class _Drawn:
         is_early = np.arange(self.empty.shape[1]) <= last[:, None]
         lacking = self.growth.sure[np.arange(len(last)), last] - self.strata.sum(found)
         lacking -= (self._of_stage("emptycertain") * is_early).sum(axis=1)
-        among = among & ~self.having(True) & is_early.ravel()[self.waves.ids]
+        among = among & ~self.present & is_early.ravel()[self.waves.ids]
         return np.asarray(found | _some(among, self.strata, lacking))
 
 
@@ -210,7 +213,7 @@ def as_far_as_done(scheme: Scheme, rows: Rows, answered: Array, missing: str | N
     if (growth := scheme.growth) is None:
         return None
     drawn = _Drawn(scheme, growth, rows)
-    present, has_answer = drawn.having(True), drawn.having(answered[rows.ilocs])
+    present, has_answer = drawn.present, drawn.having(answered[rows.ilocs])
     first = np.zeros(len(scheme), dtype=np.int64)
     is_sure = drawn.chances(np.zeros_like(growth.steps)) == 1
     sure = drawn.certain(is_sure & rows.is_certain, first, ~present)

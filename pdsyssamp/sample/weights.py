@@ -13,7 +13,7 @@ from pdsyssamp.stored.read import find_columns, has_lost_weight
 
 # Of the largest weight. No design gives so little, but SAS's 0 stays below it when it is rescaled.
 _NEXT_TO_NOTHING = 1e-60
-_ROUNDED = 0.005  # a weight is 1 or more, so two decimal places move it by at most this share
+ROUNDED = 0.005  # a weight is 1 or more, so two decimal places move it by at most this share
 
 
 def zero_weights(frame: pd.DataFrame, scheme: Scheme, rows: Rows) -> Finding | None:
@@ -37,15 +37,15 @@ def departs_from_design(sample: Sample) -> bool:
     if Trait.POSITIONS not in scheme.traits or scheme.calibration is not None:
         return False
     weight = sample.weight
-    if weight.min() < 1 - _ROUNDED:
+    if weight.min() < 1 - ROUNDED:
         return True
-    if sample.clusters is None and (weight[sample.is_certain] > 1 + _ROUNDED).any():
+    if sample.clusters is None and (weight[sample.is_certain] > 1 + ROUNDED).any():
         return True
     if sample.clusters is None and sample.pattern.size_step.any():
         return False
     alike = sample.strata if sample.clusters is None else sample.clusters.inner.strata
     low, high = (alike.reduce(end, weight) for end in (np.minimum, np.maximum))
-    if (high > low * (1 + _ROUNDED)).any():
+    if (high > low * (1 + ROUNDED)).any():
         return True
     if sample.clusters is not None or Trait.LINE not in scheme.traits or scheme.N is None:
         return False
@@ -54,5 +54,5 @@ def departs_from_design(sample: Sample) -> bool:
     # At the design's weight a stratum has its n rows, give or take one for each start.
     pattern = sample.pattern
     sizes, drawn = scheme.N[pattern.stratum], scheme.n[pattern.stratum]
-    slack = np.maximum(pattern.replicates, 1) + drawn * _ROUNDED
+    slack = np.maximum(pattern.replicates, 1) + drawn * ROUNDED
     return bool((np.abs(sizes / low - drawn) > slack).any())

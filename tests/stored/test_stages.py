@@ -13,9 +13,8 @@ from pdsyssamp.designs.registry import SCHEMES
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.schemas import sample_schema
 from pdsyssamp.stored.columns import COLUMNS
-from pdsyssamp.stored.text import sealed
 from tests.derived import streets
-from tests.helpers import assert_same, each_of, refused, said, warns
+from tests.helpers import assert_garbled, assert_same, each_of, said, warns
 
 SAVED = Path(__file__).parent.parent / "fixtures/v3/stages"
 
@@ -100,8 +99,4 @@ def test_the_manual_and_the_fixtures_have_every_stored_word():
     ],
 )
 def test_a_text_that_no_draw_writes_is_refused(name, old, new):
-    saved = pd.read_csv(SAVED / f"{name}.csv")
-    body = saved["syssamp_design"][0].partition(" check=")[0]
-    assert old in body
-    with refused("garbled"):
-        saved.assign(syssamp_design=sealed([body.replace(old, new)])[0]).syssamp.validate()
+    assert_garbled(pd.read_csv(SAVED / f"{name}.csv"), old, new)

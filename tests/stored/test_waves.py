@@ -6,9 +6,8 @@ import pandas as pd
 import pytest
 
 from pdsyssamp.schemas import sample_schema
-from pdsyssamp.stored.text import sealed
 from tests.derived import streets
-from tests.helpers import assert_same, each_of, refused, said
+from tests.helpers import assert_garbled, assert_same, each_of, refused, said
 
 SAVED = Path(__file__).parent.parent / "fixtures/v4/waves"
 
@@ -83,11 +82,7 @@ def test_a_saved_sample_opens_and_its_seed_draws_the_same_rows(homes, name):
     ],
 )
 def test_a_text_that_no_draw_writes_is_refused(name, old, new):
-    saved = pd.read_csv(SAVED / f"{name}.csv")
-    body = saved["syssamp_design"][0].partition(" check=")[0]
-    assert old in body
-    with refused("garbled"):
-        saved.assign(syssamp_design=sealed([body.replace(old, new)])[0]).syssamp.validate()
+    assert_garbled(pd.read_csv(SAVED / f"{name}.csv"), old, new)
 
 
 @each_of("name", WAVES)

@@ -24,6 +24,7 @@ from pdsyssamp.designs.pps.sizes import Sums
 from pdsyssamp.drawing.extend.wave import Wave, refuse_edited_weights
 from pdsyssamp.frame.source import Reader
 from pdsyssamp.sample.read import as_sample
+from pdsyssamp.sample.weights import ROUNDED
 from pdsyssamp.stored.columns import DESIGN, FIRST_WEIGHT, ORDER, POSITION, SLOT, WAVE, WEIGHT
 from pdsyssamp.variance.formulas import FORMULAS
 from pdsyssamp.variance.scores import DomainRows, Scores
@@ -31,7 +32,6 @@ from pdsyssamp.variance.stages import stages
 from pdsyssamp.weighting.nonresponse import pooled_strata
 
 _SAME = 1e-9  # sums that were stored with 12 digits, of sizes that a spreadsheet kept 15 of
-_ROUNDED = 0.005  # a weight is 1 or more, so two decimal places move it by at most this share
 _GOLDEN = 0.6180339887498949
 
 
@@ -53,6 +53,10 @@ class WaveBySize(Wave):
     @cached_property
     def _listed_sizes(self) -> Array:
         return self.listing.arrange(self.sizes)
+
+    @cached_property
+    def _positions(self) -> Array:
+        return self.listing.positions(np.arange(self._listed.total))
 
     def _chances(self, step: Array) -> Array:
         return capped(self._listed_sizes / self._listed.expand(step))
@@ -78,7 +82,7 @@ class WaveBySize(Wave):
 
     @cached_property
     def _checksum(self) -> Array:
-        salt = 1 + self.listing.positions(np.arange(self._listed.total)) * _GOLDEN % 1
+        salt = 1 + self._positions * _GOLDEN % 1
         return self._listed.dot(salt, self._chances(self._steps[:, 0]))
 
     def _fits_the_first_draw(self, scheme: Pps) -> Array:
@@ -91,8 +95,7 @@ class WaveBySize(Wave):
         if scheme.sorted:  # the order is not stored
             return np.asarray(fits)
         listed, rows = self._listed, self.rows
-        positions = self.listing.positions(np.arange(listed.total))
-        order = np.lexsort((positions, listed.ids))
+        order = np.lexsort((self._positions, listed.ids))
         others = (self._so_far * (self._so_far < 1))[order]
         ends = np.empty(listed.total)
         ends[order] = np.cumsum(others)
@@ -122,8 +125,6 @@ class WaveBySize(Wave):
             fits[scheme.stratum_numbers] = self._fits_the_first_draw(scheme)
         elif scheme.growth is not None:
             fits = _agree(self._checksum, self.everywhere(scheme.growth.sizes))
-        base = rows.weight if rows.base_weight is None else rows.base_weight
-        is_odd = np.abs(base * self._so_far[self.places] - 1) > _ROUNDED
         if not fits.all():
             place = "" if strata.keys is None else f" in {strata.name(~fits)}"
             raise SyssampError(
@@ -131,7 +132,8 @@ class WaveBySize(Wave):
                 f"{place}, so the weights would be wrong. Pass the frame as it was then, with all "
                 "its digits, and keep any newer values in another column."
             )
-        if is_odd.any():
+        base = rows.weight if rows.base_weight is None else rows.base_weight
+        if (np.abs(base * self._so_far[self.places] - 1) > ROUNDED).any():
             refuse_edited_weights()
 
     @cached_property
@@ -153,21 +155,16 @@ class WaveBySize(Wave):
     def _after(self) -> Array:
         return self._chances(self._step)
 
-    def _by_position(self, listed: Array) -> Array:
-        if self.listing.rows is None:
-            return listed
-        values = np.empty_like(listed)
-        values[self.listing.rows] = listed
-        return values
-
     @cached_property
     def _further(self) -> Array:
-        """Each row's probability in this wave, if it was not drawn before."""
-        return divide(self._after - self._so_far, 1 - self._so_far)
+        """In the frame's order: each row's probability in this wave, if it was not drawn before."""
+        chances = np.empty(len(self.sizes))
+        chances[self._positions] = divide(self._after - self._so_far, 1 - self._so_far)
+        return chances
 
     def draw(self) -> LaterPpsDraw:
         self._check()
-        chances = self._by_position(self._further).copy()
+        chances = self._further.copy()
         chances[self.rows.position] = 0
         return LaterPpsDraw(
             size=None, read=lambda *_: chances, jitter=self.jitter, wave=self.number
@@ -181,7 +178,7 @@ class WaveBySize(Wave):
         """
         sample = as_sample(replace(self.scheme, calibration=None), self.rows)
         strata, is_open = pooled_strata(sample), ~sample.is_certain
-        net = 1 - self._by_position(self._further)[sample.position]
+        net = 1 - self._further[sample.position]
         mean = divide(strata.dot(net, is_open), strata.sum(is_open))
         scores = Scores(
             DomainRows.of(sample, np.arange(strata.total), strata), net - mean[strata.ids]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,24 +9,13 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments, divide, group_order
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
-from pdsyssamp.estimation.intervals import either
+from pdsyssamp.estimation.intervals import either, furthest
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.variance.method import Scored
 
 _BISECTIONS = 50
 _ROUNDING = 1e-11
-
-
-def _furthest(holds: Callable[[Array], Array], inside: Array, end: float) -> Array:
-    """The last value that a condition holds for, on the way from ``inside`` to an end."""
-    outside = np.full_like(inside, end)
-    inside = np.where(holds(outside), outside, inside)
-    for _ in range(_BISECTIONS):
-        middle = (inside + outside) / 2
-        is_inside = holds(middle)
-        inside, outside = np.where(is_inside, middle, inside), np.where(is_inside, outside, middle)
-    return inside
 
 
 @dataclass(kw_only=True)
@@ -114,8 +102,11 @@ class Auc(Statistic):
             return np.asarray((x - area) ** 2 <= t**2 * most)
 
         start = np.where(np.isnan(variance * t), np.nan, area)
-        limits = _furthest(holds, start, 0), _furthest(holds, start, 1)
-        return replace(estimates, limits=either(estimates.uncertainty.exact, (area, area), limits))
+        ends = np.zeros_like(area), np.ones_like(area)
+        low, high = (np.where(holds(x), x, furthest(holds, start, x, _BISECTIONS)) for x in ends)
+        return replace(
+            estimates, limits=either(estimates.uncertainty.exact, (area, area), (low, high))
+        )
 
     def doubts(self, estimates: Estimates) -> Doubts:
         return {

@@ -74,12 +74,9 @@ class F1(HitRate):
         """
         assert self.precision is not None
         assert self.recall is not None
-        values, lows = (
-            divide(1, np.array(each), np.inf)
-            for each in zip(
-                *((x.estimate, x.limits[0]) for x in (self.precision, self.recall)), strict=True
-            )
-        )
+        parts = self.precision, self.recall
+        values = divide(1, np.array([each.estimate for each in parts]), np.inf)
+        lows = divide(1, np.array([each.limits[0] for each in parts]), np.inf)
         has_both = np.isfinite(values).all(axis=0)
         apart = np.hypot(*(lows - np.where(has_both, values, 0)))
         return np.where(has_both, 2 / (values.sum(axis=0) + apart), 0)

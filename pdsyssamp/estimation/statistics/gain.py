@@ -16,6 +16,7 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
+from pdsyssamp.estimation.intervals import furthest
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.statistics.classifier import Sum, within
@@ -24,7 +25,6 @@ from pdsyssamp.variance.method import Scored
 
 _ROUNDING = 1e-12
 _FULL = 0.2  # rows with a smaller residual are of a usual outcome, and tell less of the rare one
-_BISECTIONS = 40
 _LEAST_LOG_P = -60.0
 
 
@@ -146,11 +146,8 @@ class MacroGain(Gain):
 
     def _margin_and_p_value(self, alpha: float, size: Array, exact: Array) -> tuple[Array, Array]:
         margin, p_value = super()._margin_and_p_value(alpha, size, exact)
-        low, high = np.full(len(size), _LEAST_LOG_P), np.zeros(len(size))
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            reaches = self._of_classes(np.exp(middle)) >= size
-            low, high = np.where(reaches, middle, low), np.where(reaches, high, middle)
+        ends = np.full(len(size), _LEAST_LOG_P), np.zeros(len(size))
+        low = furthest(lambda log_p: self._of_classes(np.exp(log_p)) >= size, *ends)
         return np.maximum(margin, self._of_classes(alpha) * ~exact), np.maximum(
             p_value, np.exp(low)
         )
