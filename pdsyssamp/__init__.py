@@ -31,6 +31,7 @@ __all__ = [
     "SyssampAccessor",
     "SyssampError",
     "SyssampWarning",
+    "concat",
     "explain",
     "sample_chunks",
     "schemas",
@@ -44,9 +45,14 @@ if "dask.dataframe" in sys.modules:
 if TYPE_CHECKING:
     from pdsyssamp import schemas, theory
     from pdsyssamp.designs.description import Design
+    from pdsyssamp.drawing.concat import concat
     from pdsyssamp.engines.chunks import sample_chunks
 else:
-    _HOMES = {"Design": "designs.description", "sample_chunks": "engines.chunks"}
+    _HOMES = {
+        "Design": "designs.description",
+        "concat": "drawing.concat",
+        "sample_chunks": "engines.chunks",
+    }
 
     def __getattr__(name: str) -> object:
         """Load the other public names on first use."""

@@ -615,17 +615,27 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
 
         return Design._of(read_sample(self._frame).scheme)
 
-    def validate(self) -> pd.DataFrame:
-        """Check that this frame is a sound sample, and return it unchanged.
+    def validate(self, schema: Any = None) -> pd.DataFrame:
+        """Check through pandera that this frame is a sound sample, and return it unchanged.
+
+        One error lists every faulty column with a few of its rows, and has pandera's error as its
+        cause. This runs even where pandera is switched off, and drops and coerces nothing.
+
+        Parameters
+        ----------
+        schema : pandera DataFrameSchema or DataFrameModel, optional
+            Rules for your own columns. It does not see the ``syssamp_`` columns.
 
         Examples
         --------
-        >>> pd.DataFrame({"y": range(50)}).syssamp.linear(10).syssamp.validate().shape
+        >>> import pandera.pandas as pa
+        >>> sample = pd.DataFrame({"y": range(50)}).syssamp.linear(10)
+        >>> sample.syssamp.validate(pa.DataFrameSchema({"y": pa.Column(int)}, strict=True)).shape
         (5, 5)
         """
-        from pdsyssamp.sample.read import read_sample
+        from pdsyssamp.validating.validate import validate
 
-        read_sample(self._frame)
+        validate(self._frame, schema)
         return self._given
 
     def _rows(
@@ -886,6 +896,54 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             level=level,
             missing=missing,
             fpc=fpc,
+        )
+
+    def failure_rates(
+        self,
+        schema: Any,
+        *,
+        by: Any = None,
+        variance: str = "auto",
+        where: Condition | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Estimate the share of the frame's rows that fail each check of a pandera schema.
+
+        Every rate is over all the rows. Blanks in a column that is not nullable, and values that
+        cannot be coerced, are checks too. Each check runs once, on the sample's rows, so one that
+        looks at other rows, as a test for duplicates or outliers does, sees the sample alone.
+
+        Parameters
+        ----------
+        schema : pandera DataFrameSchema or DataFrameModel
+            It does not see the ``syssamp_`` columns.
+        by, variance, where, level
+            As in `estimate`.
+
+        Returns
+        -------
+        DataFrame
+            The table of `estimate`, indexed by ``column`` and ``check``. Checks of the whole row
+            have the column ``(row)``, and the last row, ``("(any)", "any")``, is for any check.
+            Uniqueness, a check with one verdict for a whole column, and one that could not run are
+            NaN, with a warning, and are left out of ``any``.
+
+        Examples
+        --------
+        >>> import pandera.pandas as pa
+        >>> schema = pa.DataFrameSchema({"y": pa.Column(int, pa.Check.lt(900))})
+        >>> sample = pd.DataFrame({"y": range(1000)}).syssamp.linear(10, start=2)
+        >>> sample.syssamp.failure_rates(schema)["estimate"].round(2)
+        column  check
+        y       not_nullable      0.0
+                less_than(900)    0.1
+        (any)   any               0.1
+        Name: estimate, dtype: float64
+        """
+        from pdsyssamp.analyses.failure_rates.failure_rates import failure_rates
+
+        return failure_rates(
+            self._frame, schema, by=by, variance=variance, where=where, level=level
         )
 
     def change(

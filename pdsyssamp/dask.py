@@ -151,6 +151,11 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
         )
         return rows.metrics(truth, predicted, by=by, where=where, **options)
 
+    def failure_rates(self, schema: Any, **options: Any) -> pd.DataFrame:
+        """Estimate how often a schema's checks fail, on the client, which gets all columns."""
+        rows, by, where = self._with_keys(None, options.pop("by", None), options.pop("where", None))
+        return rows.failure_rates(schema, by=by, where=where, **options)
+
     def change(
         self, before: Any, col: Labels, variance: str = "auto", **options: Any
     ) -> pd.DataFrame:

@@ -27,15 +27,17 @@ from pandera.errors import SchemaError
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.texts import from_texts
-from pdsyssamp.sample.read import read_sample
-from pdsyssamp.stored.columns import DESIGN, REQUIRED, WEIGHT
+from pdsyssamp.sample.parts import read_whole
+from pdsyssamp.stored.columns import DESIGN, PART, REQUIRED, WEIGHT
 from pdsyssamp.stored.read import (
     RANGES,
     as_texts,
     checked,
+    checked_parts,
     filled_rows,
     find_columns,
     has_no_weight,
+    has_parts,
     is_blank,
     require_columns,
 )
@@ -77,8 +79,9 @@ def _check_rows_were_drawn(frame: pd.DataFrame) -> None:
 
 
 def _read_design(frame: pd.DataFrame) -> Scheme | None:
+    """None if there is no row, or if there may be a design for each of several parts."""
     cells = _drawn_cells(frame, DESIGN)
-    return None if cells is None else from_texts(as_texts(cells)[1])
+    return None if cells is None or has_parts(frame) else from_texts(as_texts(cells)[1])
 
 
 def _check_cells(name: str, frame: pd.DataFrame) -> None:
@@ -88,11 +91,17 @@ def _check_cells(name: str, frame: pd.DataFrame) -> None:
         scheme = _read_design(frame)
     except SyssampError:  # the design has a check of its own
         scheme = None
-    if scheme is not None and scheme.ALLOWS_ZERO_WEIGHTS and WEIGHT in find_columns(frame):
+    allows_zeros = has_parts(frame) if scheme is None else scheme.ALLOWS_ZERO_WEIGHTS
+    if allows_zeros and WEIGHT in find_columns(frame):
         frame = frame[~has_no_weight(find_columns(frame)[WEIGHT])]
-    needed = REQUIRED if scheme is None else scheme.value_columns
-    if name in needed and (cells := _drawn_cells(frame, name)) is not None:
+    if (cells := _drawn_cells(frame, name)) is None:
+        return
+    if name == PART:
+        checked_parts(cells)
+    elif name in (REQUIRED if scheme is None else scheme.value_columns):
         checked(cells, name)
+    elif has_parts(frame) and len(filled := cells[~is_blank(cells)]):  # only some parts have it
+        checked(filled, name)
 
 
 # Each can fail on its own, so that lazy=True reports them all.
@@ -107,7 +116,7 @@ _PARTS: dict[str, _Step] = {
 def _check_whole(frame: pd.DataFrame) -> None:
     """Read the sample, and refuse it unless it is empty or a part has done so already."""
     try:
-        read_sample(frame)
+        read_whole(frame)
     except SyssampError:
         reported = any(_fault(part, frame) for part in _PARTS.values())
         if not reported and _drawn_cells(frame, DESIGN) is not None:

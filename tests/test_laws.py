@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import pdsyssamp
 from pdsyssamp import SyssampWarning
 from pdsyssamp.estimation.analysis import open_analysis
 from pdsyssamp.estimation.options import read_request
@@ -45,6 +46,9 @@ DESIGNS["empty"] = lambda f, n, **o: f.syssamp.linear(n=n * 5 // 4, **o)
 DESIGNS["pps_empty"] = lambda f, n, **o: f.syssamp.pps("size", n * 5 // 4, **o)
 EXTENDABLE = {"linear", "step", "jitter", "circular", "mrss", "repeated", "empty", "members"}
 EXTENDABLE |= {"pps", "pps_empty", "guided"}
+# Concatenated samples, of unlike parts or of like ones. The first part has all the adjustments.
+DESIGNS |= dict.fromkeys(["concat", "concat_like"])
+EXTENDABLE |= {"concat"}
 
 
 class Cell(NamedTuple):
@@ -65,6 +69,8 @@ class Cell(NamedTuple):
         """The others are refused by name, as the tests of each draw show."""
         if self.design == "grid":
             return not (self.strata or self.clusters or self.waves)
+        if self.design == "concat_like":
+            return not (self.clusters or self.waves or self.calibrated)
         if self.design == "guided":
             return self.calibrated and not self.clusters
         if self.design in ("empty", "pps_empty", "members") and not self.clusters:
@@ -81,6 +87,9 @@ CELLS += [
     for cell in CELLS
     if cell.waves and cell.missing and cell.design in BY_SIZE
 ]
+
+
+CELLS.sort(key=lambda cell: cell.design.startswith("concat"))
 
 
 def some_cells(step, start):
@@ -132,12 +141,27 @@ def members(homes):
     )
 
 
+def joined(*parts):
+    """The parts are of one frame here, which the laws do not mind and concat warns of."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SyssampWarning)
+        return pdsyssamp.concat(dict(enumerate(parts)), name="week")
+
+
 @cache
-def drawn(design, strata, clusters, waves, calibrated):
+def drawn(design, strata, clusters, waves, calibrated, seed=5):
+    if design == "concat_like":
+        return joined(*(drawn("linear", strata, False, False, False, x) for x in (5, 6, 7)))
+    if design == "concat":
+        return joined(
+            drawn("linear", strata, clusters, waves, calibrated),
+            drawn("pps", strata, False, False, False, 6),
+            drawn("survey", strata, clusters, False, calibrated, 7),
+        )
     villages, homes = frames()
     frame = villages if clusters else homes
     n = (20 if clusters else 80) * (1 if strata else 2)
-    options = {"by": "region" if strata else None, "random_state": 5}
+    options = {"by": "region" if strata else None, "random_state": seed}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SyssampWarning)
         sample = DESIGNS[design](frame, n, **options)
@@ -166,8 +190,8 @@ def drawn(design, strata, clusters, waves, calibrated):
     return sample
 
 
-def sample_of(cell):
-    sample = drawn(*cell[:5])
+def sample_of(cell, **seed):
+    sample = drawn(*cell[:5], **seed)
     if cell.missing is None:
         return sample
     if cell.unfinished:
@@ -285,7 +309,7 @@ def separate_strata_are_independent(cell, sample, ask):
 
 
 def a_covariance_has_the_variances_on_its_diagonal(cell, sample, ask):
-    variance = {"grid": "matern", "survey": "srs"}.get(cell.design, "diff")
+    variance = {"grid": "matern", "survey": "srs", "concat": "srs"}.get(cell.design, "diff")
     analysis = open_analysis(sample, read_request(missing=cell.missing), variance, "group")
     variable = read_variable(analysis, "y")
     scored = [each.scored(variable.rows, variable.y.values) for each in (mean, total)]
@@ -396,6 +420,42 @@ def units_order_and_files_change_nothing(cell, sample, ask):
     assert_agree(moved.metrics("y > 52e6", **options), sample.syssamp.metrics("y > 52", **options))
 
 
+def a_part_has_the_estimates_that_it_had_alone(cell, sample, ask):
+    def average(rows, weights):
+        return rows["y"].to_numpy() @ weights.to_numpy() / weights.to_numpy().sum()
+
+    # Beside a like part and an unlike one, so that it is read in both ways in some cells.
+    others = (
+        sample_of(
+            cell._replace(
+                design="survey", clusters=not cell.clusters, waves=False, unfinished=False
+            )
+        ),
+        sample_of(cell, seed=8) if cell.design != "declared" else sample.assign(id=-sample["id"]),
+    )
+    history = joined(others[0], sample, others[1]).syssamp
+    options, own = {"missing": cell.missing}, {"missing": cell.missing, "where": "week == 1"}
+    for stat in ("mean", "total", "median", "std", "count"):
+        found, alone = history.estimate("y", stat=stat, by="week", **options), ask("y", stat=stat)
+        assert_agree(found.loc[[1]], alone, ["estimate", "n", "n_missing"])
+        np.testing.assert_allclose(found.loc[[1], "se"], alone["se"], 1e-7, 1e-7)
+        if stat != "count":
+            assert_agree(found.loc[[1]], alone, [*NUMBERS, "deff"])
+    shares = history.estimate("kind", stat="proportion", by=["week", "group"], **options)
+    assert_agree(shares.loc[1], ask("kind", stat="proportion", by="group"))
+    alone = sample.syssamp
+    for call in (
+        lambda x, **o: x[["x", "y"]].corr(**o),
+        lambda x, **o: x.regress("y ~ x", **o),
+        lambda x, **o: x.metrics("y > 52", "x > 4", score="x", **o),
+        lambda x, **o: x.contrast("y", "group", **o),
+        lambda x, **o: x.estimate_with(average, cols="y", replicates=4, **o),
+    ):
+        assert_agree(call(history, **own), call(alone, **options), ["estimate", "se", "n"])
+    gaps = history.contrast("y", "week", **options)
+    assert_agree(gaps.loc[[1]], alone.change(others[0], "y", **options), ["estimate", "se"])
+
+
 LAWS = [
     a_group_equals_its_rows_through_where,
     a_group_of_any_verb_equals_its_rows_through_where,
@@ -410,6 +470,7 @@ LAWS = [
     a_wave_without_answers_changes_nothing,
     units_order_and_files_change_nothing,
     every_method_raises_a_doubt,
+    a_part_has_the_estimates_that_it_had_alone,
 ]
 SPEAKS_OF = {
     separate_strata_are_independent: lambda cell: cell.strata and not cell.calibrated,
@@ -420,8 +481,12 @@ SPEAKS_OF = {
     ),
     a_wave_without_answers_changes_nothing: lambda cell: (
         cell.waves
+        and cell.design != "concat"  # its parts have this law, and the last gives it to the whole
         and cell.missing == "reweight"
         and (not cell.calibrated or (cell.design in BY_SIZE and not cell.clusters))
+    ),
+    a_part_has_the_estimates_that_it_had_alone: lambda cell: (
+        cell.design not in ("grid", "repeated", "mrss", "concat", "concat_like")
     ),
 }
 CASES = [(cell, law) for cell, law in product(CELLS, LAWS) if SPEAKS_OF.get(law, bool)(cell)]

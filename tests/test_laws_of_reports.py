@@ -19,6 +19,7 @@ REFERENCES = " ".join(
 )
 DIGITS = 7
 SOME_CELLS = some_cells(19, 13)  # describe knows nothing of designs
+ANSWERED = [cell for cell in CELLS if cell.missing is None]
 
 
 def numbers(cells):
@@ -57,7 +58,17 @@ def test_describe_gives_what_estimate_gives(cell):
 
 
 @pytest.mark.costly
-@pytest.mark.parametrize("cell", [cell for cell in CELLS if cell.missing is None], ids=str)
+@pytest.mark.parametrize("cell", [cell for cell in ANSWERED if cell.design == "concat"], ids=str)
+def test_methods_text_tells_of_each_part_what_it_would_alone(cell):
+    sample = sample_of(cell)
+    text = sample.syssamp.methods_text()
+    assert f" {len(sample)} " in text
+    for _, part in sample.groupby("week"):
+        assert part.syssamp.methods_text().partition(" Confidence intervals")[0] in text
+
+
+@pytest.mark.costly
+@pytest.mark.parametrize("cell", [cell for cell in ANSWERED if cell.design != "concat"], ids=str)
 def test_methods_text_tells_of_what_was_done_and_no_more(cell):
     sample = sample_of(cell)
     text = sample.syssamp.methods_text()

@@ -20,7 +20,7 @@ TEST = ["statistic", "dof_num", "dof", "p_value"]
 
 
 def named(cell):
-    return {"grid": "matern", "survey": "srs"}.get(cell.design, "diff")
+    return {"grid": "matern", "survey": "srs", "concat": "srs"}.get(cell.design, "diff")
 
 
 @cache

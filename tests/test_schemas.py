@@ -94,22 +94,22 @@ def test_the_schemas_can_be_pickled(homes):
             copy.validate(broken)
 
 
-def test_no_check_depends_on_pandera():
+def test_estimates_do_not_load_pandera_and_no_check_depends_on_its_switches():
     code = """
 import sys, pandas, pdsyssamp
 frame = pandas.DataFrame({"x": [5, -1, 3, 4, 6, 2]})
 sample = frame.abs().syssamp.pps("x", 3)
 sample.syssamp.estimate("x")
+print("pandera" in sys.modules)
 for call in (lambda: frame.syssamp.pps("x", 2), sample.assign(syssamp_weight=0).syssamp.validate):
     try:
         call()
     except pdsyssamp.SyssampError:
         print("refused")
-print("pandera" in sys.modules)
 """
     off = {"PANDERA_VALIDATION_ENABLED": "False", "PANDERA_VALIDATION_DEPTH": "SCHEMA_ONLY"}
     printed = subprocess.check_output([sys.executable, "-c", code], text=True, env=os.environ | off)
-    assert printed.split() == ["refused", "refused", "False"]
+    assert printed.split() == ["False", "refused", "refused"]
 
 
 def test_importing_and_drawing_load_no_heavy_library():

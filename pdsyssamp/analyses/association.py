@@ -66,9 +66,7 @@ def _refuse_large(groups: int, label: Hashable, levels: int) -> None:
 
 
 def _pooled_dof(variable: Variable) -> float:
-    regression = variable.weights.regression
-    spare = 1.0 if regression is None else regression.spare
-    return joint.pooled_dof(variable.rows, variable.analysis.formula, spare)
+    return joint.pooled_dof(variable.rows, variable.analysis.formula, variable.weights.spare)
 
 
 def _doubt_about_units(variable: Variable, codes: Array) -> Finding | None:

@@ -18,6 +18,7 @@ from pdsyssamp.core.errors import SyssampError, not_pandas
 from pdsyssamp.core.segments import Array, batches
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.diagnostics.overlap import Sampled, are_dependent
+from pdsyssamp.diagnostics.parts import likely_pairs, shared_rows, split
 from pdsyssamp.domains.domains import Domains
 from pdsyssamp.estimation.analysis import Analysis, open_analysis
 from pdsyssamp.estimation.differences import difference
@@ -122,6 +123,18 @@ def _of_column(
     return replace(result, findings=[*changes.report.findings, *of_before])
 
 
+def _share_rows(later: Analysis, earlier: Analysis, columns: list[Hashable]) -> bool:
+    fpc = later.request.fpc
+    if later.parts is None and earlier.parts is None:
+        one, other = (Sampled(each.frame, each.sample) for each in (later, earlier))
+        return are_dependent(one, other, columns, fpc=fpc)
+    sides = [
+        split(x.frame, np.zeros(len(x.frame), dtype=int) if x.parts is None else x.parts.numbers)
+        for x in (earlier, later)
+    ]
+    return shared_rows(likely_pairs(*sides), columns, fpc=fpc) is not None
+
+
 def change(
     frame: pd.DataFrame,
     before: object,
@@ -154,8 +167,7 @@ def change(
         refuse_many_estimates(later, sum(len(each.details) for each in results), len(places[0]))
     result = joined(results)
     findings = [each for each in result.findings if each.sign not in OF_EMPTY_GROUPS]
-    sides = Sampled(frame, later.sample), Sampled(before, earlier.sample)
-    if are_dependent(*sides, columns, fpc=request.fpc):
+    if _share_rows(later, earlier, columns):
         findings.insert(0, Finding.of("same-sample"))
     method = later.formula.name if later.formula.name == earlier.formula.name else variance
     return replace(result, method=method, findings=findings).table()

@@ -31,20 +31,23 @@ def _refuse_misplaced(frame: pd.DataFrame, variance: object) -> None:
             )
 
 
-def estimate(
+def open_estimate(
     frame: pd.DataFrame,
-    col: Labels,
     variance: str = "auto",
     *,
     by: object = None,
     where: Condition | None = None,
     groups: int | None = None,
     **options: Any,
-) -> Result:
-    """Open the sample once, and run each column through the pipeline."""
+) -> Analysis:
+    """Open the sample, given the arguments of ``estimate`` but for its columns."""
     _refuse_misplaced(frame, variance)
-    analysis = open_analysis(frame, read_request(**options), variance, by, where, groups)
-    return of_columns(analysis, labels("col", col))
+    return open_analysis(frame, read_request(**options), variance, by, where, groups)
+
+
+def estimate(frame: pd.DataFrame, col: Labels, variance: str = "auto", **options: Any) -> Result:
+    """Open the sample once, and run each column through the pipeline."""
+    return of_columns(open_estimate(frame, variance, **options), labels("col", col))
 
 
 def of_columns(analysis: Analysis, columns: list[Hashable]) -> Result:

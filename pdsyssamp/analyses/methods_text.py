@@ -6,8 +6,9 @@ Every work that it cites is listed in docs/references.md.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import chain
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ from pdsyssamp.designs.calibration import (
     Control,
 )
 from pdsyssamp.designs.stage import Stage
+from pdsyssamp.sample.parts import Block, read_parts
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Clusters, Sample
 from pdsyssamp.sample.weights import departs_from_design
@@ -39,6 +41,9 @@ from pdsyssamp.variance.corrections import Corrections
 from pdsyssamp.variance.scores import cautious
 from pdsyssamp.weighting.calibration.model import Marker, has_edited_weights, staleness
 
+_MOST_NAMED = 6  # of so many like parts, the numbers are listed
+_NUMBER = r"\d+(?:,\d{3})*(?:\.\d+)?(?:e-\d+)?"
+_FIGURE = re.compile(rf"(?<![\w.-]){_NUMBER}(?: to {_NUMBER})?(?![\w-])")
 _TARGETS = {
     ROWS: "the number of units",
     SUM: "the total of {}",
@@ -241,14 +246,64 @@ def _is_whole_frame(sample: Sample) -> bool:
     return len(sample.scheme) == sample.scheme.stratum_count
 
 
+def _of_sample(frame: pd.DataFrame, sample: Sample) -> Iterator[str]:
+    """The sentences on the draw, the weights and the standard errors."""
+    yield from chain(account(sample.scheme), _second_stage(sample), _weights(frame, sample))
+    if _is_census(sample):
+        yield "As every unit was taken, the estimates have no sampling error."
+    else:
+        yield from _standard_errors(sample, formulas.default(sample.scheme.traits).corrections)
+
+
+def _is_census(sample: Sample) -> bool:
+    is_whole = sample.strata.total == sample.scheme.row_count
+    return bool(is_whole and sample.pattern.census.all() and _is_whole_frame(sample))
+
+
+def _range(figures: Sequence[str]) -> str:
+    """One figure or range that holds all of several."""
+    ends = sorted({x for each in figures for x in each.split(" to ")}, key=_as_number)
+    return " to ".join(dict.fromkeys((ends[0], ends[-1])))
+
+
+def _as_number(figure: str) -> float:
+    return float(figure.replace(",", ""))
+
+
+def _of_parts(blocks: list[Block]) -> Iterator[str]:
+    """Parts whose sentences differ only in their figures are told together, with ranges."""
+    yield (
+        f"The sample of {sum(block.sample.strata.total for block in blocks):,} units was made of "
+        f"{len(blocks):,} independent samples of different frames, called its parts. Each kept its "
+        "own weights, and their variances were added, with degrees of freedom combined as for "
+        "strata."
+    )
+    alike: dict[str, dict[int, list[str]]] = {}
+    for block in blocks:
+        text = " ".join(_of_sample(block.frame, block.sample))
+        alike.setdefault(_FIGURE.sub(lambda _: "\0", text), {})[block.numbers[0]] = _FIGURE.findall(
+            text
+        )
+    for template, parts in alike.items():
+        ranges = map(_range, zip(*parts.values(), strict=True))
+        which = (
+            f"each of parts {joined(map(str, parts))}" if len(parts) > 1 else f"part {min(parts)}"
+        )
+        if len(parts) == len(blocks) or len(parts) > _MOST_NAMED:
+            which = f"each of {'the' if len(parts) == len(blocks) else len(parts)} parts"
+        yield f"The following holds for {which}."
+        yield "".join(chain(*zip_longest(template.split("\0"), ranges, fillvalue="")))
+
+
 def methods_text(frame: pd.DataFrame, version: str) -> str:
     """Check the sample, and put its stored design into words."""
-    sample = read_sample(frame)
-    corrections = formulas.default(sample.scheme.traits).corrections
-    errors = chain(_standard_errors(sample, corrections), _intervals(corrections))
-    is_whole = sample.strata.total == sample.scheme.row_count
-    if is_whole and sample.pattern.census.all() and _is_whole_frame(sample):
-        errors = chain(["As every unit was taken, the estimates have no sampling error."])
+    if (parts := read_parts(frame, apart=True)) is None:
+        samples = [read_sample(frame)]
+        sentences = [*_of_sample(frame, samples[0])]
+    else:
+        samples = [block.sample for block in parts.blocks]
+        sentences = [*_of_parts(parts.blocks)]
+    if not all(map(_is_census, samples)):
+        sentences += _intervals(formulas.default(samples[0].scheme.traits).corrections)
     closing = f"The analysis was done with pdsyssamp {version}, using its default variance method."
-    design = chain(account(sample.scheme), _second_stage(sample), _weights(frame, sample))
-    return " ".join(chain(design, errors, [closing]))
+    return " ".join([*sentences, closing])

@@ -18,28 +18,30 @@ from pdsyssamp.estimation.replicates import doubt_about_order, open_replicates, 
 from pdsyssamp.stored.columns import WEIGHT
 from pdsyssamp.stored.read import find_columns, has_no_weight
 from pdsyssamp.stored.write import labels_beside
-from pdsyssamp.variance.replicates import read_matrix
+from pdsyssamp.variance.replicates import Signs, read_matrix
 
 
 def _weights(analysis: Analysis, matrix: Array) -> Array:
     """The weights of the frame's rows, with shape (replicates, rows)."""
-    frame = analysis.frame
-    sample = analysis.sample
-    replicates = open_replicates(analysis, sample, matrix)
+    frame, parts, signs = analysis.frame, analysis.parts, Signs(matrix)
     weights = np.empty((len(matrix), len(frame)))
     # Blank rows stay blank.
-    unused = np.where(has_no_weight(find_columns(frame)[WEIGHT]), 0, np.nan)
-    rows = slice(None) if sample.source is None else sample.source
+    weights[:] = np.where(has_no_weight(find_columns(frame)[WEIGHT]), 0, np.nan)
+    blocks = []
+    for place, own in analysis.of_blocks().items():
+        rows = own.sample.source if parts is None else own.sample.arrange(parts.blocks[place].ilocs)
+        replicates = open_replicates(own, own.sample, signs)
+        blocks.append((own, replicates, slice(None) if rows is None else rows))
     for number in with_progress(range(len(matrix)), "Replicating", " replicates"):
-        weights[number] = unused
-        weights[number, rows] = sample.weight * replicate_factors(analysis, replicates, number)
+        for own, replicates, places in blocks:
+            weights[number, places] = own.sample.weight * replicate_factors(own, replicates, number)
     return weights
 
 
 def replicate_weights(frame: pd.DataFrame, count: int) -> pd.DataFrame:
     """Build one column of weights a replicate, if memory can hold them."""
     matrix = read_matrix(count)
-    analysis = open_analysis(frame, read_request())
+    analysis = open_analysis(frame, read_request(), apart=True)
     size = 8 * len(matrix) * len(frame)
     free = free_memory()
     is_short = free is not None and size > free
@@ -56,8 +58,9 @@ def replicate_weights(frame: pd.DataFrame, count: int) -> pd.DataFrame:
             f"and {room}. Pass fewer replicates, or use estimate_with(), which holds one replicate "
             "at a time."
         )
-    if Trait.ASSUMED_ORDER in analysis.sample.scheme.traits:
-        analysis.report.add(doubt_about_order(frame, analysis.sample))
+    for own in analysis.of_blocks().values():
+        if Trait.ASSUMED_ORDER in own.sample.scheme.traits:
+            own.report.add(doubt_about_order(own.frame, own.sample))
     analysis.report.warn()
     names = labels_beside(frame, [f"repweight_{number}" for number in range(1, len(matrix) + 1)])
     return pd.DataFrame(weights.T, index=frame.index.copy(), columns=names, copy=False)

@@ -90,6 +90,20 @@ class Scheme(Stored, ABC):
         return _overall(self.N, self.numbering.allN if self.numbering else None)
 
     @property
+    def frame_sizes(self) -> Array | None:
+        """By stratum: the size of the frame that it is a stratum of; None if unknown."""
+        if self.numbering is not None and self.numbering.partN is not None:
+            return self.numbering.partN
+        return None if (size := self.frame_size) is None else np.full(len(self), size)
+
+    @property
+    def rows_before(self) -> Array:
+        """By stratum: the rows of the earlier frames, where its strata come from several."""
+        if self.numbering is None or self.numbering.before is None:
+            return np.zeros(len(self), dtype=np.int64)
+        return self.numbering.before
+
+    @property
     def sample_size(self) -> int:
         """n over all strata, absent ones included."""
         return int(self.numbering.alln[0] if self.numbering else self.n.sum())
@@ -134,6 +148,10 @@ class Scheme(Stored, ABC):
     def has_relative_weights(self) -> bool:
         """Whether its weights are known not to count the population's rows."""
         return False
+
+    def has_population(self, weight: Array) -> bool:
+        """Whether these weights of its rows count a population's, also by a calibration."""
+        return True
 
     @property
     def situation(self) -> Situation:
@@ -299,7 +317,7 @@ class Stepped(Scheme, ABC):
     @property
     def rows_elsewhere(self) -> Array:
         """For each stratum, the frame's rows in all the others."""
-        return np.asarray((self.frame_size or 0) - self.N)
+        return np.asarray(np.asarray(self.frame_sizes) - self.N)
 
     def is_plausible(self) -> bool:
         return super().is_plausible() and holds(self.k > 0, self.per >= 1)

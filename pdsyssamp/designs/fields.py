@@ -108,6 +108,9 @@ class Numbering(Stored):
     alln: Array
     alleligible: Array | None = None
     draw: Array
+    # Where like parts of a concatenated sample are read as strata; neither is stored.
+    partN: Array | None = None  # the rows of the stratum's own frame
+    before: Array | None = None  # and those of the frames before it
 
     @property
     def is_one_draw(self) -> bool:

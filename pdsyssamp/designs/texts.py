@@ -117,8 +117,8 @@ def _design_of(text: Text) -> type[Scheme]:
     return design
 
 
-def from_texts(texts: Sequence[str]) -> Scheme:
-    """Read the distinct, normalised texts of one sample, in the order given."""
+def read_texts(texts: Sequence[str]) -> tuple[Scheme, int]:
+    """The scheme that some texts of one template spell, unchecked, and their version."""
     text = parse(texts)
     design = _design_of(text)
     try:
@@ -127,8 +127,19 @@ def from_texts(texts: Sequence[str]) -> Scheme:
         scheme = design.read(text, **{name: part.read(text) for name, part in parts.items()})
     except (ValueError, OverflowError) as error:
         refuse_garbled(texts[0], f"cannot be read ({str(error)[:80]})")
+    return scheme, text.version
+
+
+def is_sound(scheme: Scheme, version: int) -> bool:
+    """Whether some draw could have written this scheme, in this version of the format."""
+    return _version(scheme) == version and scheme.is_plausible()
+
+
+def from_texts(texts: Sequence[str]) -> Scheme:
+    """Read the distinct, normalised texts of one sample, in the order given."""
+    scheme, version = read_texts(texts)
     if len(scheme) > 1 and not (scheme.numbering and scheme.numbering.is_one_draw):
         refuse_mixed()
-    if _version(scheme) != text.version or not scheme.is_plausible():
+    if not is_sound(scheme, version):
         refuse_garbled(texts[0], "has parts or sizes that no draw can have")
     return scheme

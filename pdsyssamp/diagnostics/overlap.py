@@ -31,7 +31,7 @@ _CLOSELY = 0.4  # a lesser correlation of the steps may be from a cycle that bot
 
 
 # A column that nobody asked about may hold anything: lists, broken text, numbers beyond floats.
-_UNREADABLE = (SyssampError, TypeError, ValueError, ArithmeticError, NotImplementedError)
+UNREADABLE = (SyssampError, TypeError, ValueError, ArithmeticError, NotImplementedError)
 
 
 class Sampled(NamedTuple):
@@ -107,7 +107,7 @@ def _are_parts(one: Sampled, other: Sampled, labels: list[Hashable]) -> bool:
     rows = _Pairs(*(np.arange(side.sample.strata.total) for side in (one, other)))
     first, second = (x[:_PROBES] for x in _paired(rows, _row_numbers(one), _row_numbers(other)))
     for label in labels if len(first) else ():
-        with suppress(*_UNREADABLE):
+        with suppress(*UNREADABLE):
             if not one.values(label, first).equals(other.values(label, second)):
                 return False
     return True
@@ -154,7 +154,7 @@ def _pairings(
         return
     tried = 0
     for label in labels:
-        with suppress(*_UNREADABLE):
+        with suppress(*UNREADABLE):
             if tried < _MOST_NAMES and (pairs := _by_name(one, other, label, probes)) is not None:
                 tried += 1
                 yield pairs, [each for each in labels if each is not label]
@@ -226,7 +226,7 @@ def _moves_together(values: Array, strata: Array) -> bool:
 def _are_the_same(
     one: Sampled, other: Sampled, label: Hashable, pairs: _Pairs, *, is_read: bool
 ) -> bool:
-    with suppress(*_UNREADABLE), np.errstate(all="ignore"):
+    with suppress(*UNREADABLE), np.errstate(all="ignore"):
         values = _unit_values(one, other, label, pairs)
         if _names_the_units(values) and not _follows_the_order(one, label, pairs.one):
             return True

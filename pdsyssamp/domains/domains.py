@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -63,6 +63,23 @@ class Domains:
         if self.codes is None:
             return np.array([values.sum()])
         return np.bincount(self.codes + 1, values, len(self) + 1)[1:]
+
+    def among(self, ilocs: Array, rows: int) -> Domains:
+        """The same domains, in which only some of the frame's ``rows`` count."""
+        present = np.zeros(rows, dtype=bool)
+        present[ilocs] = True
+        codes = np.where(present, 0 if self.codes is None else self.codes, -1)
+        return replace(self, codes=codes, present=present)
+
+    def take(self, ilocs: Array) -> Domains:
+        """The same domains, for a frame of some of the rows."""
+        return replace(
+            self,
+            codes=None if self.codes is None else self.codes[ilocs],
+            present=self.present if isinstance(self.present, bool) else self.present[ilocs],
+            truth=None if self.truth is None else self.truth[ilocs],
+            key_columns=[key.take(ilocs) for key in self.key_columns],
+        )
 
     def select(self, sample: Sample, usable: Array | None) -> tuple[DomainRows, Array]:
         """The usable rows of the domains that have any, and how many each of all domains has."""

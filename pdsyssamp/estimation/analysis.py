@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pdsyssamp.core.columns import column, key_codes
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.types import Condition
 from pdsyssamp.diagnostics.calibration import nonresponse
 from pdsyssamp.domains.domains import Domains, read_domains
+from pdsyssamp.domains.membership import undecided
 from pdsyssamp.estimation.linearisation import Linearisation
+from pdsyssamp.estimation.summed import Summed
 from pdsyssamp.expressions import Column, read_column
-from pdsyssamp.findings import Report, Situation
+from pdsyssamp.findings import Finding, Report, Situation
+from pdsyssamp.sample.parts import Parts, about_part, read_parts
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.sample.weights import zero_weights
@@ -22,6 +26,7 @@ from pdsyssamp.variance import formulas
 from pdsyssamp.variance.method import VarianceMethod
 from pdsyssamp.weighting.calibration.matrix import Matrix, Regression
 from pdsyssamp.weighting.calibration.model import Model, guides_of, read_model
+from pdsyssamp.weighting.parts import PartWeights
 from pdsyssamp.weighting.weights import Weights
 
 if TYPE_CHECKING:
@@ -65,6 +70,8 @@ class Analysis:
     request: Request
     formula: formulas.Formula
     report: Report
+    parts: Parts | None = None  # of a concatenated sample, which ``sample`` has stacked
+    models: Sequence[Model | None] = ()  # the calibration of each of their blocks
 
     @property
     def regression(self) -> Regression | None:
@@ -77,7 +84,47 @@ class Analysis:
 
     def variance_method(self, weights: Weights) -> VarianceMethod:
         """How this sample's variances are found, for a column with these weights."""
+        if isinstance(weights, PartWeights):
+            return Summed.of(weights, self.formula, lambda x, own: Linearisation(x.weights, own))
         return Linearisation(weights, self.formula)
+
+    def of_blocks(self) -> dict[int, Analysis]:
+        """The question as it is put to each block that may have rows in a domain, by its place.
+
+        A sample that was not concatenated is its own only block.
+        """
+        if (parts := self.parts) is None:
+            return {0: self}
+        found = {}
+        for place, domains in self.domains.memo("blocks", self._domains_by_block, parts).items():
+            _, _, frame, sample = parts.blocks[place]
+            model, formula = self.models[place], self.formula
+            formula = formulas.default(sample.scheme.traits) if formula.is_auto else formula
+            report = Report(_situation(sample, model), self.report.findings)
+            found[place] = Analysis(
+                frame, sample, model, domains, self.where, self.request, formula, report
+            )
+        return found
+
+    def _domains_by_block(self) -> dict[int, Domains]:
+        assert self.parts is not None
+        may_count = self.domains.inside
+        if may_count is not None:
+            may_count = may_count | undecided(self.frame, self.domains, self.where)
+        found = {}
+        for place, (_, ilocs, frame, _) in enumerate(self.parts.blocks):
+            if may_count is None or may_count[ilocs].any():
+                found[place] = own = self.domains.take(ilocs)
+                if self.models[place] is not None and own.labels:
+                    # A column that names the part divides none of its calibration's totals.
+                    labels = [x for x in own.labels if not _is_constant(frame, x)]
+                    found[place] = replace(own, labels=labels)
+        return found
+
+    def doubts_about_totals(self) -> list[Finding | None]:
+        """Why totals and counts may be off. Raises if they mean nothing."""
+        samples = (each.sample for each in self.of_blocks().values())
+        return [sample.scheme.doubt_about_totals(sample.weight) for sample in samples]
 
     def read(self, name: str, label: object) -> Column:
         """Read a column or an expression, and report what the latter gives reason to doubt."""
@@ -94,6 +141,34 @@ class Analysis:
         return replace(self, report=Report(self.report.situation, [*self.report.findings]))
 
 
+def _is_constant(frame: pd.DataFrame, label: Hashable) -> bool:
+    return key_codes(column(frame, "by", label), sort=False)[1] == 1
+
+
+def _situation(sample: Sample, model: Model | None) -> Situation:
+    return sample.scheme.situation | (Situation.ANY if model is None else Situation.CALIBRATED)
+
+
+def _calibration_doubts(sample: Sample, staleness: Finding | None) -> list[Finding | None]:
+    calibration = sample.scheme.calibration
+    return [staleness, *nonresponse(calibration.doubts if calibration else ())]
+
+
+def _with_parts(analysis: Analysis, parts: Parts) -> Analysis:
+    """Read each block's calibration, and report what is in doubt about those that take part."""
+    read = []
+    for numbers, _, frame, sample in parts.blocks:
+        with about_part(numbers):
+            read.append(read_model(frame, sample))
+    analysis = replace(analysis, parts=parts, models=[model for model, _ in read])
+    if all(analysis.models):
+        analysis.report.situation |= Situation.CALIBRATED
+    for place, own in analysis.of_blocks().items():
+        own.report.add(zero_weights(own.frame, own.sample.scheme, own.sample))
+        own.report.add(*_calibration_doubts(own.sample, read[place][1]))
+    return analysis
+
+
 def open_analysis(
     frame: pd.DataFrame,
     request: Request,
@@ -101,19 +176,24 @@ def open_analysis(
     by: object = None,
     where: Condition | None = None,
     groups: int | None = None,
+    *,
+    apart: bool = False,
 ) -> Analysis:
-    """Read and check the sample, its calibration and the domains. Every analysis starts here."""
-    sample = read_sample(frame)
+    """Read and check the sample, its calibration and the domains. Every analysis starts here.
+
+    ``apart`` keeps even like parts of a concatenated sample apart, as reweighting always does.
+    """
+    parts = read_parts(frame, apart=apart or request.reweights)
+    sample = read_sample(frame) if parts is None else parts.stacked()
     formula = formulas.choose(variance, groups, request.as_asked(sample))
     report = Report(sample.scheme.situation)
     report.add(zero_weights(frame, sample.scheme, sample))
     domains = read_domains(frame, sample, by, where, report)
     model, staleness = read_model(frame, sample)
-    if model is not None:
-        report.situation |= Situation.CALIBRATED
-    calibration = sample.scheme.calibration
-    report.add(staleness, *nonresponse(calibration.doubts if calibration else ()))
-    return Analysis(frame, sample, model, domains, where, request, formula, report)
+    report.situation = _situation(sample, model)
+    report.add(*_calibration_doubts(sample, staleness))
+    analysis = Analysis(frame, sample, model, domains, where, request, formula, report)
+    return analysis if parts is None else _with_parts(analysis, parts)
 
 
 def open_groups(

@@ -126,6 +126,10 @@ def in_one_pass(scored: Scored, weights: Weights, formula: Formula) -> Uncertain
             covariance.basis_of(basis, fit), own, seen % domains, scored.estimate.ravel()[seen]
         )
         variance.ravel()[seen] = combined_variances(results, formula)
+        if (is_elsewhere := (counts == 0) & (scored.estimate > 0)).any():
+            # A category that has its cases in other parts of the sample scores -p·b here.
+            of_domains = covariance.basis_of(basis, fit).take(slice(domains))
+            variance += is_elsewhere * scored.estimate**2 * combined_variances(of_domains, formula)
         if len(of_stages) > 2:
             dof = np.tile(covariance.design_dof(b.rows, formula), (len(counts), 1))  # of no cases
             dof.ravel()[seen] = covariance.dof_with_certain_clusters(

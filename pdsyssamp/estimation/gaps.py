@@ -101,7 +101,7 @@ class Gaps:
             yield self._run()
         if self.blank.any() or self.analysis.sample.absent:
             yield self._large_blank()
-            yield self._shift()
+            yield self.shift()
 
     @cached_property
     def _answered(self) -> Array:
@@ -335,7 +335,7 @@ class Gaps:
                 return True
         return False
 
-    def _shift(self) -> Finding | None:
+    def shift(self) -> Finding | None:
         """Find blanks that matter: respondents differ in something known that predicts y."""
         analysis = self.analysis
         sample = analysis.sample

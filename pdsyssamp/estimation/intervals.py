@@ -133,7 +133,7 @@ class Share(NamedTuple):
         if (view := uncertainty.cautious) is not None:
             return own._replace(cautious=Cautious(view.variance, per_row(view.variance), view.dof))
         unused = Cautious(*[np.array(np.nan)] * 3)
-        return own if weights.regression is None else own._replace(cautious=unused)
+        return own._replace(cautious=unused) if weights.is_calibrated else own
 
     def limits(self, t: Array, dof: Array, t_of_size: Array | None = None) -> Limits:
         """The limits at Student's quantile t, which is on ``dof`` degrees of freedom."""

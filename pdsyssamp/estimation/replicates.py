@@ -24,7 +24,7 @@ from pdsyssamp.variance.covariance import Uncertainty
 from pdsyssamp.variance.dof import of_tails
 from pdsyssamp.variance.formulas import FORMULAS
 from pdsyssamp.variance.method import Scored
-from pdsyssamp.variance.replicates import Replicates
+from pdsyssamp.variance.replicates import Replicates, Signs
 from pdsyssamp.variance.scores import DomainRows
 from pdsyssamp.weighting.weights import Weights
 
@@ -89,11 +89,12 @@ def _doubt_about_starts(frame: pd.DataFrame, sample: Sample) -> Finding | None:
     return None
 
 
-def open_replicates(analysis: Analysis, sample: Sample, matrix: Array) -> Replicates:
+def open_replicates(
+    analysis: Analysis, sample: Sample, signs: Signs, *, is_unordered: bool = False
+) -> Replicates:
     """Set up the replicates of the sample or its respondents, and record their doubts."""
-    replicates = Replicates(
-        sample, matrix, analysis.regression.leverage if analysis.regression else None
-    )
+    leverage = analysis.regression.leverage if analysis.regression else None
+    replicates = Replicates(sample, signs, leverage, is_unordered=is_unordered)
     if replicates.has_lone:
         analysis.report.add(Finding.of("lone-row"))
     if Trait.REPLICATES in sample.scheme.traits:

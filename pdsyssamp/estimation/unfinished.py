@@ -69,10 +69,7 @@ def _cut_back(
     else:
         sample = _calibrated_anew(analysis, model, done)
         model, _ = read_model(frame, sample)
-    present = np.zeros(len(frame), dtype=bool)
-    present[sample.ilocs] = True
-    codes = np.where(present, 0 if domains.codes is None else domains.codes, -1)
-    domains = replace(domains, codes=codes, present=present)
+    domains = domains.among(sample.ilocs, len(frame))
     return replace(analysis, sample=sample, model=model, domains=domains), done.assumed
 
 

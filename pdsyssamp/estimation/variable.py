@@ -16,13 +16,16 @@ from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, dot, pick
 from pdsyssamp.domains.strata import DomainStrata
-from pdsyssamp.estimation import missing
+from pdsyssamp.estimation import missing, parts
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.gaps import Gaps
+from pdsyssamp.estimation.summed import own_formula
 from pdsyssamp.estimation.unfinished import without_undone
+from pdsyssamp.sample.parts import about_part
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.corrections import Corrections
 from pdsyssamp.variance.scores import DomainRows
+from pdsyssamp.weighting.parts import PartWeights
 from pdsyssamp.weighting.weights import Weights
 
 _ADVICE = ", or for the share of each category, use stat='proportion' or value_counts()"
@@ -106,6 +109,16 @@ class Variable:
     def corrections(self) -> Corrections:
         return self.analysis.formula.corrections
 
+    def corrected_in_part(self, is_on: Callable[[Corrections], bool]) -> Array | None:
+        """The rows of the parts that have a correction which the whole has not; None if none."""
+        weights, formula = self.weights, self.analysis.formula
+        if not isinstance(weights, PartWeights) or is_on(formula.corrections):
+            return None
+        rows = np.zeros(self.rows.domains.total, dtype=bool)
+        for piece in weights.pieces:
+            rows[piece.rows] = is_on(own_formula(piece, formula).corrections)
+        return rows if rows.any() else None
+
     @property
     def source(self) -> Array | None:
         """The ilocs of the usable rows in the user's frame; None if they are all, in order."""
@@ -151,24 +164,22 @@ class Variable:
         return np.asarray(blanks + self.strata.absent)
 
 
-def usable_rows(
+def _gappy(named: Sequence[pd.Series], blank: Array) -> list[Hashable]:
+    """The labels of the columns that have the blanks, or else that of the first."""
+    gappy = [each.name for each in named if blank.any() and (len(named) == 1 or each.hasnans)]
+    return list(dict.fromkeys(gappy or [each.name for each in named[:1]]))
+
+
+def _of_one_sample(
     analysis: Analysis,
     column: pd.Series,
     blank: Array,
     columns: Sequence[pd.Series],
-    sources: Sequence[pd.Series] = (),
+    gappy: Sequence[Hashable],
 ) -> Variable:
-    """Settle the weights, given the frame's blank rows, and count answers and blanks by domain.
-
-    The values of ``columns`` show whether the blanks matter. Findings name those that have blanks,
-    or in their place the user's ``sources`` from which they were worked out.
-    """
     request, domains, name = analysis.request, analysis.domains, column.name
     has_blanks = blank.any()
     blanks = unanswered = domains.count(blank) if has_blanks else np.zeros(len(domains), np.int64)
-    named = sources or columns
-    gappy = [each.name for each in named if has_blanks and (len(named) == 1 or each.hasnans)]
-    gappy = list(dict.fromkeys(gappy or [each.name for each in named[:1]]))
     analysis = without_undone(analysis, blank, gappy)
     sample = analysis.sample
     if analysis.domains is not domains:
@@ -187,13 +198,77 @@ def usable_rows(
     return Variable(analysis, column, weights, counts, blanks, unanswered)
 
 
+def _of_parts(
+    analysis: Analysis,
+    column: pd.Series,
+    blank: Array,
+    columns: Sequence[pd.Series],
+    gappy: Sequence[Hashable],
+) -> Variable:
+    """Let each block of a concatenated sample settle its own weights, and join them."""
+    assert analysis.parts is not None
+    found = {}
+    for place, own in analysis.of_blocks().items():
+        numbers, ilocs, *_ = analysis.parts.blocks[place]
+        taken = [each.take(ilocs) for each in columns]
+        first = taken[0] if taken and columns[0] is column else column.take(ilocs)
+        with about_part(numbers):
+            found[place] = _of_one_sample(own, first, blank[ilocs], taken, gappy)
+    analysis = parts.as_far_as_done(analysis, {i: x.analysis for i, x in found.items()})
+    weights = parts.joined_weights(analysis, {i: (x.weights, x.counts) for i, x in found.items()})
+    counts, blanks, unanswered = np.sum(
+        [(each.counts, each.blanks, each.unanswered) for each in found.values()], axis=0
+    )
+    blank = blank & analysis.domains.present
+    read = [each.name for each in columns if each.name is not None] or [column.name]
+    analysis.report.add(*parts.across_parts(analysis, weights, blank, gappy, read))
+    if analysis.request.missing is None and (weights.owners.counts > 1).any():
+        gaps = Gaps(analysis, column.name, columns, gappy, blank, blanks, weights)
+        analysis.report.add(None if analysis.request.statistic.ADDS_UP else gaps.shift())
+    return Variable(analysis, column, weights, counts, blanks, unanswered)
+
+
+def usable_rows(
+    analysis: Analysis,
+    column: pd.Series,
+    blank: Array,
+    columns: Sequence[pd.Series],
+    sources: Sequence[pd.Series] = (),
+) -> Variable:
+    """Settle the weights, given the frame's blank rows, and count answers and blanks by domain.
+
+    The values of ``columns`` show whether the blanks matter. Findings name those that have blanks,
+    or in their place the user's ``sources`` from which they were worked out.
+    """
+    settle = _of_one_sample if analysis.parts is None else _of_parts
+    return settle(analysis, column, blank, columns, _gappy(sources or columns, blank))
+
+
+def with_known_totals(variable: Variable, read: Sequence[Sequence[Hashable]]) -> Variable:
+    """Note if a calibration has fixed, in these domains, the total of each set of columns."""
+
+    def noted(analysis: Analysis, weights: Weights) -> Weights:
+        model, keys = analysis.model, analysis.domains.labels
+        if model is None or keys is None:
+            return weights
+        return replace(weights, is_known=all(model.covers([*each, *keys]) for each in read))
+
+    weights = variable.weights
+    if not weights.is_calibrated:
+        return variable
+    if not isinstance(weights, PartWeights):
+        return replace(variable, weights=noted(variable.analysis, weights))
+    blocks = variable.analysis.of_blocks()
+    return replace(variable, weights=weights.changed(lambda x: noted(blocks[x.block], x.weights)))
+
+
 def read_variable(
     analysis: Analysis, label: Hashable, sources: Sequence[pd.Series] = ()
 ) -> Variable:
     """Read the columns that the statistic needs, and treat their missing values as asked."""
     statistic = analysis.request.statistic
     if statistic.ADDS_UP:
-        analysis.report.add(analysis.sample.scheme.doubt_about_totals(analysis.sample.weight))
+        analysis.report.add(*analysis.doubts_about_totals())
     named = statistic.columns(analysis.request, label)
     found = [analysis.read(*each) for each in named.items()]
     columns = [each.values for each in found]
@@ -204,15 +279,9 @@ def read_variable(
     variable = usable_rows(analysis, columns[0], blank, columns, sources)
     analysis = variable.analysis
     is_derived = statistic.READS != "blanks" and any(each.is_derived for each in found)
-    may_be_known = statistic.IS_LINEAR and not is_derived
-    if (
-        analysis.model is not None
-        and may_be_known
-        and (keys := analysis.domains.labels) is not None
-    ):
+    if statistic.IS_LINEAR and not is_derived:
         read = [[]] if statistic.READS == "blanks" else [[each.name] for each in columns]
-        is_known = all(analysis.model.covers([*x, *keys]) for x in read)
-        variable = replace(variable, weights=replace(variable.weights, is_known=is_known))
+        variable = with_known_totals(variable, read)
 
     def picked() -> tuple[Values, ...]:
         pairs = zip(columns, numbers, strict=False)

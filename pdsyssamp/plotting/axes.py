@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 PLAIN, ALERT, GUIDE = "tab:blue", "tab:red", "0.35"
+_LONG_WORD = re.compile(r"(\S{40})(?=\S)")
 
 
 def axes(ax: Axes | None, height: float = 4.5) -> Axes:
@@ -70,9 +72,13 @@ def legend(
 
 
 def name_axes(ax: Axes, x: object, y: object, title: str) -> None:
-    """Label the axes as written: matplotlib would read text between dollar signs as a formula."""
-    ax.set_xlabel(str(x), parse_math=False)
-    ax.set_ylabel(str(y), parse_math=False)
+    """Label the axes as written: matplotlib would read text between dollar signs as a formula.
+
+    It wraps a label at the figure's edge, but only between words, so long words are cut here.
+    Wrapping would parse a formula after all.
+    """
+    for name, label in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
+        name(_LONG_WORD.sub("\\1\n", str(label)), parse_math=False, wrap="$" not in str(label))
     ax.set_title(title, parse_math=False)
 
 

@@ -19,6 +19,7 @@ from pdsyssamp.plotting.axes import GUIDE, PLAIN, axes, legend, name_axes, name_
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 _FIGURES = ["estimate", "ci_low", "ci_high"]
 _ESTIMATED = (*STATISTICS, "corr", "metric")
@@ -29,7 +30,7 @@ _INTERACTION = re.compile(r":(?![^\[(]*[\])])")  # a colon within a level or a c
 _QUOTED_NAME = re.compile(r"""Q\((["'])(.*?)\1\)""")
 
 
-class _Labels(NamedTuple):
+class Names(NamedTuple):
     """Some index levels of a table, as one."""
 
     title: str
@@ -37,21 +38,47 @@ class _Labels(NamedTuple):
     codes: Array  # for each row of the table
 
     @staticmethod
-    def of(keys: list[pd.Series], rows: int) -> _Labels:
+    def of(keys: list[pd.Series], rows: int) -> Names:
         """Name the combinations in their order of appearance."""
         if not keys:
-            return _Labels("", [""], np.zeros(rows, dtype=int))
+            return Names("", [""], np.zeros(rows, dtype=int))
         texts = [", ".join(each) for each in zip(*map(key_texts, keys), strict=True)]
         codes, names = pd.factorize(pd.Index(texts))
         title = ", ".join("group" if key.name is None else str(key.name) for key in keys)
-        return _Labels(title, list(names), codes)
+        return Names(title, list(names), codes)
 
 
-def check_table(table: pd.DataFrame) -> None:
+class Plotted(NamedTuple):
+    """The estimates that a plot shows, from a result or from the user's table."""
+
+    index: pd.Index  # type: ignore[assignment]
+    figures: list[Array]  # the estimates, and their lower and upper limits
+    stat: str
+    percent: str = ""  # such as "95% "; a table does not say how confident its intervals are
+    is_model: bool = False
+    is_comparison: bool = False
+
+    @staticmethod
+    def of_result(result: Result, confidence: float) -> Plotted:
+        figures = [each.ravel("F") for each in result.numbers[:3]]
+        return Plotted(result.index(), figures, result.stat, f"{100 * confidence:g}% ")
+
+    @staticmethod
+    def of_table(table: pd.DataFrame) -> Plotted:
+        stat = table["stat"].iloc[0]
+        is_model = stat not in _ESTIMATED and ("p_value" in table or "term" in table.index.names)
+        if is_model:
+            is_slope = table.index.get_level_values(-1) != "Intercept"  # which dwarfs the others
+            table = table[is_slope] if is_slope.any() else table
+        figures = [floats(table[name]) for name in _FIGURES]
+        return Plotted(table.index, figures, stat, "", is_model, is_model or "p_value" in table)
+
+
+def check_table(table: pd.DataFrame, example: str) -> None:
     """Refuse a frame that is no table of estimates of one statistic."""
     if lacking := [name for name in (*_FIGURES, "stat") if name not in table.columns]:
         raise SyssampError(
-            "Name the column to plot, as in plot.estimates('income', by='region'). Without one, "
+            f"Name the column to plot, as in plot.{example}. Without one, "
             "the frame must be a table from estimate, contrast, change or regress, and this one "
             f"lacks {first_few(lacking)}."
         )
@@ -67,12 +94,12 @@ def _plain_term(term: str) -> str:
     return _LEVEL_OF_TERM.sub(lambda match: f"{match[1] or ''} = {match[2]}", term)
 
 
-def _take_ours(keys: list[pd.Series], *names: str) -> list[pd.Series]:
+def take_ours(keys: list[pd.Series], *names: str) -> list[pd.Series]:
     """Remove the last index level if it is ours, which has underscores if a key took its name."""
     return [keys.pop()] if keys and str(keys[-1].name).rstrip("_") in names else []
 
 
-def _arrange(index: pd.Index, stat: str) -> tuple[_Labels, _Labels, list[str]]:
+def _arrange(index: pd.Index, stat: str) -> tuple[Names, Names, list[str]]:
     """The labels of the rows and of the colours, and the variables that the table is about.
 
     Groups take the colours if there are few, so that those which are compared lie side by side.
@@ -80,16 +107,18 @@ def _arrange(index: pd.Index, stat: str) -> tuple[_Labels, _Labels, list[str]]:
     labelled = pd.DataFrame(index=index)
     groups = [index_level(labelled, place) for place in range(index.nlevels)]
     if stat == "metric":
-        category, items = _take_ours(groups, "category"), _take_ours(groups, "metric")
+        category, items = take_ours(groups, "category"), take_ours(groups, "metric")
         if category and items:
             names = category[0].map(lambda x: f" of {key_texts([x])[0]}", na_action="ignore")
             items = [(items[0] + names.astype(object).fillna("")).rename("metric")]
         items = items or category
+    elif checks := take_ours(groups, "check"):
+        items = take_ours(groups, "column") + checks
     elif stat in _ESTIMATED:
-        items = _take_ours(groups, *_DETAILS)
+        items = take_ours(groups, *_DETAILS)
     else:
-        items = [terms.map(_plain_term) for terms in _take_ours(groups, "term")]
-    named = _take_ours(groups, "variable")
+        items = [terms.map(_plain_term) for terms in take_ours(groups, "term")]
+    named = take_ours(groups, "variable")
     variables = list(dict.fromkeys(text for key in named for text in key_texts(key)))
     if len(variables) > 1 or not (groups or items):
         items = named + items
@@ -97,9 +126,19 @@ def _arrange(index: pd.Index, stat: str) -> tuple[_Labels, _Labels, list[str]]:
         items = [items[0].rename(variables[0])]
     count = len(index)
     for rows, colours in ((items, groups), (groups, items)):
-        if rows and colours and len(_Labels.of(colours, count).names) <= len(_MARKERS):
-            return _Labels.of(rows, count), _Labels.of(colours, count), variables
-    return _Labels.of(groups + items, count), _Labels.of([], count), variables
+        if rows and colours and len(Names.of(colours, count).names) <= len(_MARKERS):
+            return Names.of(rows, count), Names.of(colours, count), variables
+    return Names.of(groups + items, count), Names.of([], count), variables
+
+
+def in_percent(axis: Axis, *, is_comparison: bool) -> None:
+    """Label an axis of shares. Their differences are points, and have no sign of their own."""
+    from matplotlib.ticker import Formatter
+
+    unit = "" if is_comparison else "%"
+    axis.set_major_formatter(
+        lambda x, _: Formatter.fix_minus(f"{round(100 * x, 10) + 0.0:g}{unit}")
+    )
 
 
 def _scale(ax: Axes, stat: str, *, is_comparison: bool, is_model: bool) -> None:
@@ -118,41 +157,27 @@ def _scale(ax: Axes, stat: str, *, is_comparison: bool, is_model: bool) -> None:
             ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set(major_formatter="{x:g}", minor_locator=ticker.NullLocator())
     elif stat == "proportion":
-        unit = "" if is_comparison else "%"
-        ax.xaxis.set_major_formatter(
-            lambda x, _: ticker.Formatter.fix_minus(f"{round(100 * x, 10) + 0.0:g}{unit}")
-        )
+        in_percent(ax.xaxis, is_comparison=is_comparison)
     ax.grid(axis="x", color="0.9")
     ax.set_axisbelow(True)
 
 
-def draw_result(result: Result, ax: Axes | None, confidence: float) -> Axes:
-    numbers = result.numbers
-    figures = [each.ravel("F") for each in (numbers.estimate, numbers.low, numbers.high)]
-    return _draw(result.index(), figures, result.stat, ax, f"{100 * confidence:g}% ")
+def measure_of(shown: Plotted, variables: list[str]) -> str:
+    """The label of the axis of the estimates. Several variables are named beside their marks."""
+    stat, only = shown.stat, variables[0] if len(variables) == 1 else None
+    measure = {"proportion": "share", "metric": "value", "corr": "correlation"}.get(stat, stat)
+    if only is not None:
+        measure += f" {'with' if stat == 'corr' else 'of'} {only}"
+    elif str(shown.index.names[-1]).rstrip("_") == "check":
+        measure += " of rows that fail"
+    if shown.is_comparison and not shown.is_model:
+        measure = f"difference in {measure}" + ", in percentage points" * (stat == "proportion")
+    return measure
 
 
-def draw_table(table: pd.DataFrame, ax: Axes | None) -> Axes:
-    """Draw the user's table, which does not say how confident its intervals are."""
-    stat = table["stat"].iloc[0]
-    is_model = stat not in _ESTIMATED and ("p_value" in table or "term" in table.index.names)
-    if is_model:
-        is_slope = table.index.get_level_values(-1) != "Intercept"  # which would dwarf the others
-        table = table[is_slope] if is_slope.any() else table
-    figures = [floats(table[name]) for name in _FIGURES]
-    return _draw(table.index, figures, stat, ax, "", is_model, is_model or "p_value" in table)
-
-
-def _draw(
-    index: pd.Index,
-    figures: list[Array],
-    stat: str,
-    ax: Axes | None,
-    percent: str,
-    is_model: bool = False,
-    is_comparison: bool = False,
-) -> Axes:
+def draw_estimates(shown: Plotted, ax: Axes | None) -> Axes:
     """Draw a row for each estimate."""
+    index, figures, stat, percent, is_model, is_comparison = shown
     rows, colours, variables = _arrange(index, stat)
     count = len(colours.names)
     height = 1.5 + 0.4 * (count > 1) + len(rows.names) * (0.1 + 0.12 * count)
@@ -175,17 +200,9 @@ def _draw(
         ax.grid(axis="y", which="minor", color="0.9")
         legend(ax, ax.collections[1 - 2 * count :: 2], colours.names, colours.title)
 
-    measure = {"proportion": "share", "metric": "value"}.get(stat, stat)
-    if stat == "corr":
-        measure = "correlation"
-        measure += f" with {variables[0]}" if len(variables) == 1 else ""
-    elif variables:
-        measure += f" of {', '.join(variables)}"
-    heading = "Estimates"
+    heading = "Differences" if is_comparison else "Estimates"
     if is_model:
         heading = f"{stat.capitalize()}s"
-    elif is_comparison:
-        heading = "Differences"
-        measure = f"difference in {measure}" + ", in percentage points" * (stat == "proportion")
-    name_axes(ax, measure, rows.title, f"{heading} with {percent}confidence intervals")
+    title = f"{heading} with {percent}confidence intervals"
+    name_axes(ax, measure_of(shown, variables), rows.title, title)
     return ax

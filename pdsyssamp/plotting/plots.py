@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.estimate import estimate
+from pdsyssamp.analyses.estimate import of_columns, open_estimate
 from pdsyssamp.core.columns import column, floats, labels
 from pdsyssamp.core.columns.kinds import FLAG, LEVELS, ZEROS, kind_of_column
 from pdsyssamp.core.errors import SyssampError, first_few, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Labels
 from pdsyssamp.designs.base import Trait
-from pdsyssamp.estimation.analysis import open_analysis
+from pdsyssamp.estimation.analysis import Analysis, open_analysis
 from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import warn
 from pdsyssamp.frame.ordering import Ordering
@@ -34,8 +34,9 @@ from pdsyssamp.plotting.axes import (
     name_ticks,
     whole_ticks,
 )
-from pdsyssamp.plotting.estimates import check_table, draw_result, draw_table
+from pdsyssamp.plotting.estimates import Plotted, check_table, draw_estimates
 from pdsyssamp.plotting.histogram import check_groups, draw_histogram
+from pdsyssamp.plotting.trend import draw_trend
 from pdsyssamp.sample.read import read_sample
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.verbs.selection import read_options
@@ -263,24 +264,72 @@ class Plots:
         'difference in mean of y'
         """
         if col is None:
-            check_table(self._frame)
-            if given := [*["by"] * (by is not None), *options]:
-                raise SyssampError(
-                    f"A table is plotted as it is, so {first_few(given)} cannot change it. Pass "
-                    "such options to the call that makes the table."
-                )
-            return draw_table(self._frame, ax)
+            given = [*["by"] * (by is not None), *options]
+            return draw_estimates(self._table("estimates('income', by='region')", given), ax)
+        return draw_estimates(self._estimated("estimates", col, by, options)[0], ax)
+
+    def trend(
+        self, col: Labels | None = None, by: Any = None, *, ax: Axes | None = None, **options: Any
+    ) -> Axes:
+        """Plot estimates over time, as a line in a band of their confidence intervals.
+
+        Parameters
+        ----------
+        col : label or list, optional
+            As in ``plot.estimates``. Several columns, or the levels of one, get a line each.
+            Without it, the frame is a table that was made with ``by``, such as ``failure_rates``'s.
+        by : key or list of keys
+            The first key runs along the x axis, and any other gives a line for each of its groups.
+            It may hold dates, periods, numbers or labels. Text such as ``"W9"`` and ``"2026-W10"``
+            runs by its numbers, and other text in the order of ``concat``'s parts, or else by the
+            alphabet. For any other order, use a categorical. For a table, name an index level.
+        **options
+            As in ``estimate``.
+
+        Examples
+        --------
+        >>> frame = pd.DataFrame({"week": [1] * 40 + [2] * 40, "y": range(80)})
+        >>> line = frame.syssamp.linear(4, start=1).syssamp.plot.trend("y", by="week").lines[0]
+        >>> line.get_xydata().tolist()
+        [[1.0, 19.0], [2.0, 59.0]]
+        """
+        if col is None:
+            return draw_trend(self._table("trend('is_error', by='week')", [*options]), ax, by)
+        if by is None:
+            raise SyssampError("by is None. Name the column for the x axis, as in by='week'.")
+        shown, analysis = self._estimated("trend", col, by, options)
+        first_seen = []
+        if analysis.parts is not None:
+            in_order = np.argsort(analysis.parts.numbers, kind="stable")
+            first_seen = list(analysis.domains.key_columns[0].take(in_order).unique())
+        return draw_trend(shown, ax, first_seen=first_seen)
+
+    def _table(self, example: str, given: list[str]) -> Plotted:
+        """The frame as a table of estimates, which none of the ``given`` arguments could change."""
+        check_table(self._frame, example)
+        if given:
+            raise SyssampError(
+                f"A table is plotted as it is, so {first_few(given)} cannot change it. Pass "
+                "such options to the call that makes the table."
+            )
+        return Plotted.of_table(self._frame)
+
+    def _estimated(
+        self, plot: str, col: Labels, by: Any, options: dict[str, Any]
+    ) -> tuple[Plotted, Analysis]:
+        """Estimate some columns. Text and categories give shares, and so do flags."""
         if isinstance(col, pd.DataFrame):
             raise SyssampError(
                 "col takes column labels, got a DataFrame. To plot a table of estimates, call "
-                "table.syssamp.plot.estimates()."
+                f"table.syssamp.plot.{plot}()."
             )
         columns = (read_column(self._frame, "col", label) for label in labels("col", col))
         kinds = {kind_of_column(each.values) for each in columns}
         if LEVELS in kinds and kinds <= {LEVELS, FLAG, ZEROS} and not _have_means(self._frame, col):
             options.setdefault("stat", "proportion")
-        result = estimate(self._frame, col, by=by, **options)
+        analysis = open_estimate(self._frame, by=by, **options)
+        result = of_columns(analysis, labels("col", col))
         warn(*result.findings)
         if result.stat == "mean" and kinds == {FLAG}:
             result = replace(result, stat="proportion")
-        return draw_result(result, ax, options.get("level", 0.95))
+        return Plotted.of_result(result, analysis.request.confidence), analysis

@@ -37,8 +37,9 @@ _MISFIT = "{name} does not fit the design in {rows}. " + RESTORE
 _OUT_OF_ORDER = f"{ORDER} or {_MISFIT}"
 _REPEATS = (
     "The sample has duplicate rows: {name} repeats in {rows}. A merge on a key that is not "
-    "unique does this, as does concatenating samples. Keep one row for each drawn row, and "
-    "merge with validate='one_to_one'."
+    "unique does this: keep one row for each drawn row, and merge with validate='one_to_one'. So "
+    "does concatenating samples with pd.concat: join those of different frames with "
+    "pdsyssamp.concat(), and draw more rows from one frame with extend()."
 )
 _DUPLICATES = f"{_REPEATS} If the rows are the members of drawn rows, call subsample() on them."
 
@@ -92,12 +93,13 @@ def _check_positions(by_order: _Listed, scheme: Scheme, rows: Rows, *, is_retrac
     """The positions go with the rows' numbers, as they must if the design retraces them exactly."""
     position = pick(rows.position, by_order.places)
     if scheme.is_reordered:
-        by_order.refuse_any(POSITION, pd.Index(position).duplicated(), _DUPLICATES)
+        places = position + rows.strata.expand(scheme.rows_before)
+        by_order.refuse_any(POSITION, pd.Index(places).duplicated(), _DUPLICATES)
     elif not is_retraced:
         by_order.require_rising(POSITION, position, _OUT_OF_ORDER)
     highest = position.max() if scheme.is_reordered else position[rows.strata.ends - 1].max()
-    if scheme.frame_size is not None and highest >= scheme.frame_size:
-        by_order.refuse_any(POSITION, position >= scheme.frame_size)
+    if (sizes := scheme.frame_sizes) is not None and highest >= sizes.min():
+        by_order.refuse_any(POSITION, position >= rows.strata.expand(sizes))
 
 
 def _check_slots(listed: _Listed, scheme: Scheme, rows: Rows, slots: Array) -> None:

@@ -20,6 +20,7 @@ from pdsyssamp.stored.columns import (
     DESIGN,
     MEMBER_ORDER,
     ORDER,
+    PART,
     RESTORE,
     SLOT,
     WEIGHT,
@@ -29,6 +30,7 @@ from pdsyssamp.stored.read import (
     Columns,
     as_texts,
     checked,
+    checked_parts,
     filled_rows,
     has_lost_weight,
     has_no_weight,
@@ -113,7 +115,8 @@ def _by_cluster(
     return _moved(np.arange(len(places)), places), moved
 
 
-def _checked_rows(stored: Columns, scheme: Scheme, stratum: Array) -> Rows:
+def checked_rows(stored: Columns, scheme: Scheme, stratum: Array) -> Rows:
+    """The rows in selection order, given each one's stratum, if the scheme can have drawn them."""
     values = _read_values(stored, scheme)
     strata = Segments([len(stratum)] if len(scheme) == 1 else np.bincount(stratum))
     if scheme.stage is None:
@@ -142,6 +145,15 @@ class _Stored(NamedTuple):
     stratum: Array
 
 
+def _refuse_several(parts: Array) -> None:
+    if parts.min() < parts.max():
+        raise SyssampError(
+            f"This sample has {len(np.unique(parts)):,} parts from concat(), each with a design of "
+            "its own, and this method takes one. Call it before concat(), or on one part, such as "
+            f"df[df['{PART}'] == {parts.max()}].drop(columns='{PART}')."
+        )
+
+
 def _find_stored(frame: pd.DataFrame) -> _Stored:
     """A frame's syssamp_ columns, without wholly blank rows and those of weight 0."""
     stored = require_columns(frame)
@@ -150,6 +162,8 @@ def _find_stored(frame: pd.DataFrame) -> _Stored:
         stored = {name: column.take(filled) for name, column in stored.items()}
     if not len(stored[DESIGN]):
         raise SyssampError("The sample has no rows left. Check the filter or merge before this.")
+    if PART in stored:
+        _refuse_several(checked_parts(stored[PART]))
     scheme, stratum = read_scheme(stored[DESIGN])
     if not (scheme.ALLOWS_ZERO_WEIGHTS and (is_zero := has_no_weight(stored[WEIGHT])).any()):
         return _Stored(stored, filled, scheme, stratum)
@@ -177,7 +191,7 @@ def find_stored(frame: pd.DataFrame) -> tuple[Columns, Array | None]:
 def read_stored(frame: pd.DataFrame) -> tuple[Scheme, Rows]:
     """Validate a frame as a sample, and give what it stores."""
     stored, ilocs, scheme, stratum = _find_stored(frame)
-    rows = _checked_rows(stored, scheme, stratum)
+    rows = checked_rows(stored, scheme, stratum)
     return scheme, rows if ilocs is None else replace(rows, source=rows.arrange(ilocs))
 
 

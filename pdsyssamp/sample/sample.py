@@ -41,6 +41,7 @@ class Sample(Rows):
     # and neither `order` nor the pattern's `drawn` counts them.
     empty_slots: Array | None = None
     frame_varies: bool = False  # whether its frame, of which it is a known part, is one of many
+    plain_fractions: Array | None = None  # of stacked parts: by row, its part's ``plain_fraction``
 
     @staticmethod
     def of(scheme: Scheme, rows: Rows) -> Sample:

@@ -32,6 +32,7 @@ CLUSTER_EMPTY = "syssamp_cluster_empty"
 MEMBER_ORDER = "syssamp_member_order"
 FIRST_WEIGHT = "syssamp_first_weight"
 BASE_WEIGHT = "syssamp_base_weight"
+PART = "syssamp_part"
 REQUIRED = (WEIGHT, POSITION, ORDER, DESIGN)
 OF_CLUSTERS = (CLUSTER_SIZE, CLUSTER_DRAWN, CLUSTER_ORDER)
 OF_MEMBERS = (CLUSTER_MEMBERS, CLUSTER_EMPTY, MEMBER_ORDER)
@@ -47,6 +48,7 @@ COLUMNS = (
     *OF_MEMBERS,
     FIRST_WEIGHT,
     BASE_WEIGHT,
+    PART,
 )
 RESTORE = "Restore the column from the sample as it was drawn or saved."
 

@@ -25,6 +25,7 @@ from pdsyssamp.stored.columns import (
     FIRST_WEIGHT,
     MEMBER_ORDER,
     ORDER,
+    PART,
     POSITION,
     RANDOM,
     REPLICATE,
@@ -71,6 +72,7 @@ RANGES = {
     MEMBER_ORDER: _COUNTING,
     FIRST_WEIGHT: Range("a finite number from 1", np.float64, 1, 1e100),
     BASE_WEIGHT: _WEIGHT,
+    PART: _COUNTING,
 }
 
 
@@ -224,3 +226,30 @@ def filled_rows(frame: pd.DataFrame, design: pd.Series) -> Array | None:
             f"the sample, or keep the rows where df['{DESIGN}'].str.contains('check', na=False)."
         )
     return np.flatnonzero(~undrawn)
+
+
+def has_parts(frame: pd.DataFrame) -> bool:
+    """Whether it has the column that ``concat`` adds."""
+    return PART in stored_labels([*top_labels(frame), *frame.index.names])
+
+
+def checked_parts(series: pd.Series) -> Array:
+    """Read the parts' numbers, in rows that have a design."""
+    if (blank := is_blank(series)).any():
+        raise SyssampError(
+            f"{PART} is empty in {rows_of(series, blank)}, as after pd.concat of a concatenated "
+            "sample and another. Join them with pdsyssamp.concat()."
+        )
+    return checked(series, PART)
+
+
+def part_numbers(frame: pd.DataFrame) -> Array:
+    """Each row's part. It is -1 for blank rows, and for a part that has only rows of weight 0."""
+    stored = require_columns(frame)
+    filled = filled_rows(frame, stored[DESIGN])
+    numbers = np.full(len(frame), -1)
+    if len(own := stored[PART] if filled is None else stored[PART].take(filled)):
+        numbers[slice(None) if filled is None else filled] = checked_parts(own)
+    if (is_zero := has_no_weight(stored[WEIGHT])).any():
+        numbers[~np.isin(numbers, numbers[~is_zero | has_lost_weight(stored)])] = -1
+    return numbers

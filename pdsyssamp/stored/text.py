@@ -80,9 +80,9 @@ def refuse_garbled(text: object, why: str) -> NoReturn:
 
 def refuse_mixed() -> NoReturn:
     raise SyssampError(
-        f"{DESIGN} shows rows of different samples, as after concatenating two. Estimate from "
-        "each on its own, or draw them in one call: by= for strata, repeated() for several starts. "
-        "To add rows to a sample, use extend()."
+        f"{DESIGN} shows rows of different samples, as after concatenating them with pd.concat. "
+        "Join samples of different frames, such as one for each week, with pdsyssamp.concat(), and "
+        "keep its syssamp_part. To draw more rows from one frame, use extend()."
     )
 
 
@@ -129,6 +129,11 @@ def _fill(template: str, numbers: Array) -> Text:
         else:
             fields[name] = Field(own[:, :-1], own[:, -1]) if "/" in shape else Field(own)
     return Text(int(opening[1]), opening[2], tuple(flags), fields)
+
+
+def templates(texts: Sequence[str]) -> list[str]:
+    """Each text without its numbers and its checksum. Those that agree can be parsed together."""
+    return re.sub(_NUMBER, "#", "\n".join(unsealed(texts))).split("\n")
 
 
 def parse(texts: Sequence[str]) -> Text:

@@ -12,7 +12,8 @@ from pdsyssamp.core.columns import frame_of, headers, top_labels
 from pdsyssamp.core.columns.frames import ColumnValues
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
-from pdsyssamp.stored.columns import COLUMNS, DESIGN, stored_labels
+from pdsyssamp.stored.columns import COLUMNS, DESIGN, PART, stored_labels
+from pdsyssamp.stored.read import has_parts
 
 _NO_COPY: dict[str, Any] = {"copy": False} if pd.__version__.startswith("2.") else {}
 
@@ -33,6 +34,15 @@ def refuse_sample(frame: pd.DataFrame) -> None:
             "second stage subsample(). To treat it as a frame of its own, copy any weights that "
             "you need to another column, and call .syssamp.drop_design(), or "
             f".drop(columns={found})."
+        )
+
+
+def refuse_parts(sample: pd.DataFrame, method: str) -> None:
+    """Refuse to draw further from the result of ``concat``."""
+    if has_parts(sample):
+        raise SyssampError(
+            f"This sample comes from concat(), and {method}() draws from one frame. Call it before "
+            f"concat(), or on the rows of one part, after dropping their column {PART}."
         )
 
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.variance import dof as rules
-from pdsyssamp.variance.covariance import Uncertainty, variances
+from pdsyssamp.variance.covariance import Uncertainty
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.joint import residual_dof
-from pdsyssamp.variance.scores import Adjusted, DomainRows, restoring
+from pdsyssamp.variance.scores import DomainRows, restoring
 
 _FITTED = 1 - 1e-6  # a unit with this leverage has no residual at all
 _UNSEEN = 0.02  # the most of a coefficient's variance that may lie in such units, and be missed
@@ -96,15 +96,12 @@ def model_dof(rows: DomainRows, formula: Formula, terms: int) -> float | None:
     return None if formula.is_auto else residual_dof(rows, formula, terms, "term")
 
 
-def coefficient_variance(
-    adjusted: Adjusted, pull: Pull, formula: Formula, named_dof: float | None, *, is_tame: bool
-) -> Uncertainty:
-    """A coefficient's variance and degrees of freedom.
+def of_coefficient(found: Uncertainty, pull: Pull, named_dof: float | None) -> Uncertainty:
+    """A coefficient's variance and degrees of freedom, from those of the sum of its scores.
 
     ``auto`` lowers the degrees of freedom, and gives a variance of NaN if the coefficient rests on
     units that the model fits exactly.
     """
-    found = variances(adjusted, formula, is_tame=is_tame)
     if named_dof is not None:
         return found._replace(dof=np.array([named_dof], dtype=float))
     dof = np.maximum(np.minimum(found.dof * pull.spare, pull.units), np.minimum(found.dof, 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ class Uncertainty(NamedTuple):
     # For calibrated shares: with the weights taken as fixed. Limits reach no further than these.
     cautious: Uncertainty | None = None
     of_process: Array | None = None  # what a test about the process adds behind its limits
+    parts: Sequence[Uncertainty] = ()  # in a concatenated sample, the terms that it is the sum of
 
     @property
     def numbers(self) -> tuple[Array | float, ...]:
@@ -137,7 +139,8 @@ def _row_stretch(observed: Scores) -> Array:
     rows = observed.rows
     domains = rows.domains
     values = observed.values if rows.by_chance is None else observed.values * rows.by_chance
-    restored = values * restoring(rows.weight / domains.expand(rows.domain_weight), most=1)
+    shares = observed.of_whole(rows.weight / domains.expand(rows.domain_weight))
+    restored = values * restoring(shares, most=1)
     return np.asarray(
         np.sqrt(divide(domains.dot(restored, restored), domains.dot(values, values), 1))
     )
@@ -155,8 +158,10 @@ def settled(
     rows = adjusted.observed.rows.domains.counts
     dof = np.where(np.isnan(dof), np.maximum(rows - 1.0, adjusted.exact), dof)
     # A domain's only row or replicate equals its mean, and so shows no variance. Only a total has
-    # something to compare it with: the zero scores outside the domain.
-    variance = np.where((dof == 0) & ~np.asarray(has_zeros), np.nan, variance)
+    # something to compare it with: the zero scores outside the domain. So has a domain that has
+    # rows in other parts of a concatenated sample.
+    is_alone = (dof == 0) & ~np.asarray(has_zeros) & (adjusted.observed.held == 1)
+    variance = np.where(is_alone, np.nan, variance)
     fixed = np.broadcast_to(is_fitted & adjusted.is_known, variance.shape)
     if design.response is not None:
         fixed = fixed & (design.rows.domains.sum((design.response**2).sum(axis=0)) == 0)

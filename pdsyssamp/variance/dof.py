@@ -76,6 +76,20 @@ def over_strata(owners: Segments, variance: Array, each: Array, most: Array) -> 
     return np.where(owners.counts > 1, np.minimum(np.minimum(plain * bias, welch), most), most)
 
 
+def of_parts(
+    owners: Segments, variance: Array, dof: Array, exact: Array, *, is_limited: Array
+) -> Array:
+    """Add the degrees of freedom of independent parts. The three arrays are by domain and part.
+
+    A part without error adds none, and a domain with one row in each of P parts has P - 1. Where
+    ``is_limited``, the sum is cut as ``over_strata`` cuts it.
+    """
+    by_chance = owners.sum(~exact)
+    most = np.maximum(owners.sum(dof * ~exact), np.maximum(by_chance - 1, owners.counts > 1))
+    most = np.where(by_chance > 0, most, owners.sum(dof))
+    return np.where(is_limited, over_strata(owners, variance, np.maximum(dof, 1), most), most)
+
+
 def of_unequal_clusters(dof: Array, evenness: Array) -> Array:
     """Multiply ``dof`` by the clusters' effective number over their number, to no less than 1."""
     return np.asarray(np.maximum(dof * evenness, np.minimum(dof, 1)))

@@ -52,7 +52,7 @@ class Scored(NamedTuple):
         """One category's share, with a score for each row."""
         rows = self.scores.rows
         values = rows.weight * ((self.codes == code) - rows.domains.expand(self.estimate[code]))
-        scores = Scores(rows, values, is_share=True)
+        scores = Scores(rows, values, is_share=True, held=self.scores.held)
         squares = self.squares[code]
         return Scored(self.estimate[code], scores, self.scale, squares, needs_skewness=False)
 
@@ -72,7 +72,7 @@ class Scored(NamedTuple):
         rows = self.scores.rows
         count = rows.domains.counts
         size = rows.domain_weight
-        fraction = rows.sample.scheme.plain_fraction(rows.sample.weight)
+        fraction = rows.plain_fraction
         undrawn = size - count if fraction is None else size * (1 - fraction)
         return np.asarray(self.element_variance * size * undrawn / count / self.scale**2)
 

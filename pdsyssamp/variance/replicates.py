@@ -42,7 +42,7 @@ def read_matrix(replicates: object) -> Array:
     )
 
 
-class _Signs:
+class Signs:
     """A row of the Hadamard matrix for each of some places, to be read a replicate at a time.
 
     A long series must reuse rows. Each cycle goes through them at another stride and with
@@ -52,6 +52,7 @@ class _Signs:
     def __init__(self, matrix: Array) -> None:
         self._matrix = matrix
         self._used = 0
+        self.count = len(matrix)  # of the replicates
 
     def take(self, count: int) -> Departures:
         """Assign matrix rows to the next ``count`` places, and give their signs by replicate."""
@@ -74,7 +75,7 @@ class _Varied(NamedTuple):
     restored: Array  # that factor, with the corrections for leverage
 
 
-def _along_series(stage: _Varied, signs: _Signs, *, is_unordered: bool) -> Departures:
+def _along_series(stage: _Varied, signs: Signs, *, is_unordered: bool) -> Departures:
     """Departures whose variance is that of ``sd2``, with the scatter of ``auto`` if it has one.
 
     A slot departs by a·(H - next H) + b·(H + next H), for signs H. Around a circle that gives
@@ -109,7 +110,7 @@ def _along_series(stage: _Varied, signs: _Signs, *, is_unordered: bool) -> Depar
     return departures
 
 
-def _resizing(stage: _Varied, signs: _Signs) -> Departures:
+def _resizing(stage: _Varied, signs: Signs) -> Departures:
     """A stratum whose number of rows depends on the start has all its weights varied together."""
     sample, corrections = stage[:2]
     pattern = sample.pattern
@@ -131,7 +132,7 @@ class Replicates:
     def __init__(
         self,
         sample: Sample,
-        matrix: Array,
+        signs: Signs,
         leverage: Array | None = None,
         *,
         is_unordered: bool = False,
@@ -143,11 +144,8 @@ class Replicates:
                 f"Successive differences run along one line, and this is a {sample.scheme.KIND} "
                 "sample. Use estimate(), or export syssamp_weight and treat it as a random sample."
             )
-        self.count = len(matrix)
-        self.leverage = leverage
-        self.formula = default(traits)
-        self.signs = _Signs(matrix)
-        corrections = self.formula.corrections
+        formula = default(traits)
+        corrections = formula.corrections
         first = cautious(sample.units) if corrections.unseen_stage else sample.units
         self.has_lone = bool(((first.pattern.length == 1) & (first.pattern.fraction < 1)).any())
         restored = np.ones(1)
@@ -158,16 +156,16 @@ class Replicates:
             inner = sample.clusters.inner
             pull = DomainRows.whole(sample).cluster_leverage * corrections.cluster_leverage
             root = np.sqrt(first_fractions(first))[inner.strata.ids]
-            within = within_clusters(self.formula, inner).corrections
+            within = within_clusters(formula, inner).corrections
             stages = [
                 stages[0]._replace(units=inner.strata.ids, restored=restored * restoring(pull)),
                 _Varied(inner, within, slice(None), root, root * restored),
             ]
         self._parts = [
-            (stage, _along_series(stage, self.signs, is_unordered=is_unordered)) for stage in stages
+            (stage, _along_series(stage, signs, is_unordered=is_unordered)) for stage in stages
         ]
         resized = [stage for stage in stages if stage.sample.pattern.resizing.any()]
-        self._parts += [(stage, _resizing(stage, self.signs)) for stage in resized]
+        self._parts += [(stage, _resizing(stage, signs)) for stage in resized]
 
     def departures(self, number: int) -> tuple[Array, Array]:
         """One replicate's departures, without and with the corrections for leverage."""
@@ -175,14 +173,15 @@ class Replicates:
         plain = sum(stage.plain * own for stage, own in found)
         return np.asarray(plain), np.asarray(sum(stage.restored * own for stage, own in found))
 
-    def dof(self, rows: DomainRows, spare: float) -> Array:
-        """Degrees of freedom of the replicate variance in each domain.
 
-        They are those of ``sd2`` (of ``srs`` in a survey) times ``spare``, the share that a
-        calibration leaves, and are reduced when there are fewer replicates than units.
-        """
-        name = "srs" if Trait.UNORDERED in rows.sample.scheme.traits else "sd2"
-        formula = replace(FORMULAS[name], corrections=self.formula.corrections)
-        own = design_dof(rows, formula)
-        own = np.where(np.isnan(own), rows.domains.counts, own)
-        return of_replicates(own * spare, self.count, rows.sample.units.strata.total)
+def replicate_dof(rows: DomainRows, spare: Array | float, replicates: int) -> Array:
+    """Degrees of freedom of the replicate variance in each domain.
+
+    They are those of ``sd2`` (of ``srs`` in a survey) times ``spare``, the share that a
+    calibration leaves, and are reduced when there are fewer replicates than units.
+    """
+    traits = rows.sample.scheme.traits
+    name = "srs" if Trait.UNORDERED in traits else "sd2"
+    own = design_dof(rows, replace(FORMULAS[name], corrections=default(traits).corrections))
+    own = np.where(np.isnan(own), rows.domains.counts, own)
+    return of_replicates(own * spare, replicates, rows.sample.units.strata.total)

@@ -86,6 +86,14 @@ class DomainRows:
         """Each domain's estimated size in the frame."""
         return self.domains.sum(self.weight)
 
+    @property
+    def plain_fraction(self) -> Array | float | None:
+        """The sampling fraction that ``deff`` assumes, or None to take it from the weights."""
+        if (fractions := self.sample.plain_fractions) is None:
+            return self.sample.scheme.plain_fraction(self.sample.weight)
+        drawn = np.nan_to_num(self.weight * pick(fractions, self.rows), nan=1)
+        return np.asarray(self.domains.sum(drawn) / self.domain_weight)
+
     def centred(self, y: Array, weight: Array | None = None) -> tuple[Array, Array]:
         """Values less their domain's mean, and those means, under these rows' weights or others.
 
@@ -210,6 +218,9 @@ class Scores:
     # They restore what the finite population correction takes, as nonresponse has none.
     response: Array | None = None
     spans: bool = False  # whether rows outside the domain score too, as after calibration
+    held: Array | float = (
+        1.0  # by domain: these rows' share of its weight, if other parts have some
+    )
 
     @property
     def in_full(self) -> Array:
@@ -221,7 +232,13 @@ class Scores:
         """Restore each large cluster's residual. A total fits no mean, and needs none of that."""
         if self.rows.sample.clusters is None or self.offset is not None:
             return self
-        return replace(self, between=restoring(self.rows.cluster_leverage))
+        return replace(self, between=restoring(self.of_whole(self.rows.cluster_leverage)))
+
+    def of_whole(self, shares: Array) -> Array:
+        """Turn each row's share of these rows' weight into a share of its whole domain's."""
+        return shares * (
+            self.held if isinstance(self.held, float) else self.rows.domains.expand(self.held)
+        )
 
 
 def stacked(parts: list[Scores]) -> Scores:

@@ -30,6 +30,15 @@ class Weights:
         return self.within[0].asked if self.within else self.rows
 
     @property
+    def is_calibrated(self) -> bool:
+        return self.regression is not None
+
+    @property
+    def spare(self) -> float:
+        """The share of the degrees of freedom that a calibration leaves."""
+        return 1.0 if self.regression is None else self.regression.spare
+
+    @property
     def unanswered(self) -> Array:
         """The places of the rows that others stand in for."""
         places = [step.asked.places[~step.answered] for step in self.within]

@@ -16,13 +16,15 @@ from tests.helpers import refused
 
 ROOT = Path(__file__).parents[2]
 SIGNS = [f"{code}/{case}".rstrip("/") for code, each in CATALOGUE.items() for case in each.texts]
-LISTS = ["labels", "new", "gone", "old", "keys", "levels", "names", "terms", "values"]
+LISTS = ["labels", "new", "gone", "old", "keys", "levels", "names", "terms", "values", "checks"]
 # The figures that are words, each as long as it gets. All others are numbers.
 WORDS = {
     "remedy": "n= and refill=True",
     "source": "the totals imply",
     "each": " in each stratum",
     "noun": "cluster",
+    "why": "needs all the frame's rows",
+    "shares": "10%, 10%, 10%, 20%, 20% and 30%",
 }
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from pdsyssamp import concat
 from tests.helpers import covers, said, warns
 
 
@@ -96,3 +97,67 @@ def test_same_sample(people):
     change = now.assign(gain=now["wage"] - before["wage"]).syssamp.estimate("gain")
     assert change["se"].item() == pytest.approx(paired, rel=0.1)
     assert covers(change, people["rise"].mean())
+
+
+def test_same_sample_among_parts(people):
+    weeks = [people[x : x + 500].syssamp.linear(5, start=1) for x in range(0, 4000, 500)]
+    history = concat(weeks)
+    grown = people[1000:1530].syssamp.linear(5, start=1)
+    with warns("same-sample", "parts 2 and 8"):
+        history = concat([history, grown])
+    for call in (
+        history.syssamp.estimate,
+        lambda y: history.syssamp.contrast(y, "syssamp_part", fpc=True),
+    ):
+        with warns("same-sample", "parts 2 and 8"):
+            call("wage")
+    assert len(history.syssamp.estimate("wage", by="syssamp_part")) == 9
+    assert covers(history.syssamp.estimate("wage", where="syssamp_part < 8"), people["wage"].mean())
+
+
+def test_same_sample_among_parts_that_return_to_their_clusters(people):
+    rng = np.random.RandomState(1)
+    towns = people.assign(
+        town=people["id"] % 80, wage=people["wage"] + rng.normal(0, 30, 80)[people["id"] % 80]
+    )
+    rounds = [
+        x.assign(w=9).syssamp.as_survey("w", cluster="town") for x in (towns[:800], towns[800:1600])
+    ]
+    history = said(lambda: concat(rounds))[0]
+    with warns("same-sample", "parts 0 and 1"):
+        history.syssamp.contrast("wage", "syssamp_part")
+
+
+def test_part_weights(people):
+    rounds = people[:300], people[300:400]
+    history = concat([each.syssamp.as_survey() for each in rounds])
+    with warns("part-weights", "75% and 25%"):
+        history.syssamp.estimate("wage")
+    history.syssamp.contrast("wage", "syssamp_part")
+    alike = concat([each.syssamp.as_survey(N=10**6) for each in rounds]).syssamp.estimate("wage")
+    assert alike["estimate"].item() == pytest.approx(np.mean([x["wage"].mean() for x in rounds]))
+
+
+@pytest.mark.parametrize("missing", [None, "reweight"])
+def test_unanswered_part_of_a_history(people, missing):
+    first, second = (
+        people[:2000].syssamp.linear(9, start=1),
+        people[2000:].syssamp.pps("age", 200, start=1),
+    )
+    lost = second["region"] == "south" if missing else second["id"] > 0
+    history = concat([first, second.assign(wage=second["wage"].mask(lost))])
+    with warns("unanswered-part", "leaves those rows out"):
+        history.syssamp.estimate("wage", by="region", missing=missing)
+    found = history.syssamp.estimate("wage", where="syssamp_part == 0", missing=missing)
+    assert covers(found, people["wage"][:2000].mean())
+
+
+def test_unjudged_checks(people):
+    import pandera.pandas as pa
+
+    twice = pd.concat([people, people[:1000]], ignore_index=True)
+    schema = pa.DataFrameSchema({"id": pa.Column(int, unique=True)})
+    with warns("unjudged-checks", "id: field_uniqueness"):
+        twice.syssamp.linear(7).syssamp.failure_rates(schema)
+    marked = twice.assign(repeats=twice["id"].duplicated()).syssamp.linear(7, start=2)
+    assert covers(marked.syssamp.estimate("repeats"), 0.2)

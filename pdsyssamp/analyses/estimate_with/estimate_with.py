@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cache
 from itertools import compress
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.analyses.estimate_with.function import Calls, Function
+from pdsyssamp.analyses.estimate_with.varied import Varied, vary
 from pdsyssamp.core.columns import floats, labels
 from pdsyssamp.core.columns.lookup import index_level
 from pdsyssamp.core.errors import SyssampError, show
@@ -27,15 +27,13 @@ from pdsyssamp.estimation.doubts import find_doubts
 from pdsyssamp.estimation.intervals import critical, student
 from pdsyssamp.estimation.limits import set_limits
 from pdsyssamp.estimation.options import read_request
-from pdsyssamp.estimation.replicates import open_replicates, replicate_factors
 from pdsyssamp.estimation.reporting import in_groups, of_doubts, of_empty_groups
 from pdsyssamp.estimation.statistics import mean, total
 from pdsyssamp.estimation.table import result_frame, unclaimed
 from pdsyssamp.estimation.variable import Values, Variable, usable_rows
 from pdsyssamp.expressions import Column
 from pdsyssamp.findings import Finding, sentences
-from pdsyssamp.variance.replicates import Replicates, read_matrix
-from pdsyssamp.weighting.weights import Weights
+from pdsyssamp.variance.replicates import read_matrix
 
 
 class _Replicated(NamedTuple):
@@ -113,20 +111,15 @@ def _check_means(variable: Variable, columns: list[pd.Series]) -> Array:
     return shows_none
 
 
-def _replicated(
-    analysis: Analysis, weighted: Weights, varied: Replicates, calls: Calls
-) -> _Replicated:
+def _replicated(varied: Varied, calls: Calls) -> _Replicated:
     """Compare each replicate's values with the sample's. One replicate is held at a time."""
-    signs = cache(lambda step: varied.signs.take(weighted.rows.sample.strata.total))
     estimate = calls.estimate
     squares = np.zeros(len(estimate))
     has_failed = ~np.isfinite(estimate)
     is_same = np.ones(len(estimate), dtype=bool)
     with progress_bar("Replicating", " replicates", varied.count) as bar:
         for number in range(varied.count):
-            factors = replicate_factors(analysis, varied, number)
-            weight = weighted.varied(factors, lambda step: signs(step)(number))  # noqa: B023
-            values = calls.values(weight, f"replicate {number + 1}")
+            values = calls.values(varied.weights(number), f"replicate {number + 1}")
             failed = ~np.isfinite(values)
             squares += (np.where(failed, np.nan, values) - estimate) ** 2
             has_failed |= failed
@@ -200,7 +193,7 @@ def estimate_with(
         )
     matrix = read_matrix(replicates)
     request = read_request(level=confidence, missing=missing)
-    analysis = open_analysis(frame, request, by=by, where=where)
+    analysis = open_analysis(frame, request, by=by, where=where, apart=True)
     report, domains = analysis.report, analysis.domains
     columns = [analysis.read("cols", x) for x in ([] if cols is None else labels("cols", cols))]
     values = [each.values for each in columns]
@@ -214,7 +207,7 @@ def estimate_with(
         )
     opened, analysis = analysis, variable.analysis  # which lacks what a wave has not reached
     weighted, rows = variable.weights, variable.rows
-    varied = open_replicates(analysis, rows.sample, matrix)
+    varied = vary(analysis, weighted, matrix)
     names = [f" in group {show(x)}" for x in compress(domains.names, variable.counts)] or [""]
     calls = Calls.of(function, _with_expressions(frame, columns), rows, names)
     refuse_long_result(
@@ -224,22 +217,19 @@ def estimate_with(
     if missing != "domain":
         report.add(_unnamed_blanks(analysis, calls, rows.weight))
     try:
-        about_totals = analysis.sample.scheme.doubt_about_totals(analysis.sample.weight)
+        about_totals = analysis.doubts_about_totals()
     except SyssampError:
-        about_totals = Finding.of("weight-scale/none")
-    may_fall_short = about_totals or rows.domains.total < analysis.sample.drawn
+        about_totals = [Finding.of("weight-scale/none")]
+    may_fall_short = any(about_totals) or rows.domains.total < analysis.sample.drawn
     if may_fall_short and not calls.gives_the_same(2 * rows.weight):  # then it is a sum
-        report.add(about_totals)
+        report.add(*about_totals)
         _read(opened.asking(total.Total), columns, label, blank)  # reports what a sum leaves out
 
-    found = _replicated(analysis, weighted, varied, calls)
-    dof = varied.dof(rows, analysis.regression.spare if analysis.regression else 1)
+    found, dof = _replicated(varied, calls), varied.dof
     shows_none = _check_means(variable, values)
     if Trait.ASSUMED_ORDER in rows.sample.scheme.traits:
-        unordered = Replicates(rows.sample, matrix, varied.leverage, is_unordered=True)
-        ratio = divide(
-            found.variance, _replicated(analysis, weighted, unordered, calls).variance, 1
-        )
+        unordered = _replicated(vary(analysis, weighted, matrix, trusts=False), calls)
+        ratio = divide(found.variance, unordered.variance, 1)
         if order_narrows(ratio, np.repeat(dof / 2, list(map(len, calls.full))), np.inf).any():
             report.add(Finding.of("unconfirmed-order", *(each.name for each in values)))
     return _table(variable, calls, found, dof, shows_none)

@@ -18,19 +18,23 @@ from pdsyssamp.estimation.linearisation import SLIGHT_LEVERAGE, Linearisation
 from pdsyssamp.estimation.reporting import of_doubts
 from pdsyssamp.estimation.result import Result, joined
 from pdsyssamp.estimation.statistics.base import Statistic
+from pdsyssamp.estimation.summed import Summed
 from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.findings import Finding
 from pdsyssamp.variance.coefficients import (
     Leverage,
     Pull,
-    coefficient_variance,
     model_dof,
+    of_coefficient,
     without_own_leverage,
 )
-from pdsyssamp.variance.covariance import Uncertainty
-from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.covariance import Uncertainty, variances
+from pdsyssamp.variance.formulas import Formula
+from pdsyssamp.variance.method import Scored, VarianceMethod
 from pdsyssamp.variance.scores import Scores
 from pdsyssamp.variance.stages import wild_weights
+from pdsyssamp.weighting.parts import PartWeights
+from pdsyssamp.weighting.weights import Weights
 
 
 @dataclass(kw_only=True)
@@ -50,38 +54,50 @@ class _Coefficient(Statistic):
 
 @dataclass(frozen=True)
 class _WithPull(Linearisation):
-    """Linearisation that allows for the pull of a few units on one coefficient."""
+    """Linearisation that restores the residuals of units which pull a coefficient to themselves."""
 
-    pull: Pull
-    named_dof: float | None
+    factor: Array | float  # on each row's score
     is_tame: bool
 
     def _has_leverage(self, own: Uncertainty) -> Array:
-        return np.asarray(
-            super()._has_leverage(own) | (np.max(self.pull.factor) > 1 + SLIGHT_LEVERAGE)
-        )
+        return np.asarray(super()._has_leverage(own) | (np.max(self.factor) > 1 + SLIGHT_LEVERAGE))
 
     def _variances(self, scored: Scored) -> Uncertainty:
         # Scores that the calibration fits exactly must stay as they are.
         if self.formula.corrections.row_leverage and not self.weights.is_known:
-            restored = replace(scored.scores, values=scored.scores.values * self.pull.factor)
+            restored = replace(scored.scores, values=scored.scores.values * self.factor)
             scored = scored._replace(scores=restored)
         formula = without_own_leverage(self.formula)
         adjusted = Linearisation(self.weights, formula).adjusted(scored)
-        return coefficient_variance(
-            adjusted, self.pull, formula, self.named_dof, is_tame=self.is_tame
-        )
+        return variances(adjusted, formula, is_tame=self.is_tame)
+
+
+def _method(variable: Variable, family: str, pull: Pull, *, is_tame: bool) -> VarianceMethod:
+    def of(weights: Weights, formula: Formula, rows: Array | slice) -> VarianceMethod:
+        if family == "binomial":  # the logit already moves a share's limits away from its rare side
+            formula = formula.without_skewness()
+        factor = pull.factor[rows] if isinstance(pull.factor, np.ndarray) else pull.factor
+        return _WithPull(weights, formula, factor, is_tame)
+
+    weights, formula = variable.weights, variable.analysis.formula
+    if isinstance(weights, PartWeights):
+        return Summed.of(weights, formula, lambda piece, own: of(piece.weights, own, piece.rows))
+    return of(weights, formula, slice(None))
+
+
+def _is_tame(weights: Weights) -> bool:
+    if isinstance(weights, PartWeights):
+        return all(_is_tame(piece.weights) for piece in weights.pieces)
+    return not wild_weights(weights.asked, weights.asked.series).any()
 
 
 def coefficients(variable: Variable, terms: Terms, fitted: Fitted, family: str) -> Result:
     """Take each coefficient through the steps of ``run``. Findings go into the sample's report."""
     rows, weights, y = variable.rows, variable.weights, terms.outcome
     formula = variable.analysis.formula
-    if family == "binomial":  # the logit already moves a share's limits away from its rare side
-        formula = formula.without_skewness()
     leverage = Leverage(rows, fitted.columns, fitted.information, fitted.inverse, formula)
     named_dof = model_dof(rows, formula, len(fitted.coefficients))
-    is_tame = not wild_weights(weights.asked, weights.asked.series).any()
+    is_tame = _is_tame(weights)
     is_rare = differing(rows, y, rows.weight) < FEW
     is_fitted = np.abs(fitted.residuals).max() <= 1e-9 * np.ptp(y) + 1e-13 * abs(y[0])
     results, unseen, thin, is_untested = [], [], [], []
@@ -91,9 +107,10 @@ def coefficients(variable: Variable, terms: Terms, fitted: Fitted, family: str) 
     ):
         pull = leverage.pull(influence)
         statistic = _Coefficient(variable, estimate=value, residual=fitted.residuals * influence)
-        method = _WithPull(weights, formula, pull, named_dof, is_tame)
+        method = _method(variable, family, pull, is_tame=is_tame)
         scored = statistic.score()
-        estimates = set_limits(statistic, scored, method.variances(scored))
+        uncertainty = of_coefficient(method.variances(scored), pull, named_dof)
+        estimates = set_limits(statistic, scored, uncertainty)
         doubts = find_doubts(estimates, method)
         by_chance = ~np.asarray(estimates.uncertainty.fixed)
         doubts[Doubt.RARE] = is_rare & by_chance

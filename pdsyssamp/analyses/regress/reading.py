@@ -8,7 +8,7 @@ import numpy as np
 
 from pdsyssamp.analyses.regress.terms import ModelFormula, Terms
 from pdsyssamp.estimation.analysis import Analysis
-from pdsyssamp.estimation.variable import Variable, read_variable
+from pdsyssamp.estimation.variable import Variable, read_variable, with_known_totals
 
 
 def read_model(analysis: Analysis, formula: ModelFormula) -> tuple[Variable, Terms]:
@@ -27,10 +27,7 @@ def read_model(analysis: Analysis, formula: ModelFormula) -> tuple[Variable, Ter
         analysis = replace(analysis, frame=frame)
     variable = read_variable(analysis, label, sources)
     variable = replace(variable, column=variable.column.rename(terms.outcome_name))
-    analysis = variable.analysis
-    if analysis.model is not None and (keys := analysis.domains.labels) is not None:
-        is_known = analysis.model.covers([*formula.read, *keys])
-        variable = replace(variable, weights=replace(variable.weights, is_known=is_known))
+    variable = with_known_totals(variable, [[*formula.read]])
     if variable.source is None:
         return variable, terms
     order = (np.cumsum(used) - 1)[variable.source]

@@ -128,6 +128,12 @@ class Survey(Scheme):
             return Finding.of("weight-scale", mean=total / self.row_count)
         return far_from_size(total, self.frame_size or 0, has_strata=self.numbering is not None)
 
+    def has_population(self, weight: Array) -> bool:
+        try:
+            return self.doubt_about_totals(weight) is None
+        except SyssampError:
+            return False
+
     def is_plausible(self) -> bool:
         return super().is_plausible() and holds(
             self.n <= self._length,

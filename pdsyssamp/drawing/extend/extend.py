@@ -30,7 +30,7 @@ from pdsyssamp.frame.source import Listing
 from pdsyssamp.sample.read import find_stored, read_stored
 from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.stored.columns import DESIGN, ORDER, POSITION, WAVE, Rows
-from pdsyssamp.stored.write import annotate, refuse_sample
+from pdsyssamp.stored.write import annotate, refuse_parts, refuse_sample
 from pdsyssamp.weighting.calibration.model import has_edited_weights
 
 
@@ -158,6 +158,7 @@ def extend(
         raise SyssampError(
             f"frame must be the pandas DataFrame that was sampled, {not_pandas(frame)}"
         )
+    refuse_parts(sample, "extend")
     rng, (scheme, rows) = generator(random_state), read_stored(sample)
     jitter = flag("jitter", jitter)
     _require_extendable(sample, scheme, rows)

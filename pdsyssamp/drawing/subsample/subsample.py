@@ -47,6 +47,7 @@ from pdsyssamp.stored.columns import (
     WEIGHT,
 )
 from pdsyssamp.stored.read import Columns, checked
+from pdsyssamp.stored.write import refuse_parts
 
 
 def _require_supported(scheme: Scheme, *, has_size: bool) -> None:
@@ -164,6 +165,7 @@ def subsample(
     if unlisted is not None:
         option("unlisted", unlisted, CHOICES)
     jitter = flag("jitter", jitter)
+    refuse_parts(frame, "subsample")
     rng, (stored, filled) = generator(random_state), find_stored(frame)
     frame = frame if filled is None else frame.take(filled)
     unmarked, made_up = pop_indicator(frame)

@@ -19,7 +19,7 @@ from pdsyssamp.engines.dask import internals
 from pdsyssamp.engines.dask.narrowing import meta_of
 from pdsyssamp.expressions import labels_read
 from pdsyssamp.findings import Finding, Report
-from pdsyssamp.sample.read import read_sample
+from pdsyssamp.sample.parts import read_whole
 from pdsyssamp.stored.columns import BASE_WEIGHT, stored_labels
 from pdsyssamp.stored.read import require_columns
 
@@ -74,7 +74,7 @@ def _narrowed(frame: dd.DataFrame, needed: list[Any]) -> dd.DataFrame:
 
 def _check_apart(rows: pd.DataFrame, series: pd.Series) -> Finding | None:
     """Check that a Series which was not computed with the rows can be matched to them."""
-    scheme = read_sample(rows).scheme
+    scheme = read_whole(rows).scheme
     is_renumbered = rows.index.dtype.kind in "iu" and rows.index.max() < scheme.row_count
     if not is_renumbered or len(series) == scheme.frame_size:
         return None

@@ -83,8 +83,9 @@ class Correlation(Statistic):
         residual = _residuals(a, b, rows.domains.expand(np.nan_to_num(r)))
         residual *= rows.domains.expand(np.abs(r) < 1)
         scored = Scored.of(rows, lambda w: self._under(w)[2], residual, rows.domain_weight, r)
-        if self.restores:
-            values = scored.scores.values * restoring(self._leverage())
+        some = self.variable.corrected_in_part(lambda corrections: corrections.pair_leverage)
+        if self.restores or some is not None:
+            values = scored.scores.values * restoring(self._leverage() * (self.restores or some))
             scored = scored._replace(scores=replace(scored.scores, values=values))
         return scored._replace(needs_skewness=False, is_curved=True)
 

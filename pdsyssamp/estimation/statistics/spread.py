@@ -102,7 +102,7 @@ class Variance(Statistic):
     def _to_frame(self) -> Array:
         """N/(N - 1), which pandas would put on the mean square of the frame's N rows."""
         rows = self.variable.rows
-        fraction = rows.sample.scheme.plain_fraction(rows.sample.weight)
+        fraction = rows.plain_fraction
         counts = rows.domains.counts
         per_row = (
             1 / np.maximum(rows.domain_weight, counts) if fraction is None else fraction / counts
@@ -143,7 +143,7 @@ class Variance(Statistic):
         if (centre := estimates.helper) is not None:  # an even flag's width comes from its mean's
             shows_no_error &= centre.variance <= 1e-18 * self._deviations.mean_square
         # A flag's variance follows from its share, which a calibration may rightly fix.
-        shows_no_error &= not (y.is_flag and self.variable.weights.regression is not None)
+        shows_no_error &= not (y.is_flag and self.variable.weights.is_calibrated)
         return {
             Doubt.NO_SPREAD: np.isnan(estimates.estimate),
             Doubt.RARE: (differing(rows, y.values, rows.weight) < FEW) & by_chance,

@@ -101,7 +101,7 @@ class Total(Statistic):
         doubts[Doubt.ZEROS] = variable.unexplained_zeros
         doubts[Doubt.FEW_HEAVY] = _has_few_terms(weights, y.values) & ~variable.is_share
         is_count = variable.is_share & y.all_are(lambda x: x == 1) & ~estimates.uncertainty.exact
-        if is_count.any() and variable.analysis.model is None and counts_by_clusters(variable):
+        if is_count.any() and not weights.is_calibrated and counts_by_clusters(variable):
             is_same = estimates.variance <= (1e-9 * estimates.estimate) ** 2
             doubts[Doubt.SAME_SIZE] = is_count & is_same & variable.strata.whole
         if y.is_flag:

@@ -7,6 +7,7 @@ start of a warning's text.
 from __future__ import annotations
 
 from pdsyssamp.findings.catalogue import (
+    checks,
     comparisons,
     design,
     expressions,
@@ -17,11 +18,8 @@ from pdsyssamp.findings.catalogue import (
 )
 from pdsyssamp.findings.catalogue.entry import Entry, Text
 
-CATALOGUE: dict[str, Entry] = {
-    entry.code: entry
-    for module in (small_samples, missing_data, expressions, design, comparisons, sources, periods)
-    for entry in module.ENTRIES
-}
+_TOPICS = (small_samples, missing_data, expressions, design, comparisons, checks, sources, periods)
+CATALOGUE: dict[str, Entry] = {entry.code: entry for topic in _TOPICS for entry in topic.ENTRIES}
 
 
 def text_of(sign: str) -> Text:

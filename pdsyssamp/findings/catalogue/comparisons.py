@@ -33,13 +33,18 @@ ENTRIES = (
     Entry(
         "same-sample",
         DesignWarning,
-        "The two samples of change may not be independent.",
+        "The two samples of change, or two parts of a concatenated sample, may not be independent.",
         {
             "": Text(
                 "the two samples come from one draw, or share many rows or clusters",
                 "the interval may be wrong",
                 "Use contrast() on one sample that has both, or estimate each row's difference.",
-            )
+            ),
+            "parts": Text(
+                "parts {one} and {other} come from one draw, or share many rows or clusters",
+                "intervals across them may be wrong",
+                "Give each part its own rows, or declare both at once with as_survey().",
+            ),
         },
         """
         `change` adds the variances of two separate draws. These two are parts of one sample, or
@@ -51,6 +56,33 @@ ENTRIES = (
         put both answers on one row and estimate their difference. If a table has grown and the same
         seed drew the old rows again, draw with `jitter=True` and another `random_state`, or compare
         the new rows with the old by `contrast`.
+
+        `concat` takes its parts to be independent too, and gives this warning, as do estimates that
+        add parts up or compare them. Each part's own estimates stay right. The parts are named by
+        their numbers in `syssamp_part`. Of more than four parts, only the pairs that look most
+        alike are compared, and the first that fails is named.
+        """,
+    ),
+    Entry(
+        "part-weights",
+        DesignWarning,
+        "An estimate pools parts that have no population.",
+        {
+            "": Text(
+                "the parts have no population, and hold {shares} of the weight",
+                "they count by those shares in an estimate across them",
+                "Estimate by part, or give each its N in as_survey().",
+            )
+        },
+        """
+        In a concatenated sample, a part counts by the rows of its frame. These parts were declared
+        by `as_survey` without `N`, and with no weights or relative ones. So a part counts by the
+        sum of its weights, which is usually its number of respondents, and a large round outweighs
+        a small one.
+
+        Estimates within a part, and contrasts between two parts, do not depend on that. To pool the
+        parts otherwise, give each its population as `N`, or weights that sum to it. The same `N`
+        for all makes them count alike.
         """,
     ),
 )

@@ -187,6 +187,11 @@ ENTRIES = (
                 "other strata stand in, and may bias the estimate",
                 "If those rows were not asked, exclude them with where=.",
             ),
+            "concat": Text(
+                "some part of the sample has rows in a group, but no value of {column} there",
+                "the estimate across parts leaves those rows out",
+                "Estimate by part, or exclude that part with where=.",
+            ),
             "strata": Text(
                 "whole strata have no answer, and others stand in for them",
                 _BIASED,

@@ -1,0 +1,1 @@
+"""The share of a frame's rows that break each rule of a pandera schema."""

@@ -1,0 +1,114 @@
+"""Drawing estimates along an axis of time, as lines in a band of their confidence intervals."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pdsyssamp.core.columns.lookup import index_level
+from pdsyssamp.core.errors import SyssampError, first_few, show
+from pdsyssamp.core.segments import Array
+from pdsyssamp.findings.wording import key_texts
+from pdsyssamp.plotting.axes import GUIDE, axes, coordinates, legend, name_axes, whole_ticks
+from pdsyssamp.plotting.estimates import Names, Plotted, in_percent, measure_of, take_ours
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LINES = 10  # matplotlib has so many colours
+_MOST_MARKED = 60  # more points than this on a line would hide it
+_MARKERS = "osD^vP<>Xh"
+_COUNTED = re.compile(r"\D*\d+\D*|\D*\d{4}\D.*")  # one number, or a year first
+
+
+def _in_time_order(labels: pd.Series, first_seen: Sequence[Hashable]) -> pd.Series:
+    """Give text an order: by its numbers if those count time, and else that of ``first_seen``.
+
+    The alphabet would put week 10 before week 2, and April before March.
+    """
+    if pd.api.types.infer_dtype(labels.dropna()) != "string":
+        return labels
+    names = list(labels.dropna().unique())
+    if all(map(_COUNTED.fullmatch, names)) and len({re.sub(r"\d+", "", x) for x in names}) == 1:
+        names.sort(key=lambda name: list(map(int, re.findall(r"\d+", name))))
+    else:
+        names = list(dict.fromkeys([*filter(set(names).__contains__, first_seen), *names]))
+    return pd.Series(pd.Categorical(labels.astype(object), names, ordered=True), name=labels.name)
+
+
+def _split(index: pd.Index, along: Hashable) -> tuple[pd.Series, Names, list[str]]:
+    """The level for the x axis, the labels of the lines, and the variables that are drawn."""
+    labelled = pd.DataFrame(index=index)
+    levels = [index_level(labelled, place) for place in range(index.nlevels)]
+    if along is not None and along not in index.names:
+        raise SyssampError(
+            f"by={show(along)} is none of the table's index levels, {first_few(index.names)}. "
+            "Name the one for the x axis."
+        )
+    if along is None and index.names[0] in ("variable", "column", "metric", "term"):
+        raise SyssampError("This table has no groups to draw in order. Make it with by=.")
+    x = levels.pop(0 if along is None else list(index.names).index(along))
+    details = take_ours(levels, "category", "q", "other", "statistic")
+    named = take_ours(levels, "variable")
+    variables = list(dict.fromkeys(text for key in named for text in key_texts(key)))
+    if len(variables) == 1 and details and details[0].name == "category":
+        details = [details[0].rename(variables[0])]
+    lines = Names.of([*levels, *named[: len(variables) > 1], *details], len(index))
+    return x, lines, variables
+
+
+def _draw_line(ax: Axes, x: Array, figures: Array, code: int, name: str) -> None:
+    estimate, low, high = figures
+    colour = f"C{code}"
+    marker = _MARKERS[code] if len(x) <= _MOST_MARKED else "."
+    ax.plot(x, estimate, color=colour, marker=marker, markersize=4, label=name)
+    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    is_known = np.pad(np.isfinite(low + high), 1)
+    is_alone = is_known[1:-1] & ~is_known[:-2] & ~is_known[2:]  # a band needs two points
+    if is_alone.any():
+        ax.vlines(x[is_alone], low[is_alone], high[is_alone], color=colour, alpha=0.6)
+
+
+def draw_trend(
+    shown: Plotted, ax: Axes | None, along: Hashable = None, first_seen: Sequence[Hashable] = ()
+) -> Axes:
+    """Draw the index level ``along``, or the first, along x, and a line for each other key."""
+    times, lines, variables = _split(shown.index, along)
+    figures = np.array(shown.figures)
+    is_drawn = times.notna().to_numpy() & ~np.isnan(figures[0])
+    drawn = np.unique(lines.codes[is_drawn])
+    if len(drawn) > _MOST_LINES:
+        raise SyssampError(
+            f"That makes {len(drawn):,} lines, one for each {lines.title}, and a chart tells at "
+            f"most {_MOST_LINES} apart. Plot fewer, with where= or by picking rows of a table."
+        )
+    ax = axes(ax, height=4.5 + 0.4 * (len(drawn) > 1))
+    x = coordinates(_in_time_order(times, first_seen), ax.xaxis)
+    if times.dtype.kind in "iuf" and (x[is_drawn] % 1 == 0).all():
+        whole_ticks(ax.xaxis)
+        ax.xaxis.set_major_formatter("{x:.0f}")
+    before = len(ax.lines)
+    for code, line in enumerate(drawn):
+        own = np.flatnonzero((lines.codes == line) & ~np.isnan(x))
+        own = own[np.argsort(x[own], kind="stable")]
+        _draw_line(ax, x[own], figures[:, own], code, lines.names[line])
+    if lines.title and len(drawn):
+        legend(ax, ax.lines[before:], [lines.names[line] for line in drawn], lines.title)
+    if shown.is_comparison:
+        ax.axhline(0, color=GUIDE, linestyle="--", linewidth=1, zorder=1)
+    if shown.stat == "proportion":
+        in_percent(ax.yaxis, is_comparison=shown.is_comparison)
+    else:
+        ax.yaxis.set_major_formatter(lambda y, _: f"{y:,.10g}")
+    ax.grid(axis="y", color="0.9")
+    ax.set_axisbelow(True)
+    name = "group" if times.name is None else str(times.name)
+    note = " (rows without one are left out)" * bool(times.isna().any())
+    heading = "Differences" if shown.is_comparison else "Estimates"
+    title = f"{heading} with {shown.percent}confidence intervals"
+    name_axes(ax, name + note, measure_of(shown, variables), title)
+    return ax

@@ -1,0 +1,1 @@
+"""Validating a sample through pandera."""
