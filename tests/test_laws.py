@@ -452,6 +452,11 @@ def a_part_has_the_estimates_that_it_had_alone(cell, sample, ask):
         lambda x, **o: x.estimate_with(average, cols="y", replicates=4, **o),
     ):
         assert_agree(call(history, **own), call(alone, **options), ["estimate", "se", "n"])
+    tests = (
+        history.association("kind", "group", **own),
+        alone.association("kind", "group", **options),
+    )
+    assert_agree(*tests, ["statistic", "dof", "p_value"])
     gaps = history.contrast("y", "week", **options)
     assert_agree(gaps.loc[[1]], alone.change(others[0], "y", **options), ["estimate", "se"])
 

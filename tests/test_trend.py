@@ -102,6 +102,28 @@ def test_a_table_of_failure_rates():
     assert ax.get_ylabel() == "share of rows that fail"
 
 
+def test_a_table_has_months_in_their_order_and_metrics_by_their_names():
+    table = history(["Jan", "Feb", "Apr"]).syssamp.metrics("is_error", "x > 3", by="week")
+    ax = table.syssamp.plot.trend()
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["Jan", "Feb", "Apr"]
+    assert [text.get_text() for text in ax.get_legend().get_texts()][:2] == [
+        "accuracy",
+        "precision of False",
+    ]
+
+
+@pytest.mark.parametrize(
+    "keys", [[7], DAYS[:1], pd.date_range("2026-01-05", periods=3), pd.to_timedelta([1, 2, 4], "D")]
+)
+def test_few_groups_get_no_ticks_between_them(keys):
+    ax = history(keys).syssamp.plot.trend("y", by="week")
+    low, high = ax.get_xlim()
+    x = ax.lines[0].get_xdata()
+    assert [tick for tick in ax.get_xticks() if low <= tick <= high] == list(
+        np.arange(x[0], x[-1] + 1)
+    )
+
+
 def test_refusals():
     sample = history([1, 2, 3]).syssamp
     for call, match in (
@@ -128,4 +150,5 @@ def test_the_label_of_the_estimates_stays_in_the_figure(count):
         sample.plot.trend(names, "week").yaxis.label,
     ):
         label.figure.canvas.draw()
-        assert label.figure.bbox.count_contains(label.get_window_extent().corners()) == 4
+        for text in (label, label.figure.axes[0].title):
+            assert label.figure.bbox.count_contains(text.get_window_extent().corners()) == 4

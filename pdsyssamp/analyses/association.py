@@ -27,12 +27,14 @@ from pdsyssamp.estimation.result import Result
 from pdsyssamp.estimation.run import run
 from pdsyssamp.estimation.statistics import mean, proportion, total
 from pdsyssamp.estimation.statistics.proportion import Proportion, read_categories
+from pdsyssamp.estimation.summed import own_formula
 from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import Finding, Report, Situation, warn
 from pdsyssamp.variance import joint
 from pdsyssamp.variance.joint import FTest
 from pdsyssamp.variance.process import OfFrame
+from pdsyssamp.weighting.parts import PartWeights
 
 _MOST_CELLS = 2_500  # their covariance matrix is held in full, and decomposed
 _THIN_CELLS = 0.2  # Cochran's rule: at most this share of cells may expect under 5 rows
@@ -66,7 +68,11 @@ def _refuse_large(groups: int, label: Hashable, levels: int) -> None:
 
 
 def _pooled_dof(variable: Variable) -> float:
-    return joint.pooled_dof(variable.rows, variable.analysis.formula, variable.weights.spare)
+    weights, formula = variable.weights, variable.analysis.formula
+    parts = [(weights, formula)]
+    if isinstance(weights, PartWeights):
+        parts = [(piece.weights, own_formula(piece, formula)) for piece in weights.pieces]
+    return sum(joint.pooled_dof(own.rows, each, own.spare) for own, each in parts)
 
 
 def _doubt_about_units(variable: Variable, codes: Array) -> Finding | None:

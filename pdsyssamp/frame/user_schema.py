@@ -15,13 +15,23 @@ def _changed(part: Any, **changes: object) -> Any:
     return own
 
 
+def _name_of(check: Any) -> str:
+    """The name that the user gave, or else the one that pandera reports."""
+    name = check.name or "check"
+    is_default = name in ("<lambda>", getattr(check._check_fn, "__name__", None))
+    return str(check.error or name if is_default or check.is_builtin_check(name) else name)
+
+
 def _reporting_all(part: Any, **changes: object) -> Any:
-    checks = [_changed(check, n_failure_cases=None) for check in part.checks]
+    checks = [_changed(check, n_failure_cases=None, error=_name_of(check)) for check in part.checks]
     return _changed(part, checks=checks, drop_invalid_rows=False, **changes)
 
 
 def read_schema(schema: object) -> Any:
-    """A ``DataFrameSchema`` that reports every failing row, and drops none."""
+    """A ``DataFrameSchema`` that reports every failing row, and drops none.
+
+    Each check's ``error`` is its name.
+    """
     import pandera.pandas as pa
 
     if isinstance(schema, type) and issubclass(schema, pa.DataFrameModel):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from textwrap import fill
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _FIGURES = ["estimate", "ci_low", "ci_high"]
 _ESTIMATED = (*STATISTICS, "corr", "metric")
 _DETAILS = ("category", "q", "other", "statistic")  # the index levels that may follow the variable
+_NAME_WIDTH = 36  # characters in a line; longer names would leave the title no room
 _MARKERS = "osD^vP"  # one for each colour, for print and for readers who cannot tell colours apart
 _LEVEL_OF_TERM = re.compile(r"(?:C\(([^,()]+)(?:,[^\[]*)?\))?\[(?:T\.)?([^\]]*)\]")
 _INTERACTION = re.compile(r":(?![^\[(]*[\])])")  # a colon within a level or a call is none
@@ -99,6 +101,15 @@ def take_ours(keys: list[pd.Series], *names: str) -> list[pd.Series]:
     return [keys.pop()] if keys and str(keys[-1].name).rstrip("_") in names else []
 
 
+def take_metrics(keys: list[pd.Series]) -> list[pd.Series]:
+    """Remove the levels of a table of ``metrics``, and give them as one: "recall of spam"."""
+    category, metric = take_ours(keys, "category"), take_ours(keys, "metric")
+    if not (category and metric):
+        return metric or category
+    names = category[0].map(lambda x: f" of {key_texts([x])[0]}", na_action="ignore")
+    return [(metric[0] + names.astype(object).fillna("")).rename("metric")]
+
+
 def _arrange(index: pd.Index, stat: str) -> tuple[Names, Names, list[str]]:
     """The labels of the rows and of the colours, and the variables that the table is about.
 
@@ -107,11 +118,7 @@ def _arrange(index: pd.Index, stat: str) -> tuple[Names, Names, list[str]]:
     labelled = pd.DataFrame(index=index)
     groups = [index_level(labelled, place) for place in range(index.nlevels)]
     if stat == "metric":
-        category, items = take_ours(groups, "category"), take_ours(groups, "metric")
-        if category and items:
-            names = category[0].map(lambda x: f" of {key_texts([x])[0]}", na_action="ignore")
-            items = [(items[0] + names.astype(object).fillna("")).rename("metric")]
-        items = items or category
+        items = take_metrics(groups)
     elif checks := take_ours(groups, "check"):
         items = take_ours(groups, "column") + checks
     elif stat in _ESTIMATED:
@@ -180,7 +187,9 @@ def draw_estimates(shown: Plotted, ax: Axes | None) -> Axes:
     index, figures, stat, percent, is_model, is_comparison = shown
     rows, colours, variables = _arrange(index, stat)
     count = len(colours.names)
-    height = 1.5 + 0.4 * (count > 1) + len(rows.names) * (0.1 + 0.12 * count)
+    names = [fill(name, _NAME_WIDTH) if len(name) > _NAME_WIDTH else name for name in rows.names]
+    lines = 1 + max((name.count("\n") for name in names), default=0)
+    height = 1.5 + 0.4 * (count > 1) + len(names) * max(0.1 + 0.12 * count, 0.2 * lines)
     ax = axes(ax, height=min(max(height, 2.5), 20))
     places = rows.codes + 0.7 * ((colours.codes + 0.5) / count - 0.5)
     estimate, low, high = figures
@@ -191,7 +200,7 @@ def draw_estimates(shown: Plotted, ax: Axes | None) -> Axes:
         ax.scatter(
             estimate[own], places[own], 20, colour, marker=_MARKERS[code], zorder=3, label=name
         )
-    name_ticks(ax.yaxis, np.arange(len(rows.names)), rows.names, most=90)
+    name_ticks(ax.yaxis, np.arange(len(names)), names, most=90)
     ax.set_ylim(len(rows.names) - 0.5, -0.5)
     _scale(ax, stat, is_comparison=is_comparison, is_model=is_model)
     if colours.title:

@@ -14,19 +14,28 @@ from pdsyssamp.core.errors import SyssampError, first_few, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.findings.wording import key_texts
 from pdsyssamp.plotting.axes import GUIDE, axes, coordinates, legend, name_axes, whole_ticks
-from pdsyssamp.plotting.estimates import Names, Plotted, in_percent, measure_of, take_ours
+from pdsyssamp.plotting.estimates import (
+    Names,
+    Plotted,
+    in_percent,
+    measure_of,
+    take_metrics,
+    take_ours,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 _MOST_LINES = 10  # matplotlib has so many colours
 _MOST_MARKED = 60  # more points than this on a line would hide it
 _MARKERS = "osD^vP<>Xh"
+_MONTHS = ("%b", "%B", "%b %Y", "%B %Y")
 _COUNTED = re.compile(r"\D*\d+\D*|\D*\d{4}\D.*")  # one number, or a year first
 
 
 def _in_time_order(labels: pd.Series, first_seen: Sequence[Hashable]) -> pd.Series:
-    """Give text an order: by its numbers if those count time, and else that of ``first_seen``.
+    """Order text by its numbers if those count time, or else as ``first_seen`` or the months go.
 
     The alphabet would put week 10 before week 2, and April before March.
     """
@@ -35,12 +44,16 @@ def _in_time_order(labels: pd.Series, first_seen: Sequence[Hashable]) -> pd.Seri
     names = list(labels.dropna().unique())
     if all(map(_COUNTED.fullmatch, names)) and len({re.sub(r"\d+", "", x) for x in names}) == 1:
         names.sort(key=lambda name: list(map(int, re.findall(r"\d+", name))))
-    else:
+    elif len(first_seen):
         names = list(dict.fromkeys([*filter(set(names).__contains__, first_seen), *names]))
+    else:
+        for form in _MONTHS:
+            if (months := pd.to_datetime(names, format=form, errors="coerce")).notna().all():
+                names = [names[place] for place in months.argsort()]
     return pd.Series(pd.Categorical(labels.astype(object), names, ordered=True), name=labels.name)
 
 
-def _split(index: pd.Index, along: Hashable) -> tuple[pd.Series, Names, list[str]]:
+def _split(index: pd.Index, along: Hashable, stat: str) -> tuple[pd.Series, Names, list[str]]:
     """The level for the x axis, the labels of the lines, and the variables that are drawn."""
     labelled = pd.DataFrame(index=index)
     levels = [index_level(labelled, place) for place in range(index.nlevels)]
@@ -52,13 +65,34 @@ def _split(index: pd.Index, along: Hashable) -> tuple[pd.Series, Names, list[str
     if along is None and index.names[0] in ("variable", "column", "metric", "term"):
         raise SyssampError("This table has no groups to draw in order. Make it with by=.")
     x = levels.pop(0 if along is None else list(index.names).index(along))
-    details = take_ours(levels, "category", "q", "other", "statistic")
+    details = take_metrics(levels) if stat == "metric" else []
+    details = details or take_ours(levels, "category", "q", "other", "statistic")
     named = take_ours(levels, "variable")
     variables = list(dict.fromkeys(text for key in named for text in key_texts(key)))
     if len(variables) == 1 and details and details[0].name == "category":
         details = [details[0].rename(variables[0])]
     lines = Names.of([*levels, *named[: len(variables) > 1], *details], len(index))
     return x, lines, variables
+
+
+def _place(times: pd.Series, axis: Axis) -> Array:
+    """Put the groups along an axis, whose ticks do not fall between whole days or numbers."""
+    from matplotlib import dates
+
+    if times.dtype.kind == "m":
+        times = times.dt.total_seconds() / 86_400
+    if times.nunique() == 1:
+        times = times.astype("category")
+    x = coordinates(times, axis)
+    known = x[~np.isnan(x)]
+    if not len(known) or (known % 1).any():
+        return x
+    if times.dtype.kind in "iuf":
+        whole_ticks(axis)
+        axis.set_major_formatter("{x:.0f}")
+    elif isinstance(axis.get_major_locator(), dates.DateLocator) and np.ptp(known) < 7:
+        axis.set_major_locator(dates.DayLocator())  # type: ignore[no-untyped-call]
+    return x
 
 
 def _draw_line(ax: Axes, x: Array, figures: Array, code: int, name: str) -> None:
@@ -77,26 +111,23 @@ def draw_trend(
     shown: Plotted, ax: Axes | None, along: Hashable = None, first_seen: Sequence[Hashable] = ()
 ) -> Axes:
     """Draw the index level ``along``, or the first, along x, and a line for each other key."""
-    times, lines, variables = _split(shown.index, along)
+    times, lines, variables = _split(shown.index, along, shown.stat)
     figures = np.array(shown.figures)
     is_drawn = times.notna().to_numpy() & ~np.isnan(figures[0])
     drawn = np.unique(lines.codes[is_drawn])
     if len(drawn) > _MOST_LINES:
         raise SyssampError(
             f"That makes {len(drawn):,} lines, one for each {lines.title}, and a chart tells at "
-            f"most {_MOST_LINES} apart. Plot fewer, with where= or by picking rows of a table."
+            f"most {_MOST_LINES} apart. Merge groups, or plot some rows of a table, as xs() picks."
         )
     ax = axes(ax, height=4.5 + 0.4 * (len(drawn) > 1))
-    x = coordinates(_in_time_order(times, first_seen), ax.xaxis)
-    if times.dtype.kind in "iuf" and (x[is_drawn] % 1 == 0).all():
-        whole_ticks(ax.xaxis)
-        ax.xaxis.set_major_formatter("{x:.0f}")
+    x = _place(_in_time_order(times, first_seen), ax.xaxis)
     before = len(ax.lines)
     for code, line in enumerate(drawn):
         own = np.flatnonzero((lines.codes == line) & ~np.isnan(x))
         own = own[np.argsort(x[own], kind="stable")]
         _draw_line(ax, x[own], figures[:, own], code, lines.names[line])
-    if lines.title and len(drawn):
+    if len(lines.names) > 1 and len(drawn):
         legend(ax, ax.lines[before:], [lines.names[line] for line in drawn], lines.title)
     if shown.is_comparison:
         ax.axhline(0, color=GUIDE, linestyle="--", linewidth=1, zorder=1)
@@ -107,6 +138,7 @@ def draw_trend(
     ax.grid(axis="y", color="0.9")
     ax.set_axisbelow(True)
     name = "group" if times.name is None else str(times.name)
+    name += ", in days" * (times.dtype.kind == "m")
     note = " (rows without one are left out)" * bool(times.isna().any())
     heading = "Differences" if shown.is_comparison else "Estimates"
     title = f"{heading} with {shown.percent}confidence intervals"

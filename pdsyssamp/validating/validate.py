@@ -46,7 +46,7 @@ def _where(cases: pd.DataFrame, *, of_rows: bool) -> str:
     """Say which rows fail one check, or else what pandera found of the whole column."""
     if cases["index"].isna().all():
         found = cases["failure_case"].iloc[0]
-        return " as a whole" if isinstance(found, bool | np.bool_) else f": {str(found)[:200]}"
+        return f": {found[:200]}" if isinstance(found, str) else " as a whole"
     if of_rows:  # pandera lists such a row once for each of its columns
         labels = cases["index"].drop_duplicates()
         rows = max(len(labels), cases.groupby("column", dropna=False).size().max())
@@ -58,6 +58,11 @@ def _where(cases: pd.DataFrame, *, of_rows: bool) -> str:
 def _of_user(errors: SchemaErrors) -> Iterator[str]:
     """A line for each check that fails, column after column."""
     cases = errors.failure_cases.astype(object)
+    # A column that could not be coerced also has the wrong type, and may make its checks raise.
+    is_coercion = cases["check"].map(str).str.startswith("coerce_dtype")
+    follows = cases["index"].isna() | cases["check"].map(str).str.startswith("dtype")
+    is_uncoerced = cases["column"].isin(cases["column"][is_coercion].dropna())
+    cases = cases[is_coercion | ~(follows & is_uncoerced)]
     of_rows = cases["schema_context"] == "DataFrameSchema"
     subject = cases["schema_context"].map({"Column": "Column"}).fillna("Index").astype(object)
     subject += cases["column"].map(lambda x: "" if x is None or x != x else f" {show(x)}")
@@ -88,7 +93,7 @@ def validate(frame: pd.DataFrame, schema: object) -> None:
         except Exception as error:  # the user's parsers can fail in any way
             raise SyssampError(f"pandera could not run the schema: {error!r}") from error
         if found is not None:
-            advice = "Mend those values, or estimate how common they are with failure_rates()."
+            advice = "Mend the sample or the schema. failure_rates() estimates how many rows fail."
             cause, lines = found, [*lines, *_of_user(found), advice]
     if cause is not None:
         raise SyssampError("\n".join(lines)) from cause

@@ -81,6 +81,9 @@ class PartWeights(Weights):
         """The domains that every piece with rows in them has marked."""
         return np.asarray(self.owners.sum(self.by_cell(marks) == 0) == 0)
 
+    def in_any_part(self, test: Callable[[Sample], bool]) -> Array:
+        return ~self.in_all([~piece.weights.in_any_part(test) for piece in self.pieces])
+
     def changed(self, change: Callable[[Piece], Weights]) -> PartWeights:
         return replace(self, pieces=[x._replace(weights=change(x)) for x in self.pieces])
 
@@ -91,10 +94,6 @@ class PartWeights(Weights):
     @property
     def is_calibrated(self) -> bool:
         return any(piece.weights.is_calibrated for piece in self.pieces)
-
-    @property
-    def spare(self) -> float:
-        return float(np.average(self.spare_by_domain, weights=self.rows.domains.counts))
 
     @property
     def spare_by_domain(self) -> Array:

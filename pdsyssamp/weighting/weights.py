@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from pdsyssamp.core.segments import Array, pick
+from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.corrections import Corrections
 from pdsyssamp.variance.scores import DomainRows, Fit, Scores
 from pdsyssamp.weighting.calibration.matrix import Regression
@@ -37,6 +38,10 @@ class Weights:
     def spare(self) -> float:
         """The share of the degrees of freedom that a calibration leaves."""
         return 1.0 if self.regression is None else self.regression.spare
+
+    def in_any_part(self, test: Callable[[Sample], bool]) -> Array:
+        """The domains that have rows in a sample, or a part of one, which passes a test."""
+        return np.full(len(self.rows.domains), test(self.rows.sample))
 
     @property
     def unanswered(self) -> Array:

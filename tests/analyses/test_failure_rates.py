@@ -1,5 +1,8 @@
 """``failure_rates``. On a census, each rate is a plain count that the test makes by hand."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
@@ -129,7 +132,13 @@ def test_a_model_that_is_strict(orders):
     [
         (float, ["1.5", "x", None, "-2", "x"], 2, 0),
         ("Int64", ["1", "x", None, "-2", "1.5"], 2, 0),
-        (int, [1.0, np.inf, None, -2.0, 3.0], 1, 0),
+        (int, [1.0, np.inf, None, -2.0, 3.0], 2, 0),  # pandera fails the blank too
+        (
+            "datetime64[ns]",
+            ["2020-01-05 10:00", "2020-01-05", None, "1999-01-05", "2020-01-06"],
+            1,
+            "2000",
+        ),
         ("datetime64[ns]", ["soon", "2020-01-05", None, "1999-01-05", "01/02/2020"], 2, "2000"),
     ],
 )
@@ -159,6 +168,39 @@ def test_defaults_parsers_and_the_index(orders):
     assert_counts(orders.set_index("id"), schema, failing)
     with refused("drops, moves or relabels rows"):
         rates(orders, pa.DataFrameSchema(parsers=pa.Parser(lambda t: t.dropna())))
+    with refused("drops, moves or relabels rows"):
+        rates(
+            orders,
+            pa.DataFrameSchema({"q1": pa.Column(parsers=pa.Parser(lambda s: s.sort_values()))}),
+        )
+
+
+def test_a_check_sees_the_index_and_must_keep_it(orders):
+    schema = pa.DataFrameSchema(checks=pa.Check(lambda t: t["q1"] >= t.index, name="late"))
+    assert_counts(
+        orders.set_axis(orders["q2"].to_numpy()),
+        schema,
+        {("(row)", "late"): orders["q1"] < orders["q2"]},
+    )
+    limits = pd.DataFrame({"source": ["app", "web"], "least": [1, 2]})
+    merged = pa.Check(lambda t: t.merge(limits, how="left").eval("q1 > least"))
+    with warns("unjudged-checks", "numbers the rows anew"):
+        assert np.isnan(rates(orders.sort_values("q1"), pa.DataFrameSchema(checks=merged))[ANY])
+
+
+def test_built_in_checks_run_in_a_fresh_process():
+    code = """
+import pandas as pd, pandera.pandas as pa, pdsyssamp
+schema = pa.DataFrameSchema({"y": pa.Column(int, pa.Check.lt(9))})
+print(pd.DataFrame({"y": range(10)}).syssamp.linear(1).syssamp.failure_rates(schema).iloc[1, 0])
+"""
+    assert float(subprocess.check_output([sys.executable, "-c", code])) == pytest.approx(0.1)
+
+
+def test_every_row_has_a_label_of_its_own(orders):
+    checks = [pa.Check.ge(0, name=name) for name in ("a", "a #2", "a")]
+    found = rates(orders, pa.DataFrameSchema({"q1": pa.Column(checks=checks, nullable=True)}))
+    assert [check for _, check in found] == ["a", "a #2", "a #3", "any"]
 
 
 def test_a_check_of_some_rows_or_of_all_cells(orders):

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from follow_up_study import RELATED, load
-from speed import fastest
+from ordering_speed import fastest
 from tables import markdown
 
 from pdsyssamp import SyssampWarning, concat

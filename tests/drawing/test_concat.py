@@ -322,3 +322,10 @@ def test_on_dask(mixed, in_this_process):
     for history in (concat(mixed), concat(plain(3))):
         found = dd.from_pandas(history, npartitions=3).syssamp.estimate("y", by="part")
         assert_same(found, history.syssamp.estimate("y", by="part"))
+
+
+def test_a_doubt_about_clusters_is_not_lent_to_a_part_without_any():
+    towns = table(1)[:60].assign(w=5.0, town=np.arange(60) // 4)
+    parts = [plain(1)[0], towns.syssamp.as_survey("w", cluster="town")]
+    with warns("no-width", "in group '1', "):
+        concat(parts).syssamp.groupby("syssamp_part").size()

@@ -103,13 +103,13 @@ def test_same_sample_among_parts(people):
     weeks = [people[x : x + 500].syssamp.linear(5, start=1) for x in range(0, 4000, 500)]
     history = concat(weeks)
     grown = people[1000:1530].syssamp.linear(5, start=1)
-    with warns("same-sample", "parts 2 and 8"):
+    with warns("same-sample", "syssamp_part 2 and 8"):
         history = concat([history, grown])
     for call in (
         history.syssamp.estimate,
         lambda y: history.syssamp.contrast(y, "syssamp_part", fpc=True),
     ):
-        with warns("same-sample", "parts 2 and 8"):
+        with warns("same-sample", "syssamp_part 2 and 8"):
             call("wage")
     assert len(history.syssamp.estimate("wage", by="syssamp_part")) == 9
     assert covers(history.syssamp.estimate("wage", where="syssamp_part < 8"), people["wage"].mean())
@@ -124,7 +124,7 @@ def test_same_sample_among_parts_that_return_to_their_clusters(people):
         x.assign(w=9).syssamp.as_survey("w", cluster="town") for x in (towns[:800], towns[800:1600])
     ]
     history = said(lambda: concat(rounds))[0]
-    with warns("same-sample", "parts 0 and 1"):
+    with warns("same-sample", "syssamp_part 0 and 1"):
         history.syssamp.contrast("wage", "syssamp_part")
 
 

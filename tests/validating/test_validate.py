@@ -85,3 +85,16 @@ def test_an_empty_sample_and_another_kind_of_schema_are_refused(sample):
         sample.syssamp.drop_design().syssamp.validate(Answers)
     with refused("got a dict"):
         sample.syssamp.validate({"age": int})
+
+
+def test_a_cell_that_cannot_be_coerced_is_told_once_and_a_check_by_its_name(sample):
+    columns = {
+        "age": pa.Column(int, pa.Check.gt(0), coerce=True),
+        "city": pa.Column(str, pa.Check.ne("Oslo", name="elsewhere")),
+    }
+    sample["age"] = sample["age"].astype(object).mask(sample.index == 5, "old")
+    with refused(None) as caught:
+        sample.syssamp.validate(pa.DataFrameSchema(columns))
+    of_age, of_city, _ = str(caught.value).splitlines()
+    assert "coerce_dtype('int64') in 1 row ('old' at index 5)" in of_age
+    assert "elsewhere in 10 rows" in of_city

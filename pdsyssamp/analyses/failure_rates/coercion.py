@@ -11,6 +11,8 @@ from pandera.errors import ParserError
 
 from pdsyssamp.core.segments import Array
 
+_VOTERS = 9
+
 
 def _coerced(dtype: Any, values: pd.Series) -> pd.Series | None:
     with suppress(Exception):  # a type's conversion can fail in any way
@@ -28,20 +30,35 @@ def _named_by_pandera(dtype: Any, values: pd.Series) -> list[int]:
     return []
 
 
-def _unlike_the_first(dtype: Any, values: pd.Series, others: Array) -> list[Array]:
-    """By bisection: the places of values that cannot go with the first, as some dates cannot."""
-    if not len(others) or _coerced(dtype, values.take(np.append(0, others))) is not None:
+def _typical(dtype: Any, values: pd.Series) -> int:
+    """The place of a value that can be coerced together with most others, by a vote among a few."""
+    voters = np.linspace(0, len(values) - 1, _VOTERS).astype(int)
+    votes = [sum(_coerced(dtype, values.take([x, y])) is not None for y in voters) for x in voters]
+    return int(voters[np.argmax(votes)])
+
+
+def _unlike(dtype: Any, values: pd.Series, typical: int, others: Array) -> list[Array]:
+    """By bisection: the places of the values that cannot be coerced after the typical one."""
+    if not len(others) or _coerced(dtype, values.take(np.append(typical, others))) is not None:
         return []
     if len(others) == 1:
         return [others]
-    return [x for half in np.array_split(others, 2) for x in _unlike_the_first(dtype, values, half)]
+    return [x for half in np.array_split(others, 2) for x in _unlike(dtype, values, typical, half)]
 
 
-def coerce(dtype: Any, values: pd.Series) -> tuple[pd.Series, Array]:
+def _of_one_form(dtype: Any, values: pd.Series) -> pd.Series:
+    """Coerce the values of the commonest form. pandas reads dates in that of whichever is first."""
+    typical, codes = _typical(dtype, values), values.astype(str).factorize()[0]
+    odd = _unlike(dtype, values, typical, np.unique(codes, return_index=True)[1])
+    kept = np.flatnonzero(~np.isin(codes, codes[np.array(odd, dtype=int).ravel()]))
+    return pd.Series(dtype.coerce(values.take(np.append(typical, kept)))).iloc[1:]
+
+
+def coerce(dtype: Any, values: pd.Series, *, nullable: bool) -> tuple[pd.Series, Array]:
     """The column in a type, and the rows whose values cannot be, which it leaves out.
 
-    The column's index must number its rows. A blank is no failure here, but is left out too
-    if the type cannot hold one.
+    The column's index must number its rows. It also leaves out blanks, if the type cannot hold one.
+    Those count as failures only in a ``nullable`` column, as no other rule fails them there.
     """
     blank = values.isna()
     if (whole := _coerced(dtype, values)) is not None:
@@ -50,8 +67,7 @@ def coerce(dtype: Any, values: pd.Series) -> tuple[pd.Series, Array]:
         return whole, np.zeros(len(values), dtype=bool)
     good = values[~blank]
     good = good.drop(_named_by_pandera(dtype, good), errors="ignore")
-    if _coerced(dtype, good) is None:
-        codes = good.astype(str).factorize()[0]
-        distinct = good.take(np.unique(codes, return_index=True)[1])
-        good = good[~np.isin(codes, _unlike_the_first(dtype, distinct, np.arange(len(distinct))))]
-    return dtype.coerce(good), np.asarray(~blank & ~values.index.isin(good.index))
+    if (coerced := _coerced(dtype, good)) is None:
+        coerced = _of_one_form(dtype, good)
+    blanks_fail = nullable and _coerced(dtype, values[blank]) is None
+    return coerced, np.asarray((~blank | blanks_fail) & ~values.index.isin(coerced.index))

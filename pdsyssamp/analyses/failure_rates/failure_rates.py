@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from itertools import chain, count
 
 import numpy as np
 import pandas as pd
@@ -30,11 +30,11 @@ ANY = "(any)", "any"
 def _in_order(rules: Iterable[Verdict]) -> list[Verdict]:
     """Put each column's rules together, and number a name that repeats among them."""
     by_column: dict[Hashable, list[Verdict]] = {}
-    seen: Counter[tuple[Hashable, str]] = Counter()
     for rule in rules:
-        seen[rule[:2]] += 1
-        name = rule.check if seen[rule[:2]] == 1 else f"{rule.check} #{seen[rule[:2]]}"
-        by_column.setdefault(rule.column, []).append(rule._replace(check=name))
+        own = by_column.setdefault(rule.column, [])
+        names = chain([rule.check], (f"{rule.check} #{number}" for number in count(2)))
+        taken = {each.check for each in own}
+        own.append(rule._replace(check=next(name for name in names if name not in taken)))
     return [rule for own in by_column.values() for rule in own]
 
 

@@ -46,13 +46,6 @@ def _not_run(error: Exception) -> str:
     return f"raised {type(error).__name__}"
 
 
-def _name_of(check: Any) -> str:
-    """The name that the user gave, or else the one that pandera reports."""
-    name = check.name or "check"
-    is_default = name in ("<lambda>", getattr(check._check_fn, "__name__", None))
-    return str(check.error or name if is_default or check.is_builtin_check(name) else name)
-
-
 def _by_row(result: Any, index: pd.Index, seen: Array) -> Array | str:
     """Which rows a check's result fails. ``seen`` marks those that are not blank."""
     passed = result.check_output
@@ -69,6 +62,8 @@ def _by_row(result: Any, index: pd.Index, seen: Array) -> Array | str:
     if passed.index.equals(index[seen]):
         failed[seen] = fails
         return failed
+    if passed.index.equals(pd.RangeIndex(len(passed))):  # as after a merge
+        return "numbers the rows anew"
     if not index.is_unique or ((places := index.get_indexer(passed.index)) < 0).any():
         return _WHOLE
     failed[places[fails]] = True
@@ -100,6 +95,14 @@ def _of_type(label: Hashable, dtype: Any, values: pd.Series) -> Iterator[Verdict
         yield Verdict(label, f"dtype('{dtype}')", f"finds {values.dtype}")
 
 
+def _require_same_rows(parsed: pd.Index, given: pd.Index) -> None:
+    if not parsed.equals(given):
+        raise SyssampError(
+            "A parser of the schema drops, moves or relabels rows, so its failures cannot be "
+            "matched to their weights. Leave that parser out, and choose rows with where=."
+        )
+
+
 def _read(label: Hashable, values: pd.Series, own: Any, schema: Any, dtype: Any) -> _Field:
     """Fill, parse and coerce a column, in pandera's order."""
     rules, uncoerced = [], np.zeros(len(values), dtype=bool)
@@ -108,13 +111,16 @@ def _read(label: Hashable, values: pd.Series, own: Any, schema: Any, dtype: Any)
         if pd.notna(own.default) is True:
             values = values.fillna(own.default)
         for parser in own.parsers:
-            values = parser(values).parser_output
+            values, given = parser(values).parser_output, values.index
+            _require_same_rows(values.index, given)
         values = values.set_axis(pd.RangeIndex(len(uncoerced)))
         if coerces:
-            values, uncoerced = coerce(dtype, values)
+            values, uncoerced = coerce(dtype, values, nullable=own.nullable)
             rules.append(Verdict(label, f"coerce_dtype('{dtype}')", uncoerced))
         elif dtype is not None:
             rules += _of_type(label, dtype, values)
+    except SyssampError:
+        raise
     except Exception as error:  # the user's parsers and types can fail in any way
         name = "parser" if own.parsers else f"{'coerce_' * coerces}dtype('{dtype}')"
         return _Field(label, own, None, uncoerced, [Verdict(label, name, _not_run(error))])
@@ -181,7 +187,7 @@ def _of_field(field: _Field, others: pd.DataFrame) -> Iterator[Verdict]:
     if own.unique:
         yield Verdict(label, "field_uniqueness", _UNIQUE)
     if values is None:
-        yield from (Verdict(label, _name_of(check), "has no values") for check in own.checks)
+        yield from (Verdict(label, check.error, "has no values") for check in own.checks)
         return
     rows = ~field.uncoerced
     values = values.reindex(np.flatnonzero(rows)).set_axis(others.index[rows])
@@ -189,7 +195,7 @@ def _of_field(field: _Field, others: pd.DataFrame) -> Iterator[Verdict]:
         table = pd.DataFrame(index=values.index) if check.groupby is None else others[rows].copy()
         key = label if check.groupby is not None or isinstance(label, str) else str(label)
         table[key] = values.array.copy()
-        yield Verdict(label, _name_of(check), _checked(check, table, key, rows))
+        yield Verdict(label, check.error, _checked(check, table, key, rows))
 
 
 def _of_headers(frame: pd.DataFrame, schema: Any, known: list[Hashable]) -> Iterator[Verdict]:
@@ -206,19 +212,12 @@ def _of_headers(frame: pd.DataFrame, schema: Any, known: list[Hashable]) -> Iter
 
 def _parsed(frame: pd.DataFrame, schema: Any) -> pd.DataFrame:
     parsed = frame.copy()
-    if parsed.index.dtype.kind in "iu" and parsed.index.name is None and not parsed.index.is_unique:
-        parsed = parsed.reset_index(drop=True) if schema.index is None else parsed
-    index = parsed.index
     try:
         for parser in schema.parsers:
             parsed = parser(parsed).parser_output
     except Exception as error:  # the user's function can fail in any way
         raise SyssampError(f"A parser of the schema failed: {error!r}") from error
-    if not parsed.index.equals(index):
-        raise SyssampError(
-            "A parser of the schema drops, moves or relabels rows, so its failures cannot be "
-            "matched to their weights. Leave that parser out, and choose rows with where=."
-        )
+    _require_same_rows(parsed.index, frame.index)
     return parsed
 
 
@@ -233,6 +232,7 @@ def _coerced_table(frame: pd.DataFrame, fields: list[_Field], rows: Array) -> pd
 
 def rules_of(frame: pd.DataFrame, schema: Any) -> Iterator[Verdict]:
     """Judge the rows of a frame by every rule of a schema."""
+    schema.get_backend(frame)  # without which pandera 0.30 has not loaded its built-in checks
     frame = _parsed(frame, schema)
     columns, levels = list(_columns(frame, schema)), list(_levels(frame, schema))
     fields = columns + [field for _, field in levels]
@@ -261,4 +261,4 @@ def rules_of(frame: pd.DataFrame, schema: Any) -> Iterator[Verdict]:
             )
             table = table.set_axis(pd.MultiIndex.from_arrays(arrays) if arrays[1:] else arrays[0])
     for check in schema.checks:
-        yield Verdict(ROW, _name_of(check), _checked(check, table, None, rows))
+        yield Verdict(ROW, check.error, _checked(check, table, None, rows))

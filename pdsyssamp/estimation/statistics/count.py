@@ -85,7 +85,9 @@ class Count(Statistic):
         is_flat = (high - low <= 1e-9 * estimates.estimate) & by_chance
         doubts = {
             Doubt.NO_WIDTH: is_flat & ~is_fixed,
-            Doubt.SAME_SIZE: is_flat & is_fixed & total.counts_by_clusters(variable),
+            Doubt.SAME_SIZE: is_flat
+            & is_fixed
+            & variable.weights.in_any_part(total.counts_by_clusters),
         }
         if is_fixed.any() and not variable.strata.by_strata:
             doubts[Doubt.ALL_INSIDE] = is_fixed & by_chance

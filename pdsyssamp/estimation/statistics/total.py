@@ -15,6 +15,7 @@ from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import DomainRows
 from pdsyssamp.weighting.weights import Weights
@@ -61,10 +62,10 @@ def _is_the_size(variable: Variable) -> bool:
     return bool(matches[0] and matches[1:].sum() <= 1)
 
 
-def counts_by_clusters(variable: Variable) -> bool:
+def counts_by_clusters(sample: Sample) -> bool:
     """Whether a count can be without error only because the sampled clusters are of one size."""
-    units = variable.sample.units.pattern
-    return not (variable.sample.clusters is None or units.size_step.any() or units.census.all())
+    units = sample.units.pattern
+    return not (sample.clusters is None or units.size_step.any() or units.census.all())
 
 
 class Total(Statistic):
@@ -101,7 +102,8 @@ class Total(Statistic):
         doubts[Doubt.ZEROS] = variable.unexplained_zeros
         doubts[Doubt.FEW_HEAVY] = _has_few_terms(weights, y.values) & ~variable.is_share
         is_count = variable.is_share & y.all_are(lambda x: x == 1) & ~estimates.uncertainty.exact
-        if is_count.any() and not weights.is_calibrated and counts_by_clusters(variable):
+        is_count &= weights.in_any_part(counts_by_clusters)
+        if is_count.any() and not weights.is_calibrated:
             is_same = estimates.variance <= (1e-9 * estimates.estimate) ** 2
             doubts[Doubt.SAME_SIZE] = is_count & is_same & variable.strata.whole
         if y.is_flag:

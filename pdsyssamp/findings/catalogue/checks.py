@@ -17,8 +17,8 @@ ENTRIES = (
                 "Run it on the whole table, or mend it if validate() shows an error.",
             ),
             "several": Text(
-                "{checks:labels} cannot be judged by row",
-                "their rates are NaN, and 'any' leaves them out",
+                "{checks:labels} have no rate, as the first {why}",
+                "'any' leaves them out",
                 "Run them on the whole table, or mend those for which validate() shows an error.",
             ),
         },
@@ -32,6 +32,8 @@ ENTRIES = (
         - A column that is absent, of the wrong type without `coerce=True`, or not allowed by
           `strict`, is a fault of the whole table. `validate(schema)` names it.
         - A check that raised an error judged nothing. `validate(schema)` shows the error.
+        - A check that numbers the rows anew, as `merge` does, cannot be matched to their weights.
+          Look values up with `map`, which keeps the index.
 
         The rate of `any` is that of the other checks, and so may be too low.
         """,

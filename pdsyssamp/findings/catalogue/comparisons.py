@@ -41,7 +41,7 @@ ENTRIES = (
                 "Use contrast() on one sample that has both, or estimate each row's difference.",
             ),
             "parts": Text(
-                "parts {one} and {other} come from one draw, or share many rows or clusters",
+                "the parts with syssamp_part {one} and {other} share many rows or clusters",
                 "intervals across them may be wrong",
                 "Give each part its own rows, or declare both at once with as_survey().",
             ),
@@ -71,18 +71,18 @@ ENTRIES = (
             "": Text(
                 "the parts have no population, and hold {shares} of the weight",
                 "they count by those shares in an estimate across them",
-                "Estimate by part, or give each its N in as_survey().",
+                "Estimate by part, or scale each one's weights to sum to its population.",
             )
         },
         """
         In a concatenated sample, a part counts by the rows of its frame. These parts were declared
-        by `as_survey` without `N`, and with no weights or relative ones. So a part counts by the
+        by `as_survey` with relative weights, or with neither weights nor `N`. So each counts by the
         sum of its weights, which is usually its number of respondents, and a large round outweighs
         a small one.
 
         Estimates within a part, and contrasts between two parts, do not depend on that. To pool the
-        parts otherwise, give each its population as `N`, or weights that sum to it. The same `N`
-        for all makes them count alike.
+        parts otherwise, give each weights that sum to its population, or if it has no weights, that
+        number as `N`. The same sum for all makes them count alike.
         """,
     ),
 )
