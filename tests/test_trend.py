@@ -103,9 +103,9 @@ def test_a_table_of_failure_rates():
 
 
 def test_a_table_has_months_in_their_order_and_metrics_by_their_names():
-    table = history(["Jan", "Feb", "Apr"]).syssamp.metrics("is_error", "x > 3", by="week")
+    table = history(["Jan", "June", "Aug"]).syssamp.metrics("is_error", "x > 3", by="week")
     ax = table.syssamp.plot.trend()
-    assert [text.get_text() for text in ax.get_xticklabels()] == ["Jan", "Feb", "Apr"]
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["Jan", "June", "Aug"]
     assert [text.get_text() for text in ax.get_legend().get_texts()][:2] == [
         "accuracy",
         "precision of False",
@@ -113,7 +113,13 @@ def test_a_table_has_months_in_their_order_and_metrics_by_their_names():
 
 
 @pytest.mark.parametrize(
-    "keys", [[7], DAYS[:1], pd.date_range("2026-01-05", periods=3), pd.to_timedelta([1, 2, 4], "D")]
+    "keys",
+    [
+        [7],
+        DAYS[:1],
+        pd.date_range("2026-01-05", periods=3, tz="Etc/GMT+6"),
+        pd.to_timedelta([1, 2, 4], "D"),
+    ],
 )
 def test_few_groups_get_no_ticks_between_them(keys):
     ax = history(keys).syssamp.plot.trend("y", by="week")
@@ -122,6 +128,12 @@ def test_few_groups_get_no_ticks_between_them(keys):
     assert [tick for tick in ax.get_xticks() if low <= tick <= high] == list(
         np.arange(x[0], x[-1] + 1)
     )
+
+
+def test_an_axis_says_so_if_it_has_only_the_alphabet_for_its_order():
+    table = history(["Q4 2025", "Q1 2026"]).syssamp.estimate("y", by="week")
+    assert table.syssamp.plot.trend().get_xlabel() == "week, in alphabetical order"
+    assert table[::-1].syssamp.plot.trend().get_xlabel() == "week"
 
 
 def test_refusals():

@@ -78,7 +78,8 @@ def _pooled_dof(variable: Variable) -> float:
 def _doubt_about_units(variable: Variable, codes: Array) -> Finding | None:
     """Unlike a test of means, a crosstab takes no degrees of freedom from its groups or levels."""
     rows, formula = variable.rows, variable.analysis.formula
-    if rows.sample.clusters is None and formula.groups is None:
+    has_clusters = variable.weights.in_any_part(lambda sample: sample.clusters is not None)
+    if not has_clusters.any() and formula.groups is None:
         return None
     series = rows.series  # of the clusters, or else the rows, that were drawn by chance
     parts = np.arange(len(codes)) if rows.sample.clusters is None else rows.clusters.runs.ids

@@ -149,6 +149,11 @@ class Scheme(Stored, ABC):
         """Whether its weights are known not to count the population's rows."""
         return False
 
+    @property
+    def pools_with_its_like(self) -> bool:
+        """Whether, without additions, its strata mean the same among those of like samples."""
+        return Trait.POSITIONS in self.traits and self.wave_sizes.shape[1] == 1
+
     def has_population(self, weight: Array) -> bool:
         """Whether these weights of its rows count a population's, also by a calibration."""
         return True

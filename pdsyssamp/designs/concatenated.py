@@ -98,7 +98,7 @@ def as_strata(scheme: Scheme, parts: Segments) -> Scheme | None:
     ``parts`` cuts its strata, which are sorted by their numbers, into parts. The result is None
     where an estimate would differ from a part's own, or where some part is not one draw.
     """
-    if scheme.additions or scheme.wave_sizes.shape[1] > 1 or Trait.POSITIONS not in scheme.traits:
+    if scheme.additions or not scheme.pools_with_its_like:
         return None
     ones = np.ones_like(scheme.n)
     own = scheme.numbering or Numbering(
@@ -121,15 +121,15 @@ def as_strata(scheme: Scheme, parts: Segments) -> Scheme | None:
     def total(values: Array) -> Array:
         return np.full(len(scheme), values[parts.starts].sum())
 
-    assert own.allN is not None
+    sizes = own.allN
     numbering = Numbering(
         stratum=stratum,
         strata=total(own.strata),
-        allN=total(own.allN),
+        allN=None if sizes is None else total(sizes),
         alln=total(own.alln),
         alleligible=None if own.alleligible is None else total(own.alleligible),
         draw=ones,
-        partN=own.allN,
-        before=Segments(own.allN[parts.starts]).starts[parts.ids],
+        partN=sizes,
+        before=None if sizes is None else Segments(sizes[parts.starts]).starts[parts.ids],
     )
     return replace(scheme, numbering=numbering)

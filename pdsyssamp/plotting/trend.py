@@ -30,27 +30,37 @@ if TYPE_CHECKING:
 _MOST_LINES = 10  # matplotlib has so many colours
 _MOST_MARKED = 60  # more points than this on a line would hide it
 _MARKERS = "osD^vP<>Xh"
-_MONTHS = ("%b", "%B", "%b %Y", "%B %Y")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _COUNTED = re.compile(r"\D*\d+\D*|\D*\d{4}\D.*")  # one number, or a year first
 
 
-def _in_time_order(labels: pd.Series, first_seen: Sequence[Hashable]) -> pd.Series:
+def _in_time_order(names: list[str], first_seen: Sequence[Hashable]) -> list[str] | None:
     """Order text by its numbers if those count time, or else as ``first_seen`` or the months go.
 
-    The alphabet would put week 10 before week 2, and April before March.
+    The alphabet would put week 10 before week 2, and April before March. None is for no such order.
     """
-    if pd.api.types.infer_dtype(labels.dropna()) != "string":
-        return labels
-    names = list(labels.dropna().unique())
     if all(map(_COUNTED.fullmatch, names)) and len({re.sub(r"\d+", "", x) for x in names}) == 1:
-        names.sort(key=lambda name: list(map(int, re.findall(r"\d+", name))))
-    elif len(first_seen):
-        names = list(dict.fromkeys([*filter(set(names).__contains__, first_seen), *names]))
-    else:
-        for form in _MONTHS:
-            if (months := pd.to_datetime(names, format=form, errors="coerce")).notna().all():
-                names = [names[place] for place in months.argsort()]
-    return pd.Series(pd.Categorical(labels.astype(object), names, ordered=True), name=labels.name)
+        return sorted(names, key=lambda name: list(map(int, re.findall(r"\d+", name))))
+    if len(first_seen):
+        return [str(name) for name in first_seen if name in names]
+    if all(name.isalpha() and name[:3].lower() in _MONTHS for name in names):
+        return sorted(names, key=lambda name: _MONTHS.index(name[:3].lower()))
+    return None
+
+
+def _ordered(times: pd.Series, first_seen: Sequence[Hashable]) -> tuple[pd.Series, str]:
+    """The groups in a type that has their order, and the label of their axis."""
+    title = "group" if times.name is None else str(times.name)
+    if times.dtype.kind == "m":
+        times, title = times.dt.total_seconds() / 86_400, f"{title}, in days"
+    elif pd.api.types.infer_dtype(times.dropna()) == "string":
+        names = list(times.dropna().unique())
+        order = _in_time_order(names, first_seen)
+        title += ", in alphabetical order" * (
+            order is None and names == sorted(names) and bool(names[1:])
+        )
+        times = pd.Series(pd.Categorical(times.astype(object), order or names, ordered=True))
+    return times, title + " (rows without one are left out)" * bool(times.isna().any())
 
 
 def _split(index: pd.Index, along: Hashable, stat: str) -> tuple[pd.Series, Names, list[str]]:
@@ -79,19 +89,17 @@ def _place(times: pd.Series, axis: Axis) -> Array:
     """Put the groups along an axis, whose ticks do not fall between whole days or numbers."""
     from matplotlib import dates
 
-    if times.dtype.kind == "m":
-        times = times.dt.total_seconds() / 86_400
     if times.nunique() == 1:
         times = times.astype("category")
     x = coordinates(times, axis)
     known = x[~np.isnan(x)]
-    if not len(known) or (known % 1).any():
+    if not len(known) or ((known - known[0]).round(6) % 1).any():
         return x
-    if times.dtype.kind in "iuf":
+    if times.dtype.kind in "iuf" and not known[0] % 1:
         whole_ticks(axis)
         axis.set_major_formatter("{x:.0f}")
     elif isinstance(axis.get_major_locator(), dates.DateLocator) and np.ptp(known) < 7:
-        axis.set_major_locator(dates.DayLocator())  # type: ignore[no-untyped-call]
+        axis.set_major_locator(dates.DayLocator(tz=getattr(times.dtype, "tz", None)))  # type: ignore[no-untyped-call]
     return x
 
 
@@ -121,7 +129,8 @@ def draw_trend(
             f"most {_MOST_LINES} apart. Merge groups, or plot some rows of a table, as xs() picks."
         )
     ax = axes(ax, height=4.5 + 0.4 * (len(drawn) > 1))
-    x = _place(_in_time_order(times, first_seen), ax.xaxis)
+    times, name = _ordered(times, first_seen)
+    x = _place(times, ax.xaxis)
     before = len(ax.lines)
     for code, line in enumerate(drawn):
         own = np.flatnonzero((lines.codes == line) & ~np.isnan(x))
@@ -137,10 +146,7 @@ def draw_trend(
         ax.yaxis.set_major_formatter(lambda y, _: f"{y:,.10g}")
     ax.grid(axis="y", color="0.9")
     ax.set_axisbelow(True)
-    name = "group" if times.name is None else str(times.name)
-    name += ", in days" * (times.dtype.kind == "m")
-    note = " (rows without one are left out)" * bool(times.isna().any())
     heading = "Differences" if shown.is_comparison else "Estimates"
     title = f"{heading} with {shown.percent}confidence intervals"
-    name_axes(ax, name + note, measure_of(shown, variables), title)
+    name_axes(ax, name, measure_of(shown, variables), title)
     return ax

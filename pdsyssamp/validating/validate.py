@@ -62,6 +62,10 @@ def _of_user(errors: SchemaErrors) -> Iterator[str]:
     is_coercion = cases["check"].map(str).str.startswith("coerce_dtype")
     follows = cases["index"].isna() | cases["check"].map(str).str.startswith("dtype")
     is_uncoerced = cases["column"].isin(cases["column"][is_coercion].dropna())
+    is_error = (
+        cases["failure_case"].map(lambda x: isinstance(x, str) and "Error(" in x).astype(bool)
+    )
+    is_uncoerced |= is_error & cases["column"].isna() & is_coercion.any()
     cases = cases[is_coercion | ~(follows & is_uncoerced)]
     of_rows = cases["schema_context"] == "DataFrameSchema"
     subject = cases["schema_context"].map({"Column": "Column"}).fillna("Index").astype(object)
@@ -75,7 +79,8 @@ def _of_user(errors: SchemaErrors) -> Iterator[str]:
         if check in _OF_HEADERS and name == "The table":
             yield _OF_HEADERS[check].format(first_few(own["failure_case"], 20))
         else:
-            yield f"{name} fails {check}{_where(own, of_rows=name == 'The table')}."
+            hint = ", which may hide other faults" * check.startswith("coerce_dtype")
+            yield f"{name} fails {check}{_where(own, of_rows=name == 'The table')}{hint}."
 
 
 def validate(frame: pd.DataFrame, schema: object) -> None:

@@ -184,8 +184,34 @@ def test_a_check_sees_the_index_and_must_keep_it(orders):
     )
     limits = pd.DataFrame({"source": ["app", "web"], "least": [1, 2]})
     merged = pa.Check(lambda t: t.merge(limits, how="left").eval("q1 > least"))
-    with warns("unjudged-checks", "numbers the rows anew"):
+    with warns("unjudged-checks", "number the rows anew"):
         assert np.isnan(rates(orders.sort_values("q1"), pa.DataFrameSchema(checks=merged))[ANY])
+
+
+def test_a_sort_within_repeated_labels_is_not_missed(orders):
+    panel = orders.sort_values("q2").set_index("q2")
+
+    def sort(rows):
+        return rows.sort_values(["q2", "q1"])
+
+    plain = {"amount": pa.Column(float, pa.Check.gt(0), nullable=True)}
+    schema = pa.DataFrameSchema(plain, pa.Check(lambda t: t["q1"] < t["id"], name="row"))
+    failing = {
+        ("amount", "greater_than(0)"): panel["amount"] <= 0,
+        ("(row)", "row"): panel["q1"] >= panel["id"],
+    }
+    assert_counts(panel, schema, failing)
+    with warns("unjudged-checks", "labels repeat"):
+        rates(panel, pa.DataFrameSchema(checks=pa.Check(lambda t: sort(t)["q1"] < 5)))
+    with refused("moves or relabels"):
+        rates(panel, pa.DataFrameSchema(parsers=pa.Parser(sort)))
+
+
+@pytest.mark.filterwarnings("ignore:Could not infer format")
+def test_a_date_of_no_known_form_hides_no_other():
+    frame = pd.DataFrame({"t": ["2020-01-10"] * 20 + ["03/04/2020", "Jan 5, 2021", "1/2/20"]})
+    schema = pa.DataFrameSchema({"t": pa.Column("datetime64[ns]", coerce=True)})
+    assert rates(frame, schema)[ANY] == pytest.approx(3 / 23)
 
 
 def test_built_in_checks_run_in_a_fresh_process():

@@ -1,6 +1,7 @@
 """``concat``. Law 11 is in test_laws.py; here the expected values are named in each test."""
 
 import io
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -107,6 +108,22 @@ def test_like_parts_that_are_read_at_once_give_what_they_give_apart(options):
         assert len(together.parts.blocks) < len(apart.parts.blocks) == 5
         tables = (said(run(each, "y").table)[0] for each in (together, apart))
         assert_same(*tables, FIGURES if by == "week" else ["estimate", "se", "n"])
+
+
+@pytest.mark.parametrize(
+    "options", [{"weight": "w"}, {"N": 5000}, {"weight": "w", "strata": "source"}]
+)
+def test_like_surveys_that_are_read_at_once_keep_their_estimates(options):
+    rounds = [
+        table(w)[: 80 + w].assign(w=lambda t: 4 + t["x"]).syssamp.as_survey(**options)
+        for w in range(3)
+    ]
+    history = concat(rounds)
+    assert len(open_analysis(history, read_request()).parts.blocks) == 1
+    for stat in ("mean", "total", "std"):
+        alone = pd.concat([said(partial(x.syssamp.estimate, "y", stat=stat))[0] for x in rounds])
+        found = said(partial(history.syssamp.estimate, "y", stat=stat, by="syssamp_part"))[0]
+        assert_same(found, alone, [*FIGURES, "deff"])
 
 
 def test_a_part_with_a_lone_row_in_a_stratum_keeps_its_standard_error():
@@ -329,3 +346,6 @@ def test_a_doubt_about_clusters_is_not_lent_to_a_part_without_any():
     parts = [plain(1)[0], towns.syssamp.as_survey("w", cluster="town")]
     with warns("no-width", "in group '1', "):
         concat(parts).syssamp.groupby("syssamp_part").size()
+    rare = concat(parts).assign(rare=lambda rows: rows.index < 3)
+    with warns("thin-table", "cells"):
+        rare.syssamp.association("source", "rare", where="syssamp_part == 0")

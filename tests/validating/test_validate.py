@@ -94,7 +94,7 @@ def test_a_cell_that_cannot_be_coerced_is_told_once_and_a_check_by_its_name(samp
     }
     sample["age"] = sample["age"].astype(object).mask(sample.index == 5, "old")
     with refused(None) as caught:
-        sample.syssamp.validate(pa.DataFrameSchema(columns))
+        sample.syssamp.validate(pa.DataFrameSchema(columns, pa.Check(lambda t: t["age"] > 0)))
     of_age, of_city, _ = str(caught.value).splitlines()
     assert "coerce_dtype('int64') in 1 row ('old' at index 5)" in of_age
     assert "elsewhere in 10 rows" in of_city

@@ -33,8 +33,9 @@ def _named_by_pandera(dtype: Any, values: pd.Series) -> list[int]:
 def _typical(dtype: Any, values: pd.Series) -> int:
     """The place of a value that can be coerced together with most others, by a vote among a few."""
     voters = np.linspace(0, len(values) - 1, _VOTERS).astype(int)
-    votes = [sum(_coerced(dtype, values.take([x, y])) is not None for y in voters) for x in voters]
-    return int(voters[np.argmax(votes)])
+    follows = [[_coerced(dtype, values.take([x, y])) is not None for y in voters] for x in voters]
+    # After a date of no known form pandas reads any other, so each must be able to come first.
+    return int(voters[(np.array(follows) & np.transpose(follows)).sum(axis=1).argmax()])
 
 
 def _unlike(dtype: Any, values: pd.Series, typical: int, others: Array) -> list[Array]:

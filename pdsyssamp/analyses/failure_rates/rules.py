@@ -46,6 +46,13 @@ def _not_run(error: Exception) -> str:
     return f"raised {type(error).__name__}"
 
 
+def _are_the_same(found: pd.Index, given: pd.Index) -> bool:
+    """Whether rows are still in their places. Equal labels side by side could hide a sort."""
+    if not found.equals(given):
+        return False
+    return bool(given.is_unique or found.is_(given) or not (given[1:] == given[:-1]).any())
+
+
 def _by_row(result: Any, index: pd.Index, seen: Array) -> Array | str:
     """Which rows a check's result fails. ``seen`` marks those that are not blank."""
     passed = result.check_output
@@ -57,14 +64,15 @@ def _by_row(result: Any, index: pd.Index, seen: Array) -> Array | str:
     failed = np.zeros(len(index), dtype=bool)
     if passed.index.names != index.names:  # as that of a verdict for each group does
         return _WHOLE
-    if passed.index.equals(index):
-        return fails
-    if passed.index.equals(index[seen]):
-        failed[seen] = fails
+    checked = getattr(result.checked_object, "index", index)  # a column's may lack the blank rows
+    if _are_the_same(passed.index, checked):
+        failed[seen if len(checked) < len(index) else slice(None)] = fails
         return failed
+    if not index.is_unique:
+        return "moves rows whose labels repeat"
     if passed.index.equals(pd.RangeIndex(len(passed))):  # as after a merge
-        return "numbers the rows anew"
-    if not index.is_unique or ((places := index.get_indexer(passed.index)) < 0).any():
+        return "may number the rows anew"
+    if ((places := index.get_indexer(passed.index)) < 0).any():
         return _WHOLE
     failed[places[fails]] = True
     return failed
@@ -96,10 +104,11 @@ def _of_type(label: Hashable, dtype: Any, values: pd.Series) -> Iterator[Verdict
 
 
 def _require_same_rows(parsed: pd.Index, given: pd.Index) -> None:
-    if not parsed.equals(given):
+    if not _are_the_same(parsed, given):
         raise SyssampError(
             "A parser of the schema drops, moves or relabels rows, so its failures cannot be "
-            "matched to their weights. Leave that parser out, and choose rows with where=."
+            "matched to their weights. Leave that parser out, and choose rows with where=. If it "
+            "moves none, call reset_index() on the sample."
         )
 
 

@@ -128,6 +128,11 @@ class Survey(Scheme):
             return Finding.of("weight-scale", mean=total / self.row_count)
         return far_from_size(total, self.frame_size or 0, has_strata=self.numbering is not None)
 
+    @property
+    def pools_with_its_like(self) -> bool:
+        # Weights that are relative, or near 1, are judged by the sums of their own sample.
+        return self.allweight is None and (self.N is None or holds(2 * self._length <= self.N))
+
     def has_population(self, weight: Array) -> bool:
         try:
             return self.doubt_about_totals(weight) is None

@@ -17,7 +17,7 @@ ENTRIES = (
                 "Run it on the whole table, or mend it if validate() shows an error.",
             ),
             "several": Text(
-                "{checks:labels} have no rate, as the first {why}",
+                "{checks:labels} have no rate (the first {why})",
                 "'any' leaves them out",
                 "Run them on the whole table, or mend those for which validate() shows an error.",
             ),
@@ -33,7 +33,8 @@ ENTRIES = (
           `strict`, is a fault of the whole table. `validate(schema)` names it.
         - A check that raised an error judged nothing. `validate(schema)` shows the error.
         - A check that numbers the rows anew, as `merge` does, cannot be matched to their weights.
-          Look values up with `map`, which keeps the index.
+          Look values up with `map`, which keeps the index. Nor can one that sorts or drops rows
+          whose labels repeat, so call `reset_index()` first.
 
         The rate of `any` is that of the other checks, and so may be too low.
         """,

@@ -81,8 +81,8 @@ ENTRIES = (
         a small one.
 
         Estimates within a part, and contrasts between two parts, do not depend on that. To pool the
-        parts otherwise, give each weights that sum to its population, or if it has no weights, that
-        number as `N`. The same sum for all makes them count alike.
+        parts otherwise, give each weights that sum to its population's rows. The same large sum for
+        all, such as a million, makes them count alike.
         """,
     ),
 )
