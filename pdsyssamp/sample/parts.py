@@ -1,7 +1,7 @@
 """Reading a concatenated sample: each part as the sample that it was, or like parts at once.
 
 Parts of one plain design are, to every formula, strata of their frames laid end to end. Reading
-them so takes no loop over the parts, and makes a long history ten times as quick.
+them so takes no loop over the parts, and makes a long history about four times as quick.
 """
 
 from __future__ import annotations
