@@ -102,10 +102,11 @@ def test_a_table_of_failure_rates():
     assert ax.get_ylabel() == "share of rows that fail"
 
 
-def test_a_table_has_months_in_their_order_and_metrics_by_their_names():
-    table = history(["Jan", "June", "Aug"]).syssamp.metrics("is_error", "x > 3", by="week")
+@pytest.mark.parametrize("months", [["Jan", "June", "Aug"], ["Nov", "Dec", "Jan"]])
+def test_a_table_has_months_in_their_order_and_metrics_by_their_names(months):
+    table = history(months).syssamp.metrics("is_error", "x > 3", by="week")
     ax = table.syssamp.plot.trend()
-    assert [text.get_text() for text in ax.get_xticklabels()] == ["Jan", "June", "Aug"]
+    assert [text.get_text() for text in ax.get_xticklabels()] == months
     assert [text.get_text() for text in ax.get_legend().get_texts()][:2] == [
         "accuracy",
         "precision of False",

@@ -130,8 +130,8 @@ def _refuse_mixed_scales(keys: list[Any], blocks: list[Block], given: Array) -> 
         one, other = (show(keys[given[blocks[counts.index(x)].ilocs[0]]]) for x in (True, False))
         raise SyssampError(
             f"The weights of samples[{one}] count a population's rows, and those of "
-            f"samples[{other}] do not, so the two cannot be added up. Give as_survey() weights "
-            "that sum to its population's rows, or calibrate() it."
+            f"samples[{other}] do not, as they are relative or their sum is far from its N. Give "
+            "as_survey() weights that sum to its population's rows, or calibrate() it."
         )
 
 

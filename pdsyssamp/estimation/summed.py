@@ -72,18 +72,18 @@ class Summed:
         whole = self._added(scored, found)._replace(parts=found)
         if all(each.cautious is None for each in found):
             return whole
-        # A part in which the weights are not taken as fixed enters that view as it is.
-        views = [each.cautious or each._replace(dof=each.dof + np.nan) for each in found]
-        is_taken = self._sum(scored, [~np.isnan(view.dof) for view in views]) > 0
-        views = [
-            x._replace(dof=np.fmax(x.dof, y.dof * np.isnan(x.dof)))
-            for x, y in zip(views, found, strict=True)
-        ]
-        view = self._added(scored, views)
-        dof = np.where(is_taken, view.dof, np.nan)
-        return whole._replace(
-            cautious=Uncertainty(view.behind_limits, dof, whole.exact, view.skewness)
-        )
+        return whole._replace(cautious=self._cautious(scored, found))
+
+    def _cautious(self, scored: Scored, found: Sequence[Uncertainty]) -> Uncertainty:
+        """The view in which weights are fixed. A part that does not take it enters as it is."""
+        views, is_taken = [], []
+        for own in found:
+            view = own.cautious or own
+            is_taken.append(~np.isnan(view.dof) & (own.cautious is not None))
+            views.append(view._replace(dof=np.where(is_taken[-1], view.dof, own.dof)))
+        whole = self._added(scored, views)
+        dof = np.where(self._sum(scored, is_taken) > 0, whole.dof, np.nan)
+        return Uncertainty(whole.behind_limits, dof, whole.exact, whole.skewness)
 
     def _cells(self, scored: Scored, values: Sequence[Array | float]) -> Array:
         return self.weights.by_cell(values, scored.estimate.shape[:-1]).ravel()
@@ -98,29 +98,17 @@ class Summed:
     def _added(self, scored: Scored, found: Sequence[Uncertainty]) -> Uncertainty:
         """The uncertainty of a sum of independent estimates."""
         shape = scored.estimate.shape
-        variance, behind, third, by_chance, wild, fixed = (
-            self._sum(scored, values)
-            for values in zip(
-                *(
-                    (
-                        x.variance,
-                        x.behind_limits,
-                        _third(x.behind_limits, x.skewness),
-                        ~x.exact,
-                        x.wild,
-                        x.fixed,
-                    )
-                    for x in found
-                ),
-                strict=True,
-            )
-        )
+        variance = self._sum(scored, [each.variance for each in found])
+        behind = self._sum(scored, [each.behind_limits for each in found])
+        third = self._sum(scored, [_third(each.behind_limits, each.skewness) for each in found])
+        exact = self._sum(scored, [~each.exact for each in found]) == 0
+        wild = self._sum(scored, [each.wild for each in found]) > 0
+        fixed = exact & (self._sum(scored, [each.fixed for each in found]) > 0)
         cells = (self._cells(scored, x) for x in zip(*(each[:3] for each in found), strict=True))
         is_limited = self.is_auto & ~np.broadcast_to(scored.scores.is_share, shape).ravel()
         dof = of_parts(self._owners(scored), *cells, is_limited=is_limited).reshape(shape)
-        exact = by_chance == 0
         skewness = divide(third, behind**1.5)
-        whole = Uncertainty(variance, dof, exact, skewness, wild > 0, exact & (fixed > 0))
+        whole = Uncertainty(variance, dof, exact, skewness, wild, fixed)
         if all(each.restored is None and each.of_process is None for each in found):
             return whole
         return whole._replace(restored=whole._replace(variance=behind))

@@ -15,16 +15,21 @@ def _changed(part: Any, **changes: object) -> Any:
     return own
 
 
-def _name_of(check: Any) -> str:
-    """The name that the user gave, or else the one that pandera reports."""
-    name = check.name or "check"
-    is_default = name in ("<lambda>", getattr(check._check_fn, "__name__", None))
-    return str(check.error or name if is_default or check.is_builtin_check(name) else name)
+def _named(check: Any) -> Any:
+    """Its ``error`` becomes the name that the user gave, or else the one that pandera reports."""
+    name, function = check.name or "check", getattr(check._check_fn, "__name__", None)
+    title = (
+        check.error or name
+        if name in ("<lambda>", function) or check.is_builtin_check(name)
+        else name
+    )
+    if type(check._check_fn).__module__.startswith("pandera."):
+        name = function  # by which pandera 0.30 finds a built-in check's code for pandas
+    return _changed(check, name=name, error=str(title), n_failure_cases=None)
 
 
 def _reporting_all(part: Any, **changes: object) -> Any:
-    checks = [_changed(check, n_failure_cases=None, error=_name_of(check)) for check in part.checks]
-    return _changed(part, checks=checks, drop_invalid_rows=False, **changes)
+    return _changed(part, checks=[*map(_named, part.checks)], drop_invalid_rows=False, **changes)
 
 
 def read_schema(schema: object) -> Any:

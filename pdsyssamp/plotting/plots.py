@@ -282,8 +282,8 @@ class Plots:
             The first key runs along the x axis, and any other gives a line for each of its groups.
             It may hold dates, periods, numbers or labels. Text such as ``"W9"`` and ``"2026-W10"``
             runs by its numbers, and other text in the order of ``concat``'s parts, which a table no
-            longer knows. Failing that, bare names of months run from January, and the rest by the
-            alphabet. For any other order, use a categorical. For a table, name an index level.
+            longer knows. Failing that, bare names of months run by the calendar, and the rest by
+            the alphabet. For any other order, use a categorical. For a table, name an index level.
         **options
             As in ``estimate``.
 

@@ -44,7 +44,10 @@ def _in_time_order(names: list[str], first_seen: Sequence[Hashable]) -> list[str
     if len(first_seen):
         return [str(name) for name in first_seen if name in names]
     if all(name.isalpha() and name[:3].lower() in _MONTHS for name in names):
-        return sorted(names, key=lambda name: _MONTHS.index(name[:3].lower()))
+        months = np.array([_MONTHS.index(name[:3].lower()) for name in names])
+        if {0, 11} <= set(months):  # a winter starts after the last month that is absent
+            months = (months - 1 - max(set(range(12)) - set(months), default=11)) % 12
+        return [names[place] for place in np.argsort(months)]
     return None
 
 

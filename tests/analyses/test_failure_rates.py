@@ -214,13 +214,21 @@ def test_a_date_of_no_known_form_hides_no_other():
     assert rates(frame, schema)[ANY] == pytest.approx(3 / 23)
 
 
+@pytest.mark.filterwarnings("ignore:Parsing dates in")
+def test_dates_with_the_day_first_are_one_form():
+    days = pd.date_range("2024-01-01", periods=30, freq="5D")
+    frame = pd.DataFrame({"t": [*days.strftime("%d/%m/%Y"), *days[:6].strftime("%Y-%m-%d")]})
+    schema = pa.DataFrameSchema({"t": pa.Column("datetime64[ns]", coerce=True)})
+    assert [rates(x, schema)[ANY] for x in (frame, frame[::-1])] == pytest.approx([6 / 36] * 2)
+
+
 def test_built_in_checks_run_in_a_fresh_process():
     code = """
 import pandas as pd, pandera.pandas as pa, pdsyssamp
-schema = pa.DataFrameSchema({"y": pa.Column(int, pa.Check.lt(9))})
-print(pd.DataFrame({"y": range(10)}).syssamp.linear(1).syssamp.failure_rates(schema).iloc[1, 0])
+schema = pa.DataFrameSchema({"y": pa.Column(int, [pa.Check.lt(9), pa.Check.gt(0, name="above")])})
+print(pd.DataFrame({"y": range(10)}).syssamp.linear(1).syssamp.failure_rates(schema).iloc[-1, 0])
 """
-    assert float(subprocess.check_output([sys.executable, "-c", code])) == pytest.approx(0.1)
+    assert float(subprocess.check_output([sys.executable, "-c", code])) == pytest.approx(0.2)
 
 
 def test_every_row_has_a_label_of_its_own(orders):

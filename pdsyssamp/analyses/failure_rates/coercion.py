@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.api import guess_datetime_format
 from pandera.errors import ParserError
 
 from pdsyssamp.core.segments import Array
@@ -30,12 +31,20 @@ def _named_by_pandera(dtype: Any, values: pd.Series) -> list[int]:
     return []
 
 
+def _has_a_form(value: object) -> bool:
+    """After a date whose form it cannot guess, pandas reads any other, so that tells nothing."""
+    return isinstance(value, str) and guess_datetime_format(value) is not None
+
+
 def _typical(dtype: Any, values: pd.Series) -> int:
     """The place of a value that can be coerced together with most others, by a vote among a few."""
     voters = np.linspace(0, len(values) - 1, _VOTERS).astype(int)
-    follows = [[_coerced(dtype, values.take([x, y])) is not None for y in voters] for x in voters]
-    # After a date of no known form pandas reads any other, so each must be able to come first.
-    return int(voters[(np.array(follows) & np.transpose(follows)).sum(axis=1).argmax()])
+    votes = [
+        _has_a_form(values.iloc[x])
+        * sum(_coerced(dtype, values.take([x, y])) is not None for y in voters)
+        for x in voters
+    ]
+    return int(voters[np.argmax(votes)])
 
 
 def _unlike(dtype: Any, values: pd.Series, typical: int, others: Array) -> list[Array]:

@@ -9,7 +9,8 @@ from itertools import chain, count
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.analyses.failure_rates.rules import Verdict, rules_of
+from pdsyssamp.analyses.failure_rates.rules import rules_of
+from pdsyssamp.analyses.failure_rates.verdicts import Verdict
 from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, any_of
 from pdsyssamp.core.types import Condition
