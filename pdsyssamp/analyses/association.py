@@ -27,11 +27,11 @@ from pdsyssamp.estimation.result import Result
 from pdsyssamp.estimation.run import run
 from pdsyssamp.estimation.statistics import mean, proportion, total
 from pdsyssamp.estimation.statistics.proportion import Proportion, read_categories
-from pdsyssamp.estimation.summed import own_formula
 from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import Finding, Report, Situation, warn
 from pdsyssamp.variance import joint
+from pdsyssamp.variance.formulas import in_part
 from pdsyssamp.variance.joint import FTest
 from pdsyssamp.variance.process import OfFrame
 from pdsyssamp.weighting.parts import PartWeights
@@ -71,7 +71,9 @@ def _pooled_dof(variable: Variable) -> float:
     weights, formula = variable.weights, variable.analysis.formula
     parts = [(weights, formula)]
     if isinstance(weights, PartWeights):
-        parts = [(piece.weights, own_formula(piece, formula)) for piece in weights.pieces]
+        parts = [
+            (piece.weights, in_part(formula, piece.weights.rows.sample)) for piece in weights.pieces
+        ]
     return sum(joint.pooled_dof(own.rows, each, own.spare) for own, each in parts)
 
 

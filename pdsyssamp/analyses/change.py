@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ import pandas as pd
 from pdsyssamp.core.arguments import is_sequence
 from pdsyssamp.core.columns import first_rows, group_codes, labels
 from pdsyssamp.core.columns.values import plain_text
-from pdsyssamp.core.errors import SyssampError, not_pandas
+from pdsyssamp.core.errors import SyssampError, about, not_pandas
 from pdsyssamp.core.segments import Array, batches
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.diagnostics.overlap import Sampled, are_dependent
@@ -32,15 +32,7 @@ from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import Finding, Situation
 from pdsyssamp.frame.views import without_views
 
-_ABOUT_BEFORE = "In the sample passed as before: "
-
-
-@contextmanager
-def _about_before() -> Iterator[None]:
-    try:
-        yield
-    except SyssampError as error:
-        raise SyssampError(f"{_ABOUT_BEFORE}{error}") from None
+_BEFORE = "In the sample passed as before"
 
 
 def refuse_ready_made(by: object, where: object) -> None:
@@ -107,7 +99,7 @@ def _of_column(
     changes = later.with_own_report()
     side = partial(run, label=label, to_result=Result.comparable)
     now = side(later)
-    with _about_before():
+    with about(_BEFORE):
         then = side(earlier)
     details = _all_details(now, then, changes)
     refuse_many_estimates(later, len(details), len(places[0]))
@@ -153,12 +145,12 @@ def change(
     refuse_ready_made(by, where)
     before = without_views(before)
     later = open_analysis(frame, request, variance, by, where, groups)
-    with _about_before():
+    with about(_BEFORE):
         earlier = open_analysis(before, request, variance, by, where, groups)
     keys, places = _all_groups(later.domains, earlier.domains)
     columns = labels("col", col)
     refuse_long_table(later, columns, len(places[0]))
-    with _about_before():
+    with about(_BEFORE):
         refuse_long_table(earlier, columns, len(places[0]))
     results: list[Result] = []
     for label in columns:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import difflib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from keyword import iskeyword
 from types import FrameType
@@ -28,6 +29,15 @@ class SyssampError(ValueError):
 
 class NotOffered(SyssampError, AttributeError):
     """The refusal of a method, which ``hasattr`` understands too."""
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Let any refusal begin with what it is about, such as one of several samples."""
+    try:
+        yield
+    except SyssampError as error:
+        raise SyssampError(f"{subject}: {error}") from None
 
 
 def _is_library(frame: FrameType) -> bool:

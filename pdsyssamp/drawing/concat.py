@@ -5,15 +5,15 @@ Each part keeps its design text as it is, so no part depends on the others.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Hashable, Iterable, Mapping
+from contextlib import AbstractContextManager, suppress
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import top_labels
-from pdsyssamp.core.errors import SyssampError, kind_of, not_pandas, show
+from pdsyssamp.core.errors import SyssampError, about, kind_of, not_pandas, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.concatenated import check_part
 from pdsyssamp.diagnostics.overlap import UNREADABLE
@@ -36,12 +36,8 @@ from pdsyssamp.stored.write import labels_beside
 from pdsyssamp.weighting.calibration.model import label_spelt
 
 
-@contextmanager
-def _about(key: object) -> Iterator[None]:
-    try:
-        yield
-    except SyssampError as error:
-        raise SyssampError(f"In samples[{show(key)}]: {error}") from None
+def _about(key: object) -> AbstractContextManager[None]:
+    return about(f"In samples[{show(key)}]")
 
 
 def _by_key(samples: Any, name: Hashable) -> dict[Any, Any]:

@@ -98,8 +98,7 @@ class Analysis:
         found = {}
         for place, domains in self.domains.memo("blocks", self._domains_by_block, parts).items():
             _, _, frame, sample = parts.blocks[place]
-            model, formula = self.models[place], self.formula
-            formula = formulas.default(sample.scheme.traits) if formula.is_auto else formula
+            model, formula = self.models[place], formulas.in_part(self.formula, sample)
             report = Report(_situation(sample, model), self.report.findings)
             found[place] = Analysis(
                 frame, sample, model, domains, self.where, self.request, formula, report

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.designs.account import joined
 from pdsyssamp.diagnostics.parts import in_silent_cells, likely_pairs, shared_rows, split
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.findings import Finding
@@ -45,11 +46,8 @@ def joined_weights(analysis: Analysis, found: dict[int, tuple[Weights, Array]]) 
 def _weight_shares(numbers: Array, weight: Array) -> Finding:
     sums = np.bincount(np.unique(numbers, return_inverse=True)[1], weight)
     shares = [f"{100 * share:.3g}%" for share in sums / sums.sum()]
-    if len(shares) > _MOST_SHARES:
-        return Finding.of(
-            "part-weights", shares=f"{shares[sums.argmin()]} to {shares[sums.argmax()]}"
-        )
-    return Finding.of("part-weights", shares=f"{', '.join(shares[:-1])} and {shares[-1]}")
+    span = f"{shares[sums.argmin()]} to {shares[sums.argmax()]}"
+    return Finding.of("part-weights", shares=span if len(shares) > _MOST_SHARES else joined(shares))
 
 
 def _silent_parts(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) -> Finding | None:
@@ -62,8 +60,8 @@ def _silent_parts(analysis: Analysis, blank: Array, gappy: Sequence[Hashable]) -
     if analysis.request.reweights and domains.codes is not None:
         cells = cells * (len(domains) + 1) + domains.codes
     is_lost = domains.count(in_silent_cells(cells, ~blank)) > 0
-    groups = np.count_nonzero(is_lost & (domains.count(~blank) > 0))
-    return Finding.of("unanswered-part/concat", *gappy) if groups else None
+    is_lost &= domains.count(~blank) > 0
+    return Finding.of("unanswered-part/concat", *gappy) if is_lost.any() else None
 
 
 def across_parts(

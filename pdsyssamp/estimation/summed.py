@@ -14,15 +14,10 @@ import numpy as np
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.variance.covariance import Together, Uncertainty
 from pdsyssamp.variance.dof import of_parts
-from pdsyssamp.variance.formulas import Formula, default
+from pdsyssamp.variance.formulas import Formula, in_part
 from pdsyssamp.variance.method import Scored, VarianceMethod
 from pdsyssamp.variance.scores import Scores
 from pdsyssamp.weighting.parts import PartWeights, Piece
-
-
-def own_formula(piece: Piece, formula: Formula) -> Formula:
-    """``auto`` means in each part what it would mean for that part alone."""
-    return default(piece.weights.rows.sample.scheme.traits) if formula.is_auto else formula
 
 
 def _third(variance: Array, skewness: Array | float) -> Array:
@@ -42,7 +37,9 @@ class Summed:
     def of(
         weights: PartWeights, formula: Formula, method: Callable[[Piece, Formula], VarianceMethod]
     ) -> Summed:
-        methods = [method(piece, own_formula(piece, formula)) for piece in weights.pieces]
+        methods = [
+            method(piece, in_part(formula, piece.weights.rows.sample)) for piece in weights.pieces
+        ]
         return Summed(weights, methods, formula.is_auto)
 
     def _split(self, scored: Scored, piece: Piece) -> Scored:

@@ -19,11 +19,11 @@ from pdsyssamp.domains.strata import DomainStrata
 from pdsyssamp.estimation import missing, parts
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.gaps import Gaps
-from pdsyssamp.estimation.summed import own_formula
 from pdsyssamp.estimation.unfinished import without_undone
 from pdsyssamp.sample.parts import about_part
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.corrections import Corrections
+from pdsyssamp.variance.formulas import in_part
 from pdsyssamp.variance.scores import DomainRows
 from pdsyssamp.weighting.parts import PartWeights
 from pdsyssamp.weighting.weights import Weights
@@ -116,7 +116,7 @@ class Variable:
             return None
         rows = np.zeros(self.rows.domains.total, dtype=bool)
         for piece in weights.pieces:
-            rows[piece.rows] = is_on(own_formula(piece, formula).corrections)
+            rows[piece.rows] = is_on(in_part(formula, piece.weights.rows.sample).corrections)
         return rows if rows.any() else None
 
     @property

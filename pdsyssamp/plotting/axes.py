@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 PLAIN, ALERT, GUIDE = "tab:blue", "tab:red", "0.35"
+COLOURS = 10  # that matplotlib has, and so the groups that a plot can tell apart
 _LONG_WORD = re.compile(r"(\S{40})(?=\S)")
 
 

@@ -9,19 +9,17 @@ import numpy as np
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
 from pdsyssamp.findings.wording import key_texts
-from pdsyssamp.plotting.axes import axes, legend, name_axes
+from pdsyssamp.plotting.axes import COLOURS, axes, legend, name_axes
 from pdsyssamp.verbs.value_counts import Histogram
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_GROUPS = 10  # matplotlib has so many colours
-
 
 def check_groups(groups: int) -> None:
-    if groups > _MOST_GROUPS:
+    if groups > COLOURS:
         raise SyssampError(
-            f"by gives {groups:,} groups, and a histogram tells at most {_MOST_GROUPS} apart. "
+            f"by gives {groups:,} groups, and a histogram tells at most {COLOURS} apart. "
             "Merge some, or plot a few at a time with where=."
         )
 

@@ -13,7 +13,15 @@ from pdsyssamp.core.columns.lookup import index_level
 from pdsyssamp.core.errors import SyssampError, first_few, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.findings.wording import key_texts
-from pdsyssamp.plotting.axes import GUIDE, axes, coordinates, legend, name_axes, whole_ticks
+from pdsyssamp.plotting.axes import (
+    COLOURS,
+    GUIDE,
+    axes,
+    coordinates,
+    legend,
+    name_axes,
+    whole_ticks,
+)
 from pdsyssamp.plotting.estimates import (
     Names,
     Plotted,
@@ -27,7 +35,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
-_MOST_LINES = 10  # matplotlib has so many colours
 _MOST_MARKED = 60  # more points than this on a line would hide it
 _MARKERS = "osD^vP<>Xh"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -126,10 +133,10 @@ def draw_trend(
     figures = np.array(shown.figures)
     is_drawn = times.notna().to_numpy() & ~np.isnan(figures[0])
     drawn = np.unique(lines.codes[is_drawn])
-    if len(drawn) > _MOST_LINES:
+    if len(drawn) > COLOURS:
         raise SyssampError(
             f"That makes {len(drawn):,} lines, one for each {lines.title}, and a chart tells at "
-            f"most {_MOST_LINES} apart. Merge groups, or plot some rows of a table, as xs() picks."
+            f"most {COLOURS} apart. Merge groups, or plot some rows of a table, as xs() picks."
         )
     ax = axes(ax, height=4.5 + 0.4 * (len(drawn) > 1))
     times, name = _ordered(times, first_seen)

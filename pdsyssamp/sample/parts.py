@@ -6,14 +6,13 @@ them so takes no loop over the parts, and makes a long history about four times 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.errors import SyssampError, about
 from pdsyssamp.core.segments import Array, Segments, group_order
 from pdsyssamp.designs.concatenated import as_strata, check_part
 from pdsyssamp.designs.texts import is_sound, read_texts
@@ -46,15 +45,9 @@ class Parts(NamedTuple):
         return stacked(samples, [block.ilocs for block in self.blocks])
 
 
-@contextmanager
-def about_part(numbers: list[int]) -> Iterator[None]:
+def about_part(numbers: list[int]) -> AbstractContextManager[None]:
     """Let an error name the part that it is about, if that is known."""
-    try:
-        yield
-    except SyssampError as error:
-        if len(numbers) > 1:
-            raise
-        raise SyssampError(f"In the rows whose {PART} is {numbers[0]}: {error}") from None
+    return nullcontext() if numbers[1:] else about(f"In the rows whose {PART} is {numbers[0]}")
 
 
 def rows_at(frame: pd.DataFrame, ilocs: Array) -> pd.DataFrame:

@@ -157,6 +157,11 @@ def default(traits: Trait) -> Formula:
     return replace(FORMULAS["srs"], name="auto", corrections=stated, of_limits=full)
 
 
+def in_part(formula: Formula, part: Sample) -> Formula:
+    """In each part of a concatenated sample, ``auto`` means what it would for that part alone."""
+    return default(part.scheme.traits) if formula.is_auto else formula
+
+
 def fitting(sample: Sample) -> dict[str, Formula]:
     """The formulas that suit a sample's design and sizes."""
     traits = sample.scheme.traits
