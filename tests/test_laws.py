@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pandera.pandas as pa
 import pytest
 
 import pdsyssamp
@@ -278,6 +279,15 @@ def a_metric_equals_a_column_made_by_hand(cell, sample, ask):
     assert_agree(gains.xs("accuracy", level="metric"), by_hand("gain + 1"), ["estimate", "se", "n"])
 
 
+def a_failure_rate_equals_a_column_made_by_hand(cell, sample, ask):
+    """A blank is a failure here, and never a missing answer."""
+    schema = pa.DataFrameSchema({"y": pa.Column(float, pa.Check.le(52, name="high"))})
+    table = sample.syssamp.failure_rates(schema, by="group")
+    made = sample.assign(high=sample["y"] > 52, any=~(sample["y"] <= 52)).syssamp
+    for check in ("high", "any"):
+        assert_agree(table.xs(check, level="check"), made.estimate(check, by="group"))
+
+
 def the_totals_of_groups_add_up(cell, sample, ask):
     whole = ask("x", stat="total")["estimate"].item()  # x has no missing answer
     assert ask("x", stat="total", by="group")["estimate"].sum() == pytest.approx(whole)
@@ -466,6 +476,7 @@ LAWS = [
     a_group_of_any_verb_equals_its_rows_through_where,
     a_verb_or_an_expression_equals_a_column_made_by_hand,
     a_metric_equals_a_column_made_by_hand,
+    a_failure_rate_equals_a_column_made_by_hand,
     the_totals_of_groups_add_up,
     a_share_is_a_mean_and_a_mean_is_a_ratio,
     separate_strata_are_independent,
@@ -478,6 +489,7 @@ LAWS = [
     a_part_has_the_estimates_that_it_had_alone,
 ]
 SPEAKS_OF = {
+    a_failure_rate_equals_a_column_made_by_hand: lambda cell: cell.missing == "domain",
     separate_strata_are_independent: lambda cell: cell.strata and not cell.calibrated,
     # A grid has no line for replicates to follow, and is refused.
     replicates_agree_with_estimate: lambda cell: cell.design != "grid",

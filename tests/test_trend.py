@@ -137,6 +137,14 @@ def test_an_axis_says_so_if_it_has_only_the_alphabet_for_its_order():
     assert table[::-1].syssamp.plot.trend().get_xlabel() == "week"
 
 
+def test_rows_without_a_week_are_left_out_and_the_axis_says_so():
+    sample = history(["Feb", "Jan"])
+    sample["week"] = sample["week"].astype("string").mask(sample["x"] > 4)
+    ax = sample.syssamp.plot.trend("y", by="week")
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["Feb", "Jan"]
+    assert ax.get_xlabel() == "week (rows without one are left out)"
+
+
 def test_refusals():
     sample = history([1, 2, 3]).syssamp
     for call, match in (

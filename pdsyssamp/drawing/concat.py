@@ -105,8 +105,8 @@ def _joined(frames: list[pd.DataFrame]) -> tuple[pd.DataFrame, Segments]:
         raise SyssampError("A sample has only blank rows. Leave it out.")
     codes, texts = as_texts(find_columns(whole)[DESIGN])
     numbers = _numbered(whole, frames, runs)
-    whole[DESIGN] = pd.Categorical.from_codes(codes, pd.Index(texts))
-    whole[PART] = numbers
+    design, part = labels_beside(whole, (DESIGN, PART))
+    whole[design], whole[part] = pd.Categorical.from_codes(codes, pd.Index(texts)), numbers
     return whole, runs
 
 
@@ -235,5 +235,6 @@ def concat(
     whole, runs = _checked(given)
     if has_keys:
         keys = pd.Index(list(given), tupleize_cols=False)
-        whole.insert(0, name, pd.Series(keys.repeat(runs.counts), dtype=keys.dtype))
+        label = labels_beside(whole, [name])[0] if isinstance(name, str) else name
+        whole.insert(0, label, pd.Series(keys.repeat(runs.counts), dtype=keys.dtype))
     return whole

@@ -302,7 +302,7 @@ class Plots:
         first_seen = []
         if analysis.parts is not None:
             in_order = np.argsort(analysis.parts.numbers, kind="stable")
-            first_seen = list(analysis.domains.key_columns[0].take(in_order).unique())
+            first_seen = list(analysis.domains.key_columns[0].take(in_order).dropna().unique())
         return draw_trend(shown, ax, first_seen=first_seen)
 
     def _table(self, example: str, given: list[str]) -> Plotted:

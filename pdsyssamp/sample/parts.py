@@ -113,7 +113,8 @@ def read_parts(frame: pd.DataFrame, *, apart: bool = False) -> Parts | None:
         return None
     numbers = part_numbers(frame)
     ilocs, parts, distinct = rows_by_part(numbers)
-    if len(parts) < 2:
+    # A part that has only rows of weight 0 is none, but its rows would not fit the other's design.
+    if not len(parts) or (len(parts) == 1 and find_columns(frame)[PART].nunique() == 1):
         return None
     blocks = [] if apart else _like_blocks(frame, ilocs, parts, numbers)
     done = {number for block in blocks for number in block.numbers}

@@ -349,3 +349,20 @@ def test_a_doubt_about_clusters_is_not_lent_to_a_part_without_any():
     rare = concat(parts).assign(rare=lambda rows: rows.index < 3)
     with warns("thin-table", "cells"):
         rare.syssamp.association("source", "rare", where="syssamp_part == 0")
+
+
+def test_a_part_that_has_only_rows_of_weight_0_left_is_not_spoken_for():
+    rounds = [
+        table(w)[:50].assign(w=np.arange(50) % 5 * 9.0).syssamp.as_survey("w") for w in (0, 1)
+    ]
+    left = concat(rounds).query("syssamp_part == 0 or w == 0")
+    assert_same(left.syssamp.estimate("y"), rounds[0].syssamp.estimate("y"))
+
+
+def test_nested_headers():
+    frames = [pd.concat({"own": table(w)}, axis=1) for w in range(3)]
+    *first, last = parts = [frame.syssamp.linear(9, start=2) for frame in frames]
+    history = concat(dict(enumerate(first)), name="week")
+    assert history["week"].nunique() == 2
+    found = concat([history, last]).syssamp.estimate(("own", "y"), by="syssamp_part")
+    assert_same(found, pd.concat([part.syssamp.estimate(("own", "y")) for part in parts]))
