@@ -562,8 +562,10 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         method: Literal["raking", "linear"] = "raking",
         bounds: tuple[float, float] | None = None,
         answered: Condition | None = None,
+        shares: Mapping[Any, Any] | None = None,
+        others: Literal["free"] | None = None,
     ) -> pd.DataFrame:
-        """Adjust the weights until the sample reproduces known totals, and the number of rows.
+        """Adjust the weights until the sample reproduces known totals or shares.
 
         Parameters
         ----------
@@ -583,6 +585,12 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             The rows that answered, such as ``"income.notna()"``. The others are dropped, and made
             up for within clusters and strata as ``missing="reweight"`` does, before calibrating.
             On a sample from `guided`, pass it alone to keep the totals that were chosen there.
+        shares : mapping, optional
+            In place of ``frame`` or ``totals``: from a column, or a tuple of them, to each level's
+            share, as fractions or percentages. The sum of the weights stays as it was.
+        others : {"free"}, optional
+            With ``shares``: let them hold among the levels that have one, and leave the share of
+            the other rows, such as blanks and "Prefer not to say", to the sample.
 
         Returns
         -------
@@ -596,10 +604,16 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         >>> sample = sample.syssamp.calibrate(totals={"sex": {"f": 48, "m": 52}})
         >>> sample["syssamp_weight"].round(6).tolist()
         [16.0, 16.0, 16.0, 26.0, 26.0]
+        >>> survey = pd.DataFrame({"sex": ["f", "f", "f", "m", "m", None]}).syssamp.as_survey()
+        >>> survey = survey.syssamp.calibrate(shares={"sex": {"f": 48, "m": 52}}, others="free")
+        >>> survey["syssamp_weight"].round(6).tolist()
+        [0.8, 0.8, 0.8, 1.3, 1.3, 1.0]
         """
         from pdsyssamp.calibration import calibrate
 
-        return calibrate.calibrate(self._frame, frame, on, totals, method, bounds, answered)
+        return calibrate.calibrate(
+            self._frame, frame, on, totals, method, bounds, answered, shares, others
+        )
 
     @property
     def design(self) -> Design:
@@ -1138,8 +1152,10 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         cols: Labels | Mapping[Any, Hashable] | None = None,
         by: Any = None,
         *,
+        banner: Any = None,
         stat: Literal["mean", "median"] | Mapping[Any, str] = "mean",
-        interval: Literal["limits", "margin"] = "limits",
+        interval: Literal["limits", "margin"] | None = "limits",
+        counts: str | Sequence[str] = "n",
         test: bool = False,
         digits: int | None = None,
         variance: str = "auto",
@@ -1157,16 +1173,22 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         ----------
         cols : label, expression, list or mapping, optional
             A mapping gives the name to show for each, as in ``{"Late": "delay > 15"}``.
-            By default every column but these: the ``syssamp_`` columns, the ``by`` keys, a copy of
+            By default every column but these: the ``syssamp_`` columns, the groups' keys, a copy of
             the weights, dates, blank columns, numbers that count the rows or are named like an id,
             lists of numbers, and text or categories with over 20 levels or no repeated value.
         by : optional
             As in `estimate`. Each group gets a column, beside ``All``.
+        banner : label, list or mapping, optional
+            In place of ``by``: several keys, whose groups stand side by side under a header of two
+            levels. A nested list crosses its keys, and a mapping gives each key's title.
         stat : {"mean", "median"}, or a mapping by column
-        interval : {"limits", "margin"}
-            Write ``46% (42%, 50%)``, or ``46% ± 4`` from the interval's longer side.
+        interval : {"limits", "margin", None}
+            Write ``46% (42%, 50%)``, or ``46% ± 4`` from the interval's longer side, or ``46%``.
+        counts : {"n", "effective", "weighted"}, or a list of them
+            The first rows: the number of rows, Kish's effective number, and the sum of the weights.
         test : bool
-            Add the p-value of `association` as the column ``p``. For numbers it compares means.
+            Add the p-value of `association` as a column ``p``, for ``by`` or for each key of
+            ``banner``. For numbers it compares means.
         digits : int, optional
             Decimal places. By default they follow the interval's width.
         variance, where, level, missing
@@ -1177,8 +1199,8 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         Returns
         -------
         DataFrame
-            Text, labels included, indexed by ``variable`` and ``category``. The first row is the
-            unweighted n, and a variable with blanks has a row that counts them. An estimate in
+            Text, labels included, indexed by ``variable`` and ``category``. The first rows are the
+            ``counts``, and a variable with blanks has a row that counts them. An estimate in
             doubt ends in ``*`` and a p-value in ``?``. A column ``note`` then has the codes of the
             warnings, which `explain` looks up.
 
@@ -1194,8 +1216,10 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             self._frame,
             cols,
             by,
+            banner=banner,
             stat=stat,
             interval=interval,
+            counts=counts,
             test=test,
             digits=digits,
             variance=variance,

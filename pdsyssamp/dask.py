@@ -182,8 +182,14 @@ class DaskSyssampAccessor(DrawingMethods[dd.DataFrame]):
         """Make a summary table, on the client."""
         named = list(dict.fromkeys(cols.values())) if isinstance(cols, Mapping) else cols
         needed = None if named is None else labels("cols", named)
-        rows, by, where = self._with_keys(needed, by, options.pop("where", None))
-        return rows.describe(cols, by, where=where, **options)
+        where, banner = options.pop("where", None), options.pop("banner", None)
+        if banner is not None and by is None:
+            keys = list(banner.values()) if isinstance(banner, Mapping) else banner
+            rows, keys, where = self._with_keys(needed, keys, where)
+            banner = dict(zip(banner, keys, strict=True)) if isinstance(banner, Mapping) else keys
+        else:
+            rows, by, where = self._with_keys(needed, by, where)
+        return rows.describe(cols, by, banner=banner, where=where, **options)
 
     def methods_text(self) -> str:
         """Write a paragraph on how the sample was drawn, weighted and given intervals."""

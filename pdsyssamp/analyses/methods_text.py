@@ -17,6 +17,7 @@ from pdsyssamp.core.errors import plural
 from pdsyssamp.designs.account import account, figure, joined, span, unit_of
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.designs.calibration import (
+    AMONG,
     AMOUNT,
     CERTAIN,
     CLASSES,
@@ -51,6 +52,7 @@ _TARGETS = {
     FILLED: "the total of {} (with its missing values set to the mean)",
     LEVELS: "the counts by {}",
     CLASSES: "the counts by {}",
+    AMONG: "the shares by {} (among the units in a category of known share)",
 }
 _UNANSWERED = {
     CERTAIN: "Some of those taken with certainty gave no response.",
@@ -107,8 +109,11 @@ def _second_stage(sample: Sample) -> Iterator[str]:
         yield f"Of the clusters, {stage.empty_count:,} proved empty, and counted as zero."
 
 
-def _target(control: Control) -> str:
-    text = _TARGETS[control.kind].format(" crossed with ".join(control.labels))
+def _target(control: Control, calibration: Calibration) -> str:
+    text = _TARGETS[control.kind]
+    if calibration.keeps_size and control.kind == LEVELS:
+        text = "the shares by {}"
+    text = text.format(" crossed with ".join(control.labels))
     return text if control.apart is None else f"{text} (with rare levels pooled)"
 
 
@@ -135,11 +140,14 @@ def _calibration(sample: Sample, calibration: Calibration) -> Iterator[str]:
     unanswered = _UNANSWERED_IF_GUIDED if sample.scheme.guided_by else _UNANSWERED
     yield from (unanswered[doubt] for doubt in calibration.doubts)
     method = "raking" if calibration.calibrated == "raking" else "the linear (regression) method"
-    targets = dict.fromkeys(map(_target, calibration.controls))  # strata may repeat a column
+    controls = calibration.controls[calibration.keeps_size :]
+    targets = dict.fromkeys(_target(x, calibration) for x in controls)  # strata may repeat a column
     yield (
         f"The weights were calibrated by {method} (Deville and Särndal 1992) to "
         f"{joined(targets)} in the population{_bounds(calibration)}."
     )
+    if calibration.keeps_size:
+        yield "The sum of the weights was left as it was."
 
 
 def _is_stale(sample: Sample) -> bool:
@@ -229,6 +237,21 @@ def _standard_errors(sample: Sample, corrections: Corrections) -> Iterator[str]:
         yield f"The calibration was allowed for through its regression residuals{inflated}."
 
 
+def _unknown_selection(sample: Sample) -> Iterator[str]:
+    """What a survey's file cannot show: that its units were drawn at random."""
+    if Trait.UNORDERED not in sample.scheme.traits:
+        return
+    given = sample.weight if sample.base_weight is None else sample.base_weight
+    if sample.scheme.came_unweighted or (given.min() == given.max() and not sample.absent):
+        yield (
+            "The data came with no weights that tell units apart, so all were assumed to have had "
+            "the same chance of being in the sample. The intervals leave out any bias from who "
+            "took part."
+        )
+    else:
+        yield "Each unit's weight was assumed to make up for its chance of being in the sample."
+
+
 def _intervals(corrections: Corrections) -> Iterator[str]:
     skew = ", and were widened on one side for skewness by a Cornish-Fisher term"
     yield (
@@ -248,7 +271,10 @@ def _is_whole_frame(sample: Sample) -> bool:
 
 def _of_sample(frame: pd.DataFrame, sample: Sample) -> Iterator[str]:
     """The sentences on the draw, the weights and the standard errors."""
-    yield from chain(account(sample.scheme), _second_stage(sample), _weights(frame, sample))
+    yield from chain(account(sample.scheme), _second_stage(sample))
+    if not _is_census(sample):
+        yield from _unknown_selection(sample)
+    yield from _weights(frame, sample)
     if _is_census(sample):
         yield "As every unit was taken, the estimates have no sampling error."
     else:

@@ -1,14 +1,15 @@
-"""``calibrate``: from a sample and known totals to a sample with new weights."""
+"""``calibrate``: from a sample and known totals or shares to a sample with new weights."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.calibration.refusals import refuse_unreached
 from pdsyssamp.calibration.respondents import (
     Start,
     starting_point,
@@ -16,16 +17,16 @@ from pdsyssamp.calibration.respondents import (
     with_guided_doubts,
     with_silent_levels,
 )
+from pdsyssamp.calibration.shares import check_arguments, from_shares, kept_sum
 from pdsyssamp.calibration.targets import Columns
 from pdsyssamp.core.arguments import is_sequence, option, real
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Scheme, Trait
 from pdsyssamp.designs.calibration import (
-    LEVELS,
     METHODS,
     ROWS,
-    SUM,
+    SIZE,
     Control,
     write_doubts,
 )
@@ -36,17 +37,17 @@ from pdsyssamp.sample.calibrated import design_size
 from pdsyssamp.sample.read import as_sample, read_stored
 from pdsyssamp.sample.rewrite import rewritten
 from pdsyssamp.sample.weights import zero_weights
-from pdsyssamp.stored.columns import DESIGN
+from pdsyssamp.stored.columns import DESIGN, Rows
 from pdsyssamp.weighting.calibration.choice import Choice, as_before, choose
 from pdsyssamp.weighting.calibration.margins import (
     Margin,
     from_frame,
     from_totals,
 )
-from pdsyssamp.weighting.calibration.matrix import Factor, as_matrix
-from pdsyssamp.weighting.calibration.model import Marker, as_text, has_edited_weights
+from pdsyssamp.weighting.calibration.matrix import as_matrix
+from pdsyssamp.weighting.calibration.model import has_edited_weights
 from pdsyssamp.weighting.calibration.record import calibrated
-from pdsyssamp.weighting.calibration.solve import SMALLEST, Problem, Solution
+from pdsyssamp.weighting.calibration.solve import SMALLEST, Problem
 
 _AGREE = 1e-6
 
@@ -70,7 +71,7 @@ def _read_margins(
     sample: pd.DataFrame, frame: object, on: object, totals: object
 ) -> tuple[list[Margin], int | None]:
     if (frame is None) == (totals is None):
-        raise SyssampError("Pass either frame and on, or totals.")
+        raise SyssampError("Pass either frame and on, or totals, or shares.")
     if isinstance(frame, pd.DataFrame):
         frame = without_views(frame)
     if frame is not None:
@@ -85,7 +86,10 @@ def _row_total(scheme: Scheme, margins: list[Margin], length: int | None) -> flo
     sums = {m.name: sum(m.total.values()) for m in margins if isinstance(m.total, Mapping)}
     if sums and max(sums.values()) > min(sums.values()) * (1 + _AGREE):
         seen = ", ".join(f"{name} sums to {total:,.10g}" for name, total in sums.items())
-        raise SyssampError(f"The margins disagree: {seen}. Scale them to one number of rows.")
+        raise SyssampError(
+            f"The margins disagree: {seen}. Scale them to one number of rows, or if they are "
+            "fractions or percentages, pass them as shares=."
+        )
     given, own = length or next(iter(sums.values()), None), scheme.population
     if given is None or own is None or abs(given - own) <= _AGREE * own:
         return own or given
@@ -95,22 +99,6 @@ def _row_total(scheme: Scheme, margins: list[Margin], length: int | None) -> flo
             f"speaks for the {own:,} that were eligible. Pass only those, as frame[eligible]."
         )
     return given
-
-
-def _refuse_unreached(columns: Columns, problem: Problem, found: Solution) -> NoReturn:
-    is_bounded = np.isfinite(problem.bounds).any()
-    weights = "weights within the bounds" if is_bounded else "positive weights"
-    place = columns.furthest(found.misfit)
-    check = "Check its units"
-    if not columns.sums:
-        check = "Check that the counts agree with each other"
-    elif place >= len(columns.sums):
-        check = "Check that the counts agree with each other, and the units of the sums"
-    raise SyssampError(
-        f"The sample cannot reach {columns.name(place)} together with the other totals, by "
-        f"{weights}. {check}; or {'widen the bounds, ' * bool(is_bounded)}calibrate on "
-        "fewer columns, merge levels, or draw more rows."
-    )
 
 
 def _require_positive(ratios: Array, method: str) -> None:
@@ -140,13 +128,30 @@ def with_calibration(
     )
 
 
-def _match(
+def _reach(
+    columns: Columns,
+    rows: Rows,
+    row_total: float | None,
+    how: tuple[str, tuple[float, float]],
+    report: Report,
+) -> Array:
+    """Each row's new weight over its old, by a method and within bounds."""
+    matrix, scaling = as_matrix(columns.values, counts_rows=row_total is not None)
+    problem = Problem(matrix, columns.totals(scaling, row_total), *how, columns.pooled)
+    found = problem.solve(rows.weight)
+    if not found.is_matched:
+        refuse_unreached(columns, problem, rows.weight, scaling, found)
+    _require_positive(found.ratios, problem.method)
+    report.add(doubts.wide_ratios(rows, found.ratios), *columns.lone_levels())
+    return found.ratios
+
+
+def _to_totals(
     sample: pd.DataFrame,
     start: Start,
     margins: list[Margin],
     length: int | None,
-    method: str,
-    bounds: tuple[float, float],
+    how: tuple[str, tuple[float, float]],
     report: Report,
 ) -> Choice:
     """Match the user's totals, and report those that are at odds with the sample."""
@@ -157,33 +162,17 @@ def _match(
     if row_total is not None:
         report.add(doubts.other_size(scheme, size, row_total, is_frame=length is not None))
     columns = Columns(sample, rows, margins)
-    matrix, scaling = as_matrix(columns.values, counts_rows=row_total is not None)
-    problem = Problem(matrix, columns.totals(scaling, row_total), method, bounds)
-    found = problem.solve(base)
-    if not found.is_matched:
-        columns.refuse_conflict(problem, base, scaling)
-        _refuse_unreached(columns, problem, found)
-    _require_positive(found.ratios, method)
-
+    ratios = _reach(columns, rows, row_total, how, report)
     if row_total is None:
-        implied = float(f"{base @ found.ratios:.6g}")
-        report.add(doubts.other_size(scheme, size, implied, is_frame=False))
-    report.add(doubts.wide_ratios(rows, found.ratios))
+        report.add(doubts.other_size(scheme, size, float(f"{base @ ratios:.6g}"), is_frame=False))
+        return Choice(columns.controls, ratios)
     if (
-        row_total
-        and Trait.POSITIONS in scheme.traits
+        Trait.POSITIONS in scheme.traits
         and scheme.stage is None
         and rows.strata.total == scheme.row_count
     ):
         report.add(*columns.far_means(base, row_total))
-    report.add(*columns.lone_levels())
-
-    marker = Marker(rows)
-    controls = [] if row_total is None else [Control(ROWS, (), 0)]
-    for margin, values in zip(margins, columns.values, strict=True):
-        kind = LEVELS if isinstance(values, Factor) else SUM
-        controls.append(Control(kind, tuple(map(as_text, margin.labels)), marker.mark(values)))
-    return Choice(controls, found.ratios)
+    return Choice([Control(ROWS, (), 0), *columns.controls], ratios)
 
 
 def _replaced(chosen: Sequence[Control], controls: list[Control]) -> Finding | None:
@@ -200,15 +189,18 @@ def calibrate(
     method: str,
     bounds: object,
     answered: object = None,
+    shares: object = None,
+    others: object = None,
 ) -> pd.DataFrame:
-    """Give the sample weights that reproduce the totals, in its present order."""
-    method, limits = option("method", method, METHODS), _read_bounds(bounds)
+    """Give the sample weights that reproduce the totals or shares, in its present order."""
+    how = method, limits = option("method", method, METHODS), _read_bounds(bounds)
+    check_arguments(sample, shares, others, method, frame=frame, on=on, totals=totals)
     scheme, rows = read_stored(sample)
     start = starting_point(sample, scheme, rows, answered)
     report = Report(scheme.situation)
     report.add(zero_weights(sample, scheme, rows))
     is_guided = scheme.calibration is not None and scheme.calibration.is_chosen
-    if is_guided and answered is not None and frame is None and on is None and totals is None:
+    if is_guided and answered is not None and all(x is None for x in (frame, on, totals, shares)):
         whole, model = whole_calibration(sample)
         known, size = as_before(sample, whole, model, start.rows)
         start = with_silent_levels(sample, whole, model, start)
@@ -217,8 +209,14 @@ def calibrate(
             report.add(Finding.of("unmatched-columns/answered", *left_out, rows=len(ratios)))
     else:
         try:
-            margins, length = _read_margins(sample, frame, on, totals)
-            controls, ratios, _ = _match(sample, start, margins, length, method, limits, report)
+            if shares is None:
+                margins, length = _read_margins(sample, frame, on, totals)
+                controls, ratios, _ = _to_totals(sample, start, margins, length, how, report)
+            else:
+                total, kind = kept_sum(scheme, rows, start, is_reweighting=answered is not None)
+                columns = Columns(sample, start.rows, from_shares(sample, shares, total, others))
+                controls = [Control(kind, (), 0), *columns.controls]
+                ratios = _reach(columns, start.rows, total, how, report)
         except SyssampError as error:
             report.warn()  # totals of another size may explain the refusal
             if not is_guided:
@@ -234,7 +232,8 @@ def calibrate(
         report.add(Finding.of("stale-calibration/discarded"))
     if answered is None:
         new = replace(start.rows, weight=start.rows.weight * ratios)
-        report.add(doubts.absent_rows(start.scheme, new, start.rows.weight))
+        keeps_size = controls[0].kind == SIZE
+        report.add(doubts.absent_rows(start.scheme, new, start.rows.weight, keeps_size=keeps_size))
     start = with_guided_doubts(sample, start, controls)
     report.add(*doubts.nonresponse(start.doubts))
     report.warn()

@@ -256,7 +256,7 @@ def _declared(scheme: Declared) -> Iterator[str]:
 
 @account.register
 def _survey(scheme: Survey) -> Iterator[str]:
-    yield _given(scheme, "probability sample")
+    yield _given(scheme, "sample", ", on the assumption that it was drawn at random")
     if scheme.slots is not None and scheme.has_every_stratum:
         weightless = counted_were((scheme.slots - scheme.n).sum(), f"further {unit_of(scheme)}")
         yield f"Having a weight of 0, {weightless} counted in the variances only."

@@ -150,6 +150,11 @@ class Scheme(Stored, ABC):
         return False
 
     @property
+    def came_unweighted(self) -> bool:
+        """Whether it was declared with nothing that tells of its rows' chances."""
+        return False
+
+    @property
     def pools_with_its_like(self) -> bool:
         """Whether, without additions, its strata mean the same among those of like samples."""
         return Trait.POSITIONS in self.traits and self.wave_sizes.shape[1] == 1

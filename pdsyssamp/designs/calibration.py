@@ -15,6 +15,9 @@ from pdsyssamp.designs.fields import REAL, WHOLE, WORD, Stored
 
 METHODS = ("raking", "linear")
 ROWS, SUM, LEVELS = "rows", "sum", "levels"
+# The controls that only shares need: a sum of the weights that is the sample's own and no known
+# number of rows, and levels of which only some have a share.
+SIZE, AMONG = "size", "among"
 # The controls that guided() chooses. An amount may be a date, and its missing values are either
 # counted or filled with the mean. Classes are levels, of which the rare ones may be pooled.
 AMOUNT, FILLED, CLASSES = "amount", "filled", "classes"
@@ -23,7 +26,8 @@ AMOUNT, FILLED, CLASSES = "amount", "filled", "classes"
 DOUBTS = CERTAIN, RUN, STRATA, LEVEL = "certain", "run", "strata", "level"
 _NO_DOUBT = "ok"
 _CONTROL = re.compile(
-    rf"({ROWS}|{SUM}|{LEVELS}|{AMOUNT}|{FILLED}|{CLASSES})((?<={CLASSES})\d{{1,9}})?"
+    rf"({ROWS}|{SIZE}|{SUM}|{LEVELS}|{AMONG}|{AMOUNT}|{FILLED}|{CLASSES})"
+    rf"((?<={CLASSES})\d{{1,9}})?((?<={AMONG})[0-9a-f]+)?"
     rf"\(([\w%.~;-]*)\)(-?\d[\d.]{{0,20}}(?:e[+-]\d{{1,3}})?)"
 )
 
@@ -35,6 +39,16 @@ class Control(NamedTuple):
     labels: tuple[str, ...]
     mark: float  # a number that changes if the columns are edited
     apart: int | None = None  # if levels were pooled: how many, the commonest, were not
+    listed: int = 0  # of ``AMONG``: a bit for each level that has a share, the commonest lowest
+
+    @property
+    def is_of_all(self) -> bool:
+        """Whether it is the sum of all the weights, and so reads no column."""
+        return self.kind in (ROWS, SIZE)
+
+    @property
+    def has_levels(self) -> bool:
+        return self.kind in (LEVELS, AMONG, CLASSES)
 
     @property
     def is_exact(self) -> bool:
@@ -44,8 +58,9 @@ class Control(NamedTuple):
 
 def write_controls(controls: Iterable[Control]) -> str:
     return ",".join(
-        f"{kind}{apart or ''}({';'.join(quote(label, safe='') for label in labels)}){mark:.12g}"
-        for kind, labels, mark, apart in controls
+        f"{kind}{apart or ''}{f'{listed:x}' if listed else ''}"
+        f"({';'.join(quote(label, safe='') for label in labels)}){mark:.12g}"
+        for kind, labels, mark, apart, listed in controls
     )
 
 
@@ -78,12 +93,24 @@ class Calibration(Stored):
     @property
     def version(self) -> int:
         """The oldest format that can hold it."""
+        if any(control.kind in (SIZE, AMONG) for control in self.controls):
+            return 4
         return 3 if self.is_reweighted or self.is_chosen else 2
 
     @property
     def is_chosen(self) -> bool:
         """Whether its controls were chosen to suit the sample, and not by the user."""
-        return not any(control.kind in (SUM, LEVELS) for control in self.controls)
+        return not any(control.kind in (SUM, LEVELS, AMONG) for control in self.controls)
+
+    @property
+    def counts_population(self) -> bool:
+        """Whether it made the weights sum to a known number of rows."""
+        return self.controls[0].kind == ROWS
+
+    @property
+    def keeps_size(self) -> bool:
+        """Whether it left the weights their own sum, which is an estimate or means nothing."""
+        return self.controls[0].kind == SIZE
 
     @property
     def is_reweighted(self) -> bool:
@@ -105,11 +132,12 @@ class Calibration(Stored):
         return [
             Control(
                 kind,
-                () if kind == ROWS else tuple(map(unquote, labels.split(";"))),
+                () if kind in (ROWS, SIZE) else tuple(map(unquote, labels.split(";"))),
                 float(mark),
                 int(apart) if apart else None,
+                int(listed or "0", 16),
             )
-            for kind, apart, labels, mark in _CONTROL.findall(self.on)
+            for kind, apart, listed, labels, mark in _CONTROL.findall(self.on)
         ]
 
     def is_plausible(self) -> bool:

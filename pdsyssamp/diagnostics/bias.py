@@ -7,6 +7,8 @@ no single extreme row can raise an alarm.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -50,30 +52,37 @@ def most_often_blank(strata: Array, codes: Array, is_blank: Array) -> int | None
 
 
 def _class_means(classes: Segments, weight: Array, values: Array) -> Array:
-    return np.asarray(divide(classes.sum(weight * values), classes.sum(weight))[classes.ids])
+    return np.asarray(classes.expand(divide(classes.dot(weight, values), classes.sum(weight))))
 
 
-def predicted(
-    rows: DomainRows, residuals: Array, matrix: Matrix | None, *, is_reweighted: bool
-) -> Array:
-    """What the calibration columns, strata and clusters predict of all rows, from the respondents.
+def predictor(
+    rows: DomainRows, matrix: Matrix | None, *, is_reweighted: bool
+) -> Callable[[Array], Array]:
+    """From the respondents' residuals to what calibration columns, strata and clusters predict.
 
-    Reweighting has made up for what the strata and clusters predict, which is then left out.
+    The prediction is for all rows. Reweighting has made up for what the strata and clusters
+    predict, which is then left out.
     """
     sample = rows.sample
-    weight, values, fitted = np.zeros((3, sample.strata.total))
+    weight = np.zeros(sample.strata.total)
     weight[rows.places] = rows.weight
-    values[rows.places] = residuals
-    if matrix is not None:
-        fitted = matrix.fitted(weight, values)
+    inverse = None if matrix is None else matrix.pseudo_inverse(weight)
     nested = [pooled_strata(sample)]
     if sample.clusters is not None:
         nested.append(sample.clusters.inner.strata)
-    if is_reweighted:
-        return np.asarray(fitted - _class_means(nested[-1], sample.weight, fitted))
-    for classes in nested:
-        fitted = fitted + _class_means(classes, weight, values - fitted)
-    return np.asarray(fitted)
+
+    def predicted(residuals: Array) -> Array:
+        values, fitted = np.zeros((2, len(weight)))
+        values[rows.places] = residuals
+        if matrix is not None:
+            fitted = matrix.times(inverse @ matrix.totals(weight * values))
+        if is_reweighted:
+            return np.asarray(fitted - _class_means(nested[-1], sample.weight, fitted))
+        for classes in nested:
+            fitted = fitted + _class_means(classes, weight, values - fitted)
+        return np.asarray(fitted)
+
+    return predicted
 
 
 def shift(asked: DomainRows, answered: Array, fitted: Array) -> Array:

@@ -47,15 +47,24 @@ def _uneven_rates(scheme: Scheme, rows: Rows, base: Array) -> Array | None:
     return rate if excess.sum() / 2 >= _MISWEIGHTED else None
 
 
-def absent_rows(scheme: Scheme, rows: Rows, base: Array) -> Finding | None:
+def absent_rows(scheme: Scheme, rows: Rows, base: Array, *, keeps_size: bool) -> Finding | None:
     """Find absent rows that no reweighting has made up for."""
     earlier = scheme.calibration
     expected = scheme.row_count if earlier is None else int(earlier.allkept[0])
     if not (absent := expected - rows.strata.total):
         return None
     if (rate := _uneven_rates(scheme, rows, base)) is None:
-        return Finding.of("absent-rows", rows=absent)
+        return Finding.of("absent-rows/shares" if keeps_size else "absent-rows", rows=absent)
     return Finding.of("absent-rows/rates", rows=absent, low=rate.min(), high=rate.max())
+
+
+def short_totals(scheme: Scheme) -> Finding | None:
+    """Find rows that were absent at a calibration to shares, which makes up for none of them."""
+    record = scheme.calibration
+    if record is None or record.is_reweighted or not record.keeps_size:
+        return None
+    absent = scheme.row_count - int(record.allkept[0])
+    return Finding.of("absent-rows/shares", rows=absent) if absent else None
 
 
 def other_size(scheme: Scheme, size: Size, given: float, *, is_frame: bool) -> Finding | None:
@@ -66,7 +75,7 @@ def other_size(scheme: Scheme, size: Size, given: float, *, is_frame: bool) -> F
     if is_frame and scheme.stage is not None and given == scheme.frame_size and given < size.rows:
         return Finding.of("totals-mismatch/clusters", given=given)
     if is_share and is_outside:
-        return Finding.of("totals-mismatch/shares", given=given, factor=size.rows / given)
+        return Finding.of("totals-mismatch/shares", given=given)
     if is_survey and scheme.N is not None and given > size.high:
         sign = "totals-mismatch/survey"
     elif Trait.POSITIONS not in scheme.traits and not is_survey and given > size.high:
@@ -96,5 +105,7 @@ def wide_ratios(rows: Rows, ratios: Array) -> Finding | None:
     is_certain = rows.is_certain
     certain = ratios[is_certain & ~is_certain.all()]  # together, they can move without harm
     if ratios.std() > ratios.mean() or (np.maximum(certain, 1 / certain) > _WIDE).any():
-        return Finding.of("extreme-weights", low=ratios.min(), high=ratios.max())
+        weight = rows.weight * ratios / np.mean(rows.weight * ratios)
+        figures = {"rows": len(weight), "effective": len(weight) / np.mean(weight**2)}
+        return Finding.of("extreme-weights", low=weight.min(), high=weight.max(), **figures)
     return None

@@ -27,7 +27,7 @@ def _is_computed(key: object) -> bool:
     return _is_array(key) or callable(key) or isinstance(key, pd.Grouper | Mapping)
 
 
-def _listed(frame: pd.DataFrame, by: Any) -> list[Any]:
+def listed_keys(frame: pd.DataFrame, by: Any) -> list[Any]:
     """Tell several keys from one key that lists a value for each row."""
     if not _is_array(by) or isinstance(by, pd.Series) or getattr(by, "ndim", 1) > 1:
         return [by]
@@ -146,4 +146,4 @@ def _map_index(frame: pd.DataFrame, key: Any, match: Matcher) -> pd.Series:
 
 def read_keys(frame: pd.DataFrame, by: object, match: Matcher) -> list[pd.Series]:
     """Give each key of ``by`` as a Series with a value for each row."""
-    return [] if by is None else [_read_key(frame, key, match) for key in _listed(frame, by)]
+    return [] if by is None else [_read_key(frame, key, match) for key in listed_keys(frame, by)]

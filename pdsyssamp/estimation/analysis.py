@@ -11,7 +11,7 @@ import pandas as pd
 from pdsyssamp.core.columns import column, key_codes
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.types import Condition
-from pdsyssamp.diagnostics.calibration import nonresponse
+from pdsyssamp.diagnostics.calibration import nonresponse, short_totals
 from pdsyssamp.domains.domains import Domains, read_domains
 from pdsyssamp.domains.membership import undecided
 from pdsyssamp.estimation.linearisation import Linearisation
@@ -122,8 +122,9 @@ class Analysis:
 
     def doubts_about_totals(self) -> list[Finding | None]:
         """Why totals and counts may be off. Raises if they mean nothing."""
-        samples = (each.sample for each in self.of_blocks().values())
-        return [sample.scheme.doubt_about_totals(sample.weight) for sample in samples]
+        samples = [each.sample for each in self.of_blocks().values()]
+        of_scale = [sample.scheme.doubt_about_totals(sample.weight) for sample in samples]
+        return of_scale + [short_totals(sample.scheme) for sample in samples]
 
     def read(self, name: str, label: object) -> Column:
         """Read a column or an expression, and report what the latter gives reason to doubt."""

@@ -20,7 +20,7 @@ from pdsyssamp.estimation.result import Numbers, Result
 from pdsyssamp.findings import Finding
 from pdsyssamp.variance.covariance import Together, design_dof
 from pdsyssamp.variance.dof import of_difference, of_model
-from pdsyssamp.variance.joint import FTest, pooled
+from pdsyssamp.variance.joint import FTest
 from pdsyssamp.variance.pairs import most_dof
 
 _LARGEST_T = 64.0
@@ -201,7 +201,7 @@ def _paired(estimates: Estimates, reference: int) -> _Paired:
     if is_welch:  # groups may share clusters or starts, which Welch's rule would count twice
         most = np.delete(most_dof(variable.rows, reference, analysis.formula), reference)
         return _Paired(together, None, np.resize(most, len(together[0])))
-    of_rows = design_dof(pooled(variable.rows), analysis.formula)[0]
+    of_rows = design_dof(variable.rows.pooled, analysis.formula)[0]
     return _Paired(together, np.fmax(of_model(of_rows, len(variable.rows.domains)), 1))
 
 

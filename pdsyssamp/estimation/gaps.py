@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -348,7 +348,7 @@ class Gaps:
         usable[sample.ilocs] = ~self._unknown
         asked = analysis.domains.select(sample, usable & self._estimated)[0]
         matrix = analysis.regression.matrix if analysis.regression else None
-        predicted = partial(bias.predicted, rows, matrix=matrix, is_reweighted=not is_unused)
+        predicted = bias.predictor(rows, matrix, is_reweighted=not is_unused)
         pairs = [(residuals, predicted(residuals)) for residuals in self._residuals]
         is_spread = matrix is not None and not analysis.request.statistic.IS_LINEAR
         if is_spread:

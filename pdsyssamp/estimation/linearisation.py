@@ -12,11 +12,13 @@ from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, batches
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.categories import Cases, in_one_pass, stays_sparse, takes_one_pass
+from pdsyssamp.estimation.tallies import Tallies
 from pdsyssamp.variance.covariance import Together, Uncertainty, covariance, differences, variances
 from pdsyssamp.variance.formulas import FORMULAS, Formula
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.process import OfFrame, diluted
 from pdsyssamp.variance.scores import Adjusted, Scores, stacked
+from pdsyssamp.variance.stages import wild_weights
 from pdsyssamp.weighting.weights import Weights
 
 _MOST_SCORES = 2**22  # in a block of a covariance matrix; two blocks then take about 1 GB
@@ -107,6 +109,10 @@ class Linearisation:
         return own._replace(variance=np.maximum(own.variance, least * ~np.asarray(own.fixed)))
 
     def _of_categories(self, scored: Scored, formula: Formula) -> Uncertainty:
+        rows, tallies = self.weights.rows, Tallies.of(scored, self.weights, formula)
+        is_tallied = tallies is not None and not wild_weights(rows, rows.series).any()
+        if tallies and is_tallied and (found := tallies.variances(formula)) is not None:
+            return found
         if takes_one_pass(len(scored.estimate), self.weights, formula):
             return in_one_pass(scored, self.weights, formula)
         codes = with_progress(range(len(scored.estimate)), "Estimating", " shares")
@@ -139,6 +145,9 @@ class Linearisation:
     def covariance(self, statistics: Sequence[Scored]) -> Array:
         if self.formula.of_limits is not None:
             return self._behind_limits.covariance(statistics)
+        tallies = Tallies.of(statistics[0], self.weights, self.formula)
+        if tallies and (matrix := tallies.covariance_of(statistics)) is not None:
+            return matrix
         if stays_sparse(self.weights, self.formula):
             return self._covariance(statistics)
         # Every category has a score in every row, so only two blocks of them are held at a time.

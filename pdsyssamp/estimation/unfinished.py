@@ -10,7 +10,7 @@ import numpy as np
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.designs.base import Scheme
-from pdsyssamp.designs.calibration import ROWS
+from pdsyssamp.designs.calibration import AMONG, Control
 from pdsyssamp.diagnostics.missing import longest_run
 from pdsyssamp.diagnostics.waves import uneven_progress
 from pdsyssamp.domains.membership import reads_a_blank
@@ -22,25 +22,40 @@ from pdsyssamp.sample.sample import Sample
 from pdsyssamp.sample.unfinished import Done, as_far_as_done
 from pdsyssamp.stored.columns import Rows
 from pdsyssamp.weighting.calibration.choice import Choice, as_before, choose
-from pdsyssamp.weighting.calibration.model import Marker, Model, read_control, read_model
+from pdsyssamp.weighting.calibration.matrix import Factor
+from pdsyssamp.weighting.calibration.model import (
+    Marker,
+    Model,
+    listed_levels,
+    read_control,
+    read_model,
+)
 from pdsyssamp.weighting.calibration.record import calibrated
 from pdsyssamp.weighting.calibration.solve import SMALLEST
 
 
 def _to_the_same_totals(analysis: Analysis, model: Model, rows: Rows) -> Choice:
     frame, sample = analysis.frame, analysis.sample
-    found = model.among(sample.places_of(rows)).solve(rows.weight)
+    places = sample.places_of(rows)
+    found = model.among(places).solve(rows.weight)
     if not found.is_matched or found.ratios.min() < SMALLEST:
         raise SyssampError(
             "A wave of this sample is unfinished, and the rows that are done cannot reach the "
             "totals that it was calibrated to. Finish the wave, or call calibrate() again with "
             "answered=, and with fewer columns or wider bounds."
         )
-    mark = Marker(rows).mark
-    controls = [
-        x if x.kind == ROWS else x._replace(mark=mark(read_control(frame, rows, x)))
-        for x in model.calibration.controls
-    ]
+    mark, factors = Marker(rows).mark, dict(model.factors)
+
+    def anew(control: Control) -> Control:
+        values = read_control(frame, rows, control)
+        if control.kind == AMONG:
+            assert isinstance(values, Factor)
+            codes, levels = factors[control]
+            listed = listed_levels(values.codes, codes[places] < levels - 1, rows)
+            control, values = control._replace(listed=listed), Factor(codes[places], levels)
+        return control._replace(mark=mark(values))
+
+    controls = [x if x.is_of_all else anew(x) for x in model.calibration.controls]
     return Choice(controls, found.ratios)
 
 

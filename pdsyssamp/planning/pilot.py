@@ -33,7 +33,8 @@ class Pilot(NamedTuple):
 def _frame_size(sample: Sample) -> int:
     """The rows that the pilot stands for."""
     scheme = sample.scheme
-    if scheme.has_relative_weights and scheme.calibration is None:
+    is_rescaled = scheme.calibration is not None and not scheme.calibration.keeps_size
+    if scheme.has_relative_weights and not is_rescaled:
         if scheme.frame_size is None:
             raise SyssampError(
                 "This frame is a sample whose weights do not count a population, so the size of "

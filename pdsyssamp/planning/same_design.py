@@ -25,7 +25,6 @@ from pdsyssamp.planning.pilot import kept_share
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.scores import restoring
 from pdsyssamp.weighting.calibration.model import read_model
-from pdsyssamp.weighting.calibration.solve import residuals
 
 _SURE = 1.6449  # a one-sided 95% limit; at 90%, under 85% of the plans met their margin
 _FEWEST = 10  # rows of a pilot, or of a plan; fewer say too little of a variance
@@ -63,7 +62,7 @@ def _scores(frame: pd.DataFrame, sample: Sample, col: Hashable) -> tuple[Array, 
     left, totals = values, 1
     if model is not None:
         leverage = model.regression.leverage
-        left = residuals(model.matrix, model.base_weight, values)
+        left = model.regression.residuals(values)
         left *= restoring(leverage)
         totals = round(leverage.sum())
     if np.abs(left[~sample.is_certain]).max(initial=0) <= 1e-7 * np.abs(values).max():

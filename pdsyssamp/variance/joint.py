@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsyssamp.core.errors import SyssampError, plural
-from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.segments import Array
 from pdsyssamp.variance import dof as rules
 from pdsyssamp.variance.covariance import design_dof
 from pdsyssamp.variance.formulas import Formula
@@ -37,20 +37,12 @@ class FTest(NamedTuple):
         return float(fdtrc(self.dof_num, self.dof, self.statistic))
 
 
-def pooled(rows: DomainRows) -> DomainRows:
-    """The rows of all the domains, as one domain."""
-    if len(rows.domains) == 1:
-        return rows
-    order = np.argsort(rows.places)
-    return DomainRows(rows.sample, rows.places[order], Segments([len(order)]), rows.weight[order])
-
-
 def pooled_dof(rows: DomainRows, formula: Formula, spare: float = 1.0) -> float:
     """The degrees of freedom of all the domains together, of which a calibration leaves ``spare``.
 
     Under ``srs`` they are those of ``degf`` in R's survey.
     """
-    rows = pooled(rows)
+    rows = rows.pooled
     if formula.name == "srs":
         return rules.of_design(rows)
     dof = float(np.nan_to_num(design_dof(rows, formula)[0], nan=rows.domains.total - 1))
@@ -125,7 +117,7 @@ def of_crosstab(
     basis = _main_effects(cells)
     delta -= basis @ (basis.T @ delta)
     delta -= (delta @ basis) @ basis.T
-    rows = pooled(rows)
+    rows = rows.pooled
     per_row = 1 / float((rows.kish * rows.clumping)[0])
     if np.trace(delta) <= _ROUNDING * per_row:
         # Strata that each show one level leave no variance. Kish's size stands in, as for a share.

@@ -81,6 +81,16 @@ class DomainRows:
         source = self.sample.source
         return self.rows if source is None else pick(source, self.rows)
 
+    @property
+    def pooled(self) -> DomainRows:
+        """The rows of domains that do not overlap, as one domain."""
+        if len(self.domains) == 1:
+            return self
+        weight = np.full(self.sample.strata.total, np.nan)
+        weight[self.places] = self.weight
+        rows = np.flatnonzero(~np.isnan(weight))
+        return DomainRows(self.sample, rows, Segments([len(rows)]), weight[rows])
+
     @cached_property
     def domain_weight(self) -> Array:
         """Each domain's estimated size in the frame."""

@@ -15,6 +15,7 @@ NOTHING = "\N{EN DASH}"
 _TYPICAL, _NARROWEST = 1.5, 0.501
 _NOISE = 1e-9  # of an estimate: a smaller width is rounding error
 _GROUPED = 10_000  # smaller numbers, such as years, read better without a comma
+_WHOLE = 10  # sums of weights that all stay under this need decimals
 _FORMULA = re.compile(r"=|[-+@][^\W\d_]")  # a sign before a digit is a number's, as in "-5 to 0"
 
 
@@ -24,8 +25,15 @@ def label_text(label: str) -> str:
 
 
 def count_texts(counts: Array) -> list[str]:
+    """Write counts as whole numbers, but sums of weights that are all small with decimals."""
     comma = "," if counts.max() >= _GROUPED else ""
-    return [f"{count:{comma}d}" for count in counts]
+    places = 0 if counts.max() >= _WHOLE or (counts == counts.round()).all() else _places(counts)
+    return [f"{count:{comma}.{places}f}" for count in counts]
+
+
+def _places(values: Array) -> int:
+    """The decimal places that give the largest value three figures."""
+    return 2 - int(np.floor(np.log10(values.max())))
 
 
 def p_text(p_value: float) -> str:
@@ -62,7 +70,9 @@ def _rounded(value: float, places: int) -> float:
     return round(value, places) + 0.0  # adding 0 turns -0 into 0
 
 
-def cell_texts(figures: Array, *, is_share: bool, interval: str, digits: int | None) -> Array:
+def cell_texts(
+    figures: Array, *, is_share: bool, interval: str | None, digits: int | None
+) -> Array:
     """Write one variable's cells, all with the same decimal places.
 
     ``figures`` has the estimates and their two limits, with shape (3, categories, groups).
@@ -79,7 +89,7 @@ def cell_texts(figures: Array, *, is_share: bool, interval: str, digits: int | N
         if np.isnan(estimate):
             return NOTHING
         text = number(estimate) + unit
-        if np.isnan(low):
+        if np.isnan(low) or interval is None:
             return text
         if interval == "margin":
             return f"{text} ± {number(max(estimate - low, high - estimate))}"

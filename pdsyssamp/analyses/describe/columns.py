@@ -111,10 +111,9 @@ def _is_worth_showing(series: pd.Series, kind: str, sample: Sample) -> bool:
     return not (is_id or _is_weight(values, sample))
 
 
-def _named(analysis: Analysis, cols: Any) -> Mapping[Hashable, object]:
+def _named(analysis: Analysis, cols: Any, keys: list[Hashable]) -> Mapping[Hashable, object]:
     """By the name to show: a label or an expression."""
     if cols is None:
-        keys = [key.name for key in analysis.domains.keys]
         return {x: x for x in without_stored(analysis.frame).columns if x not in keys}
     if isinstance(cols, Mapping):
         return {name: cols[name] for name in labels("cols", list(cols))}
@@ -141,22 +140,24 @@ def _averages(stat: object, kinds: dict[Hashable, str]) -> dict[Hashable, str]:
     return {label: stat.get(label, "mean") for label in numbers}
 
 
-def choose_columns(analysis: Analysis, cols: object, stat: object) -> list[Shown]:
-    """Choose the table's variables, and what it shows of each.
+def choose_columns(
+    analysis: Analysis, cols: object, stat: object, keys: list[Hashable]
+) -> list[Shown]:
+    """Choose the table's variables, and what it shows of each. By default, no ``keys`` are.
 
     A time that is asked for counts as a number, so that it is refused as ``estimate`` refuses it.
     """
     columns: dict[Hashable, Column] = {}
     kinds: dict[Hashable, str] = {}
-    for name, label in _named(analysis, cols).items():
+    for name, label in _named(analysis, cols, keys).items():
         column = read_column(analysis.frame, "cols", label)
         kind = kind_of_column(column.values, analysis.domains.inside)
         if cols is not None or _is_worth_showing(column.values, kind, analysis.sample):
             columns[name], kinds[name] = column, kind
     if not kinds:
         raise SyssampError(
-            "No column is left to describe: ids, weights, dates, blank columns, the by keys and "
-            f"text with over {MOST_LEVELS} levels are left out. Name the columns with cols=."
+            "No column is left to describe: ids, weights, dates, blank columns, the groups' keys "
+            f"and text with over {MOST_LEVELS} levels are left out. Name the columns with cols=."
         )
     shares = {label: "share" if kind == FLAG else "proportion" for label, kind in kinds.items()}
     return [Shown(x, columns[x], own) for x, own in (shares | _averages(stat, kinds)).items()]

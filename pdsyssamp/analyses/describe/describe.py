@@ -1,7 +1,7 @@
 """``describe``: the estimates of many columns, overall and by group, as one table of text.
 
-Each column is estimated as ``estimate`` does it, once for the whole sample and once by group. The
-marks and notes come from the findings about those estimates.
+Each column is estimated as ``estimate`` does it, once for the whole sample and once for each set
+of groups. The marks and notes come from the findings about those estimates.
 """
 
 from __future__ import annotations
@@ -13,16 +13,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from pdsyssamp.analyses.association import column_association
+from pdsyssamp.analyses.describe.banner import flat_header, in_order, nested_header, read_banners
 from pdsyssamp.analyses.describe.cells import cell_texts, count_texts, label_text, p_text
 from pdsyssamp.analyses.describe.columns import Shown, choose_columns, describes_the_design
+from pdsyssamp.analyses.describe.counts import LABELS, count_of, read_counts
 from pdsyssamp.core.arguments import flag, option, whole
 from pdsyssamp.core.columns.answers import Answers, has_answers
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import Condition
-from pdsyssamp.domains.domains import read_domains
 from pdsyssamp.estimation.analysis import Analysis, open_analysis
 from pdsyssamp.estimation.options import read_test
 from pdsyssamp.estimation.result import Result
@@ -52,7 +54,7 @@ class _Summary(NamedTuple):
     label: Hashable
     categories: list[str]
     texts: Array  # with shape (categories, columns)
-    blanks: Array
+    blanks: Array  # for each column but those of p-values
     marked: list[_Marked]
     caveat: str | None  # for the note of its first row
 
@@ -68,15 +70,10 @@ def _marked(finding: Finding, shape: tuple[int, int], columns: slice) -> _Marked
     return _Marked(finding, cells)
 
 
-def _titles(analysis: Analysis) -> list[str]:
-    """The groups' column names, and then ours, which get underscores while a group has them."""
-    groups = map(", ".join, zip(*map(key_texts, analysis.domains.keys), strict=True))
-    titles: dict[str, None] = {}
-    for title in (*map(label_text, groups), "All", "p", "note"):
-        while title in titles:
-            title += "_"
-        titles[title] = None
-    return list(titles)
+def _is_p(parts: list[Analysis], *, test: bool) -> Array:
+    """Which of the table's columns hold p-values: under ``test``, one after each set of groups."""
+    marks = [[False] * len(part.domains) + [True] * test for part in parts[1:]]
+    return np.concatenate([[False], *marks]).astype(bool)
 
 
 def _flags(column: Column, answers: list[Hashable]) -> Iterator[Column]:
@@ -107,23 +104,45 @@ def _tests(analysis: Analysis, shown: Shown, groups: Result) -> tuple[list[str],
     return texts + [""] * (len(groups.details) - len(texts)), findings
 
 
+def _as_categories(column: Column, inside: Array | None) -> Column:
+    """Text as categories, so that it is numbered once, and not again for every set of groups."""
+    values = column.values
+    if isinstance(values.dtype, pd.CategoricalDtype) or infer_dtype(values) != "string":
+        return column
+    codes, levels = pd.factorize(values, sort=True)
+    if (
+        inside is not None
+        and not np.bincount(codes[inside] + 1, minlength=len(levels) + 1)[1:].all()
+    ):
+        return column  # a level that only other rows have is no row of the table
+    coded = pd.Categorical.from_codes(codes, pd.Index(levels.tolist()))
+    return replace(column, values=pd.Series(coded, values.index, name=values.name))
+
+
 def _summary(parts: list[Analysis], shown: Shown, write: partial[Array], *, test: bool) -> _Summary:
-    """Estimate a column in the whole sample and in any groups, and test it if asked to."""
+    """Estimate a column in the whole sample and in any groups, and test those if asked to."""
     name, column, stat = shown
+    if stat == "proportion":
+        shown = shown._replace(column=(column := _as_categories(column, parts[0].domains.inside)))
     statistic = STATISTICS["mean" if stat == "share" else stat]
     to_result = Result.comparable if test else Result.of
-    results = [run(part.asking(statistic), column, to_result=to_result) for part in parts]
-    texts = write(
+    results, findings, widths, p_values = [], [], [], []
+    for part in parts:
+        results.append(result := run(part.asking(statistic), column, to_result=to_result))
+        findings.append(result.findings)
+        widths.append(len(part.domains))
+        if test and part is not parts[0]:
+            own, of_tests = _tests(part, shown, result)
+            p_values.append(own)
+            findings.append(of_tests)
+            widths.append(1)
+    texts = np.empty((len(results[0].details), sum(widths)), dtype=object)
+    is_p = _is_p(parts, test=test)
+    texts[:, is_p] = np.array(p_values, dtype=object).reshape(-1, len(texts)).T
+    texts[:, ~is_p] = write(
         np.concatenate([each.numbers[:3] for each in results], axis=2),
         is_share=stat in ("share", "proportion"),
     )
-    findings = [each.findings for each in results]
-    widths = [len(each.n[0]) for each in results]
-    if test:
-        p_values, of_tests = _tests(parts[-1], shown, results[-1])
-        texts = np.column_stack([texts, p_values])
-        findings.append(of_tests)
-        widths.append(1)
     runs = Segments(widths)
     marked = [
         _marked(finding, texts.shape, slice(start, end))
@@ -158,13 +177,15 @@ def _findings(summaries: list[_Summary]) -> Iterator[Finding]:
         yield Finding.of("starred", *labels, cells=cells, first=found[0].code)
 
 
-def _count_row(variable: str, category: str, counts: Array, titles: list[str]) -> list[str]:
-    return [variable, category, *count_texts(counts), *[""] * (len(titles) - len(counts) + 1)]
+def _count_row(variable: str, category: str, counts: Array, is_p: Array) -> list[str]:
+    cells = np.full(len(is_p), "", dtype=object)
+    cells[~is_p] = count_texts(counts)
+    return [variable, category, *cells, ""]
 
 
-def _rows(summary: _Summary, titles: list[str]) -> Iterator[list[str]]:
+def _rows(summary: _Summary, is_p: Array) -> Iterator[list[str]]:
     """Each row's variable and category, its cells, and its note."""
-    marks = np.where(np.arange(len(titles)) < len(summary.blanks), _STAR, _QUERY).astype(object)
+    marks = np.where(is_p, _QUERY, _STAR).astype(object)
     for place, category in enumerate(summary.categories):
         own = [each for each in summary.marked if each.cells[place].any()]
         cells = summary.texts[place] + marks * np.any([each.cells[place] for each in own], axis=0)
@@ -172,19 +193,17 @@ def _rows(summary: _Summary, titles: list[str]) -> Iterator[list[str]]:
         notes += [summary.caveat] if summary.caveat and not place else []
         yield [str(summary.label), category, *cells, ", ".join(notes)]
     if summary.blanks.any():
-        yield _count_row(str(summary.label), "n missing", summary.blanks, titles)
+        yield _count_row(str(summary.label), "n missing", summary.blanks, is_p)
 
 
-def _table(rows: list[list[str]], titles: list[str], keys: list[pd.Index]) -> pd.DataFrame:
-    # With the levels in the order of the rows, loc finds a variable without a warning.
-    codes, levels = zip(
-        *(pd.factorize(pd.Index([label_text(row[i]) for row in rows])) for i in (0, 1)), strict=True
+def _table(rows: list[list[str]], header: pd.Index) -> pd.DataFrame:
+    """The last column, of notes, is left out if it is empty."""
+    labels = [(label_text(row[0]), label_text(row[1])) for row in rows]
+    if not any(row[-1] for row in rows):
+        rows, header = [row[:-1] for row in rows], header[:-1]
+    return pd.DataFrame(
+        [row[2:] for row in rows], in_order(labels, ["variable", "category"]), header
     )
-    index = pd.MultiIndex(levels, codes, names=["variable", "category"])
-    names = [str(key.name) for key in keys if key.name is not None]
-    columns = pd.Index(titles, name=label_text(", ".join(names)) or None)
-    table = pd.DataFrame([row[2:] for row in rows], index, columns)
-    return table if any(row[-1] for row in rows) else table.drop(columns=titles[-1])
 
 
 def describe(
@@ -192,8 +211,10 @@ def describe(
     cols: object,
     by: object,
     *,
+    banner: object,
     stat: object,
-    interval: str,
+    interval: str | None,
+    counts: object,
     test: bool,
     digits: int | None,
     variance: str,
@@ -201,30 +222,30 @@ def describe(
     **options: Any,
 ) -> pd.DataFrame:
     """Lay out every column's estimates, and mark those that are in doubt."""
-    option("interval", interval, ("limits", "margin"))
+    if interval is not None:
+        option("interval", interval, ("limits", "margin"))
+    kinds = read_counts(counts)
     if digits is not None and (digits := whole("digits", digits, least=0)) > _MOST_DIGITS:
         raise SyssampError(f"digits must be at most {_MOST_DIGITS}, got {digits}.")
-    if flag("test", test) and by is None:
-        raise SyssampError("test=True compares groups, and by is None. Name their column as by=.")
+    if flag("test", test) and by is None and banner is None:
+        raise SyssampError(
+            "test=True compares groups, and by is None. Name their column as by= or banner=."
+        )
     request = replace(read_test(**options), is_test=False)  # the cells are those of ``estimate``
     analysis = open_analysis(frame, request, variance, None, where)
-    parts = [analysis]
-    if by is not None:
-        analysis = analysis.with_own_report()
-        domains = read_domains(frame, analysis.sample, by, where, analysis.report)
-        analysis = replace(analysis, domains=domains)
-        parts.append(analysis)
-    *groups, overall, p_title, note_title = _titles(analysis)
-    titles = [overall, *groups]
-    chosen = choose_columns(analysis, cols, stat)
+    banners = read_banners(analysis, by, banner)
+    parts = [analysis, *(each.analysis for each in banners)]
+    is_p = _is_p(parts, test=test)
+    rows = [
+        _count_row(LABELS[kind], "", np.concatenate([count_of(kind, x) for x in parts]), is_p)
+        for kind in kinds
+    ]
+    chosen = choose_columns(analysis, cols, stat, [k.name for x in parts for k in x.domains.keys])
     write = partial(cell_texts, interval=interval, digits=digits)
     summaries = [
         _without_false_alarms(_summary(parts, each, write, test=test), each.column, analysis)
         for each in chosen
     ]
-    titles += [p_title] * test
-    counts = [part.domains.count(np.ones(len(frame), dtype=bool)) for part in parts]
-    rows = [_count_row("n", "", np.concatenate(counts), titles)]
-    rows += [row for summary in summaries for row in _rows(summary, titles)]
+    rows += [row for summary in summaries for row in _rows(summary, is_p)]
     warn(*_findings(summaries))
-    return _table(rows, [*titles, note_title], analysis.domains.keys)
+    return _table(rows, (flat_header if banner is None else nested_header)(banners, test=test))

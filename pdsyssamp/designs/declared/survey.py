@@ -15,7 +15,6 @@ from pdsyssamp.core.arguments import LARGEST
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.base import Placement, Scheme, Trait, holds
-from pdsyssamp.designs.calibration import ROWS
 from pdsyssamp.designs.declared.weights import ABOUT_ONE, far_from_size, sums_far_from
 from pdsyssamp.designs.fields import REAL, WHOLE
 from pdsyssamp.designs.pattern import Pattern
@@ -55,6 +54,10 @@ class Survey(Scheme):
     @property
     def has_relative_weights(self) -> bool:
         return self.unweighted or self.allweight is not None
+
+    @property
+    def came_unweighted(self) -> bool:
+        return self.unweighted
 
     @property
     def population(self) -> int | None:
@@ -107,15 +110,15 @@ class Survey(Scheme):
         return bool(mean <= (1 / ABOUT_ONE if is_census else ABOUT_ONE))
 
     def doubt_about_totals(self, weight: Array) -> Finding | None:
-        if self.calibration is not None and self.calibration.controls[0].kind == ROWS:
+        if self.calibration is not None and self.calibration.counts_population:
             if not self._is_about_one(weight.mean()):
                 return None
             return Finding.of("weight-scale/calibrated", mean=weight.mean())
         if self.unweighted:
             raise SyssampError(
                 "Totals and counts need a population, and as_survey() was given neither weight nor "
-                "N. Pass one of them there, or calibrate() to known counts. Means, shares, ratios "
-                "and quantiles need neither."
+                "N. Pass one of them there, or calibrate() to known counts with totals=. Means, "
+                "shares, ratios and quantiles need neither."
             )
         if self.allweight is None:
             return None

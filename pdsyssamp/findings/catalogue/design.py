@@ -38,7 +38,7 @@ ENTRIES = (
             "calibrated": Text(
                 "the calibrated weights average {mean:.3g}",
                 _NOT_COUNTS,
-                "Call calibrate() again, with counts in place of shares.",
+                "Calibrate the original sample again, with counts as totals= or with shares=.",
             ),
             "none": Text(
                 "as_survey() was given neither weight nor N", _NOT_COUNTS, "Pass it one of them."
@@ -249,7 +249,7 @@ ENTRIES = (
             "shares": Text(
                 "the totals sum to {given:,.10g}, like shares",
                 "estimated totals will be shares too",
-                "Multiply them by {factor:,.10g} to get counts.",
+                "Pass them as shares= in place of totals=.",
             ),
             "survey": Text(
                 _OTHER_SIZE,
@@ -267,8 +267,9 @@ ENTRIES = (
         },
         """
         `calibrate` trusts the totals, and bends the weights until the sample matches them. If they
-        are shares, in other units, or those of another population, every estimate follows them. A
-        sample of clusters needs a frame with a row for each member, or the members' counts.
+        are shares, in other units, or those of another population, every estimate follows them.
+        Fractions and percentages go in `shares=`. A sample of clusters needs a frame with a row for
+        each member, or the members' counts.
 
         If the totals are right and a declared `N` is too small, declare the sample again with the
         right one. After `as_survey`, the correction for a finite population still comes from `N`,
@@ -285,14 +286,16 @@ ENTRIES = (
         "Calibrating changed some weights a great deal.",
         {
             "": Text(
-                "calibrating multiplied the weights by {low:.2g} to {high:.2g}",
-                "estimates may be less precise than before",
-                "Calibrate on fewer columns, or pass bounds.",
+                "the weights now range from {low:.2g} to {high:,.1f} times their mean",
+                "{rows:#row} have an effective n of {effective:,.0f}",
+                "Merge small levels, calibrate on fewer columns, or pass bounds.",
             )
         },
         """
         To match the totals, a few rows had to take much of the weight, or a row that was drawn for
-        certain had to move by a factor of over 5. That can cost more precision than it gains.
+        certain had to move by a factor of over 5. That can cost more precision than it gains. The
+        effective n is Kish's, (Σw)² / Σw²: so many rows of equal weight would be about as precise.
+        `describe(counts="effective")` shows it for each group.
 
         Compare the estimates with the uncalibrated ones. Then use fewer columns, merge rare levels,
         pass `bounds` such as `(0.2, 5)`, or do not calibrate.

@@ -369,6 +369,11 @@ ENTRIES = (
                 "estimates may be far off",
                 "Calibrate the whole sample instead, with answered=.",
             ),
+            "shares": Text(
+                "the sample lacked {rows:#drawn row} when it was calibrated to shares",
+                "totals and counts leave those out, and their intervals are too short",
+                "If they did not answer, keep them and pass answered=.",
+            ),
         },
         """
         `calibrate` takes absent rows for ones that did not answer, and raises the others' weights
@@ -378,6 +383,10 @@ ENTRIES = (
         If they did not answer, keep them and pass `answered=`. That makes up for them within their
         clusters and strata first, which the totals alone do not. If you no longer have those rows,
         calibrate on the strata's column too.
+
+        `shares=` keeps the sum of the weights that are left. Means and shares then speak for the
+        population that the shares describe, but totals and counts take that sum for its size, with
+        none of the error that the filter gave it. For those, pass known counts as `totals=`.
         """,
     ),
     Entry(

@@ -36,6 +36,8 @@ class Margin(NamedTuple):
 
     labels: tuple[Hashable, ...]
     total: float | Mapping[Hashable, float]
+    is_share: bool = False  # whether the user gave the counts as shares
+    frees_others: bool = False  # whether a level may be without one
 
     @property
     def name(self) -> str:
@@ -182,14 +184,25 @@ def from_frame(frame: Any, on: object, sample: pd.DataFrame) -> tuple[list[Margi
     return margins, rows
 
 
-def _count(name: str, value: object) -> float:
-    if (count := real(name, value)) < 0:
-        raise SyssampError(f"{name} counts rows, and cannot be negative, got {show(value)}.")
-    return count
+def by_level(
+    sample: pd.DataFrame, name: str, label: Hashable, given: Any, noun: str
+) -> tuple[tuple[Hashable, ...], dict[Hashable, float]]:
+    """Read a margin's columns, and the count or share of each level.
+
+    A tuple that names no column stands for the crossing of its parts.
+    """
+    values = {level: real(name, value) for level, value in ByKey.of(given).items()}
+    if (least := min(values.values(), default=0)) < 0:
+        raise SyssampError(f"{name} has {noun}s of rows, which cannot be negative, got {least:g}.")
+    if len(values) < len(given):
+        raise SyssampError(f"{name} lists a level twice. Add its {noun}s up.")
+    if isinstance(label, tuple) and (sample.columns.nlevels == 1 or label not in sample.columns):
+        return tuple(label), by_true_keys(values)
+    return (label,), by_true_keys(values)
 
 
 def from_totals(sample: pd.DataFrame, totals: Any) -> list[Margin]:
-    """Read ``totals``. A tuple that names no column stands for the crossing of its parts."""
+    """Read ``totals``."""
     if not isinstance(totals, Mapping | pd.Series) or not len(totals):
         raise SyssampError(
             "totals must map each column to its total, or to the count of each level, as in "
@@ -198,16 +211,8 @@ def from_totals(sample: pd.DataFrame, totals: Any) -> list[Margin]:
     margins = []
     for label, total in totals.items():
         name = f"totals[{show(label)}]"
-        if not isinstance(total, Mapping | pd.Series):
+        if isinstance(total, Mapping | pd.Series):
+            margins.append(Margin(*by_level(sample, name, label, total, "count")))
+        else:
             margins.append(Margin((label,), real(name, total)))
-            continue
-        is_crossing = isinstance(label, tuple) and (
-            sample.columns.nlevels == 1 or label not in sample.columns
-        )
-        counts = {level: _count(name, count) for level, count in ByKey.of(total).items()}
-        if len(counts) < len(total):
-            raise SyssampError(f"{name} lists a level twice. Add its counts up.")
-        counts = by_true_keys(counts)
-        names = tuple(label) if isinstance(label, tuple) and is_crossing else (label,)
-        margins.append(Margin(names, counts))
     return margins

@@ -14,7 +14,10 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from pdsyssamp.core.columns import last_rows
+from pdsyssamp.core.memo import Memo
 from pdsyssamp.core.segments import Array, Segments, group_order, pick
 from pdsyssamp.variance.corrections import Corrections
 from pdsyssamp.variance.dof import spare_share
@@ -58,9 +61,13 @@ class Matrix:
         if len(runs) == 1:
             return self.totals(values)[None]
         sums = [np.add.reduceat(self.numbers * values, runs.starts, axis=1).T]
-        for codes, levels in self.factors:
-            pairs = Factor(runs.ids * levels + codes, len(runs) * levels)
-            sums.append(_sum_by_level(pairs, values).reshape(len(runs), levels))
+        sums += [_sum_by_pair(Factor(runs.ids, len(runs)), each, values) for each in self.factors]
+        return np.concatenate(sums, axis=1)
+
+    def totals_in(self, groups: Factor, values: Array) -> Array:
+        """X'v for each group of rows, which need not be neighbours."""
+        sums = [_sum_by_level(groups, each * values)[:, None] for each in self.numbers]
+        sums += [_sum_by_pair(groups, each, values) for each in self.factors]
         return np.concatenate(sums, axis=1)
 
     def times_by(self, runs: Segments, coefficients: Array) -> Array:
@@ -69,7 +76,8 @@ class Matrix:
             return self.times(coefficients[0])
         fitted = np.einsum("ji,ij->i", self.numbers, runs.expand(coefficients[:, self.numeric]))
         for factor, block in zip(self.factors, self.blocks, strict=True):
-            fitted += coefficients[runs.ids, factor.codes + block.start]
+            own = coefficients[:, block].ravel()
+            fitted += own.take(runs.expand(np.arange(len(runs)) * factor.levels) + factor.codes)
         return np.asarray(fitted)
 
     def take(self, rows: Array | None) -> Matrix:
@@ -77,6 +85,14 @@ class Matrix:
             return self
         factors = [Factor(codes[rows], levels) for codes, levels in self.factors]
         return Matrix(self.numbers.take(rows, axis=1), factors)
+
+    def distinct(self, weight: Array) -> tuple[Matrix, Array]:
+        """Each distinct row once, and the joint weight of its copies."""
+        cells = np.zeros(len(weight), dtype=np.int64)
+        numbers = (Factor(pd.factorize(each)[0], len(each)) for each in self.numbers)
+        for codes, levels in (*numbers, *self.factors):
+            cells = pd.factorize(cells * levels + codes)[0]
+        return self.take(last_rows(cells, cells.max() + 1)), np.bincount(cells, weight)
 
     def columns(self) -> tuple[Array, Segments, Array]:
         """Column after column: the rows that may not be 0, their runs, and their values."""
@@ -94,10 +110,7 @@ class Matrix:
         for place, (factor, block) in enumerate(zip(self.factors, self.blocks, strict=True)):
             gram[block, block] = np.diag(_sum_by_level(factor, weight))
             for other, earlier in zip(self.factors[:place], self.blocks, strict=False):
-                pairs = Factor(
-                    factor.codes * other.levels + other.codes, factor.levels * other.levels
-                )
-                gram[block, earlier] = _sum_by_level(pairs, weight).reshape(factor.levels, -1)
+                gram[block, earlier] = _sum_by_pair(factor, other, weight)
                 gram[earlier, block] = gram[block, earlier].T
         return gram
 
@@ -129,6 +142,11 @@ def _sum_by_level(factor: Factor, values: Array) -> Array:
     codes = factor.codes + factor.levels * np.arange(len(values))[:, None]
     sums = np.bincount(codes.ravel(), values.ravel(), len(values) * factor.levels)
     return sums.reshape(len(values), factor.levels)
+
+
+def _sum_by_pair(first: Factor, second: Factor, values: Array) -> Array:
+    pairs = Factor(first.codes * second.levels + second.codes, first.levels * second.levels)
+    return _sum_by_level(pairs, values).reshape(first.levels, second.levels)
 
 
 def independent(gram: Array) -> Array:
@@ -166,20 +184,41 @@ def as_matrix(values: Sequence[Array | Factor], *, counts_rows: bool) -> tuple[M
 
 
 class Regression:
-    """Least squares on the calibration columns, under the base weights."""
+    """Least squares on the calibration columns, under the base weights.
+
+    With ``matched``, only those combinations of the columns are fitted. ``size`` is each row's part
+    in the relative error of the sum of the weights, if the calibration has left that one.
+    """
 
     def __init__(
-        self, matrix: Matrix, base_weight: Array, weight: Array, clusters: Segments | None
+        self,
+        matrix: Matrix,
+        base_weight: Array,
+        weight: Array,
+        clusters: Segments | None,
+        matched: Array | None = None,
+        size: Array | None = None,
     ) -> None:
         self.matrix = matrix
         self.base_weight = base_weight
         self.weight = weight
         self.clusters = clusters
+        self.size = size
+        self.memo = Memo()  # of what all columns' variances need
         gram = matrix.gram(base_weight)
+        if matched is not None:
+            gram = matched.T @ gram @ matched
         self.free = independent(gram)
         free = np.ix_(self.free, self.free)
-        self._inverse = np.zeros_like(gram)
-        self._inverse[free] = np.linalg.inv(gram[free])
+        self.inverse = np.zeros_like(gram)
+        self.inverse[free] = np.linalg.inv(gram[free])
+        if matched is not None:
+            self.inverse = matched @ self.inverse @ matched.T
+
+    def residuals(self, values: Array) -> Array:
+        """What the fit leaves of a value for each row."""
+        coefficients = self.inverse @ self.matrix.totals(self.base_weight * values)
+        return np.asarray(values - self.matrix.times(coefficients))
 
     @cached_property
     def _cluster_leverage(self) -> Array | None:
@@ -188,13 +227,13 @@ class Regression:
         if clusters is None or len(clusters) * self.matrix.width > _MOST_ENTRIES:
             return None
         totals = self.matrix.totals_by(clusters, self.base_weight)
-        pull = np.einsum("ij,ij->i", totals @ self._inverse, totals)
+        pull = np.einsum("ij,ij->i", totals @ self.inverse, totals)
         return np.asarray(pull / clusters.sum(self.base_weight))
 
     @cached_property
     def leverage(self) -> Array:
         """Each row's leverage, or that of its cluster's mean if that is greater."""
-        own = self.base_weight * self.matrix.quadratic(self._inverse)
+        own = self.base_weight * self.matrix.quadratic(self.inverse)
         if self.clusters is None or self._cluster_leverage is None:
             return np.asarray(own)
         return np.asarray(np.maximum(own, self.clusters.expand(self._cluster_leverage)))
@@ -207,7 +246,7 @@ class Regression:
         """B, with shape (domains, columns of X), for scores that are 0 outside their domain."""
         ratio = pick(self.base_weight / self.weight, rows.rows)
         return np.asarray(
-            self.matrix.take(rows.rows).totals_by(rows.domains, z * ratio) @ self._inverse
+            self.matrix.take(rows.rows).totals_by(rows.domains, z * ratio) @ self.inverse
         )
 
     def fitted(self, rows: DomainRows, coefficients: Array) -> Array:
@@ -250,6 +289,15 @@ class Regression:
         if sample.clusters is not None and corrections.cluster_leverage:
             between = restoring(whole.cluster_leverage)
 
+        size = None
+        if self.size is not None:
+            # A sum of scores moves with the sum of all weights. No fit has shrunk that error, so it
+            # is divided here by what the residuals are multiplied by below.
+            size = self.size / factor / (1 if between is None else between)
+            sums = rows.domains.sum(z)
+            residuals = residuals + pick(size, rows.rows) * rows.domains.expand(sums)
+            loadings = np.column_stack([loadings, -sums])
+
         def restored(part: Scores) -> Scores:
             places = part.rows.rows
             values = part.values * pick(factor, places)
@@ -261,6 +309,7 @@ class Regression:
         if earlier is not None or (rows.domains.counts < len(self.weight)).any():
             places, runs, values = self.matrix.columns()
             parts.append(Scores(DomainRows.of(sample, places, runs), values * self.weight[places]))
+            parts += [] if size is None else [Scores(whole, size)]
             basis = restored(stacked(parts))
         own = Scores(
             rows,

@@ -16,11 +16,9 @@ from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import (
+    AMONG,
     AMOUNT,
-    CLASSES,
     FILLED,
-    LEVELS,
-    ROWS,
     SUM,
     Calibration,
     Control,
@@ -30,6 +28,8 @@ from pdsyssamp.frame.spread import as_amounts
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.stored.columns import Rows
 from pdsyssamp.weighting.calibration.matrix import Factor, Matrix, Regression, as_matrix
+from pdsyssamp.weighting.calibration.pools import matched_columns
+from pdsyssamp.weighting.calibration.size import size_scores
 from pdsyssamp.weighting.calibration.solve import Problem, residuals
 
 _AGAIN = "Restore it as it was, or call calibrate() again."
@@ -92,10 +92,23 @@ class Model:
     base_weight: Array
     weight: Array
     clusters: Segments | None
+    size: Array | None = None  # as ``size_scores`` gives it
+
+    @cached_property
+    def factors(self) -> list[tuple[Control, Factor]]:
+        """The controls that have levels, each with its factor of the matrix."""
+        controls = (control for control in self.calibration.controls if control.has_levels)
+        return list(zip(controls, self.matrix.factors, strict=True))
+
+    @property
+    def _with_others(self) -> tuple[int, ...]:
+        return tuple(i for i, (control, _) in enumerate(self.factors) if control.kind == AMONG)
 
     @cached_property
     def regression(self) -> Regression:
-        return Regression(self.matrix, self.base_weight, self.weight, self.clusters)
+        matrix, pooled = self.matrix, self._with_others
+        matched = matched_columns(matrix, pooled, self.weight) if pooled else None
+        return Regression(matrix, self.base_weight, self.weight, self.clusters, matched, self.size)
 
     def covers(self, labels: Iterable[Hashable]) -> bool:
         """Whether one control has all these columns."""
@@ -107,16 +120,12 @@ class Model:
 
     def pooled(self) -> list[Factor]:
         """The columns whose rare levels were pooled. The pool is the last level of each."""
-        controls = (
-            control for control in self.calibration.controls if control.kind in (LEVELS, CLASSES)
-        )
-        both = zip(controls, self.matrix.factors, strict=True)
-        return [factor for control, factor in both if control.apart is not None]
+        return [factor for control, factor in self.factors if control.apart is not None]
 
     @cached_property
     def _problem(self) -> Problem:
         totals, record = self.matrix.totals(self.weight), self.calibration
-        return Problem(self.matrix, totals, record.calibrated, record.bounds)
+        return Problem(self.matrix, totals, record.calibrated, record.bounds, self._with_others)
 
     def among(self, places: Array) -> Problem:
         """The problem of reaching the same totals with some of the rows."""
@@ -125,9 +134,12 @@ class Model:
     def replicate(self, factors: Array, number: int) -> Array:
         """Calibrate a replicate's base weights to the sample's totals."""
         base = self.base_weight * factors
-        found = self._problem.solve(base)
+        problem = self._problem
+        if self.size is not None:
+            problem = replace(problem, totals=problem.totals * (1 + self.size @ (factors - 1)))
+        found = problem.solve(base)
         if not found.is_matched:  # bounds that suit the sample can be too tight for a replicate
-            found = replace(self._problem, method="raking", bounds=(0, np.inf)).solve(base)
+            found = replace(problem, method="raking", bounds=(0, np.inf)).solve(base)
         if not found.is_matched or found.ratios.min() <= 0:
             by_raking = "with method='raking', " * (self.calibration.calibrated != "raking")
             raise SyssampError(
@@ -184,7 +196,7 @@ def read_control(
 ) -> Array | Factor:
     """A control's columns in the rows' order, before any pooling or filling."""
     keys = [_column(frame, label, verbatim=verbatim).iloc[rows.ilocs] for label in control.labels]
-    if control.kind in (LEVELS, CLASSES):
+    if control.has_levels:
         return Factor(*group_codes(keys, sort=False))
     return floats(keys[0]) if control.kind == SUM else _amounts(keys[0])
 
@@ -194,6 +206,21 @@ def commonest_first(codes: Array, rows: Rows) -> Array:
     by_position = np.argsort(rows.position, kind="stable")
     levels, firsts, counts = np.unique(codes[by_position], return_index=True, return_counts=True)
     return np.asarray(levels[np.lexsort((firsts, -counts))])
+
+
+def listed_levels(codes: Array, has_share: Array, rows: Rows) -> int:
+    """``Control.listed``, given each row's level and whether that has a share."""
+    bits = np.bincount(codes, has_share)[commonest_first(codes, rows)] > 0
+    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
+
+
+def _with_others_pooled(codes: Array, listed: int, rows: Rows) -> Factor:
+    """Number the levels that have a share, and then the pool of all the others."""
+    commonest = commonest_first(codes, rows)
+    bits = np.array([*f"{listed:0{len(commonest)}b}"[::-1]])[: len(commonest)] == "1"
+    numbers = np.empty_like(commonest)
+    numbers[commonest] = np.where(bits, np.cumsum(bits) - 1, bits.sum())
+    return Factor(numbers[codes], int(bits.sum()) + 1)
 
 
 def with_gaps(values: Array) -> list[Array | Factor]:
@@ -231,6 +258,8 @@ def _as_marked(
         if isinstance(values, Factor) and control.apart is not None:
             ranks = np.argsort(commonest_first(values.codes, sample))
             values = Factor(np.minimum(ranks, control.apart)[values.codes], control.apart + 1)
+        if isinstance(values, Factor) and control.kind == AMONG:
+            values = _with_others_pooled(values.codes, control.listed, sample)
         if marker.fits(values, control.mark):
             return values
     raise _edited(frame, control)
@@ -257,7 +286,7 @@ def _unpooled(control: Control, values: Array | Factor) -> list[Array | Factor]:
 def _follow_columns(frame: pd.DataFrame, rows: Rows, record: Calibration, ratios: Array) -> bool:
     """Whether the ratios of the weights are a function of the columns, of the method's form."""
     try:
-        controls = [control for control in record.controls if control.kind != ROWS]
+        controls = [control for control in record.controls if not control.is_of_all]
         values = [
             x
             for control in controls
@@ -304,14 +333,15 @@ def read_model(frame: pd.DataFrame, sample: Sample) -> tuple[Model | None, Findi
     values = [
         x
         for control in controls
-        if control.kind != ROWS
+        if not control.is_of_all
         for x in _unedited(frame, sample, control, marker)
     ]
     matrix, _ = as_matrix(
-        values or [np.ones(len(sample.weight))], counts_rows=controls[0].kind == ROWS
+        values or [np.ones(len(sample.weight))], counts_rows=controls[0].is_of_all
     )
     clusters = None if sample.clusters is None else sample.clusters.inner.strata
-    return Model(calibration, matrix, sample.base_weight, sample.weight, clusters), None
+    size = size_scores(sample, sample.base_weight) if calibration.keeps_size else None
+    return Model(calibration, matrix, sample.base_weight, sample.weight, clusters, size), None
 
 
 def has_guides(scheme: Scheme, controls: Iterable[Control]) -> bool:

@@ -6,13 +6,14 @@ The λ that matches the totals t minimises the convex Σ base·G(x'λ) - t'λ, w
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pdsyssamp.core.segments import Array
 from pdsyssamp.weighting.calibration.matrix import Matrix, independent
+from pdsyssamp.weighting.calibration.pools import with_pools
 
 _MATCHED = 1e-11  # the search stops once each total is off by this share of its column's scale
 _NEAR = 1e-7  # the largest such share that is accepted, also for linearly dependent columns
@@ -51,6 +52,14 @@ class Problem:
     totals: Array
     method: str
     bounds: tuple[float, float]
+    pooled: tuple[int, ...] = ()  # the factors whose last level has no target: see ``pools``
+
+    def settled(self, base: Array) -> Problem:
+        """The same problem, with a total for every level."""
+        if not self.pooled:
+            return self
+        totals = with_pools(self.matrix, self.totals, self.pooled, base, self.bounds)
+        return replace(self, totals=totals, pooled=())
 
     def _at(self, base: Array, multipliers: Array) -> _Point:
         u, (low, high) = self.matrix.times(multipliers), self.bounds
@@ -83,6 +92,8 @@ class Problem:
         return None
 
     def solve(self, base: Array) -> Solution:
+        if self.pooled:
+            return self.settled(base).solve(base)
         gram = self.matrix.gram(base)
         free, point = independent(gram), self._at(base, np.zeros(len(gram)))
         scale = np.maximum(np.abs(self.totals), np.diag(gram)) + 1e-300

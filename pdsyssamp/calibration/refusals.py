@@ -1,0 +1,165 @@
+"""Saying why a sample cannot reach its targets, and which bounds would let it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from pdsyssamp.calibration.targets import Columns
+from pdsyssamp.core.errors import SyssampError
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.weighting.calibration.matrix import Matrix, Scaling
+from pdsyssamp.weighting.calibration.solve import SMALLEST, Problem, Solution
+
+Bounds = tuple[float, float]
+_MOST_CELLS = 20_000  # distinct rows: a larger linear programme may take minutes
+_ROOM = 1.05  # Newton's method needs bounds that are a little wider than the tightest
+_LOW_ROOM = 0.8  # the tightest low limit can be met only with a very high one
+
+
+def _is_met(problem: Problem, base: Array, bounds: Bounds) -> bool:
+    found = replace(problem, bounds=bounds).solve(base)
+    return found.is_matched and found.ratios.min() >= SMALLEST
+
+
+def _rounded(value: float, direction: Callable[[float], float]) -> float:
+    """Two significant figures."""
+    if not 0 < value < np.inf:
+        return value
+    unit = 10 ** (np.floor(np.log10(value)) - 1)
+    return float(f"{direction(round(value / unit, 9)) * unit:.2g}")
+
+
+def _outward(low: float, high: float) -> Bounds:
+    return _rounded(low, np.floor), _rounded(high, np.ceil)
+
+
+def _written(bounds: Bounds) -> str:
+    low, high = (f"{x:.10g}" if np.isfinite(x) else "None" for x in bounds)
+    return f"bounds=({low}, {high})"
+
+
+def _most(cells: Matrix, weight: Array, last: Array, right: Array, limit: float | None) -> float:
+    """The largest s with X'(weight·y) + s·last = right, for some y between 0 and ``limit``."""
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    places, runs, values = cells.columns()
+    rows = sparse.csr_matrix((values * weight[places], places, np.append(0, runs.ends)))
+    equations: Any = sparse.hstack([rows, sparse.csr_matrix(last[:, None])])
+    found = linprog(
+        np.append(np.zeros(len(weight)), -1),
+        A_eq=equations,
+        b_eq=right,
+        bounds=[(0, limit)] * len(weight) + [(0, None)],
+    )
+    return -float(found.fun or 0) if found.success else 0.0
+
+
+def _tightest(problem: Problem, base: Array, ratios: Array) -> Bounds | None:
+    """The given bounds, widened just enough to reach the totals that ``ratios`` give.
+
+    Two linear programmes find the greatest low limit that any high one allows, and then the least
+    high limit that goes with the low one. They work in units of the mean ratio.
+    """
+    cells, weight = problem.matrix.distinct(base / base.sum())
+    if len(weight) > _MOST_CELLS:
+        return None
+    unit = np.average(ratios, weights=base)
+    totals, own = problem.matrix.totals(base * ratios) / (base @ ratios), cells.totals(weight)
+    low, high = max(problem.bounds[0], 0) / unit, problem.bounds[1] / unit
+    greatest = _most(cells, weight, own, totals, None)
+    if low * _ROOM > greatest:
+        low = greatest * _LOW_ROOM
+    low = low or min(ratios.min() / unit, greatest * _LOW_ROOM)
+    if not (reach := _most(cells, weight, low * own - totals, 0 * totals, 1)):
+        return None
+    return _outward(low * unit, max(high, (low + 1 / reach) * _ROOM) * unit)
+
+
+def _at_fault(columns: Columns, problem: Problem, base: Array, ratios: Array) -> str | None:
+    """The level that needs its weights furthest outside the bounds, given unbounded ``ratios``."""
+    if not (places := np.flatnonzero(columns.has_target)).size:
+        return None
+    low, high = problem.bounds
+    beyond = np.abs(ratios - np.clip(ratios, low, high))
+    before, after, excess = problem.matrix.totals(base * np.array([0 * base + 1, ratios, beyond]))[
+        :, -len(columns.levels) :
+    ][:, places]
+    needed = after / before
+    alone = np.maximum(needed / high, max(low, 0) / needed)
+    if alone.max() <= 1 and columns.sums:
+        return None
+    worst = int(np.argmax(alone if alone.max() > 1 else divide(excess, after)))
+    name = columns.name(len(columns.sums) + places[worst])
+    if alone.max() > 1:
+        return f"{name}, whose weights must be multiplied by {needed[worst]:.3g} on average"
+    return f"{name} together with the other {columns.noun}s"
+
+
+def _refuse_scale(columns: Columns, problem: Problem, base: Array, ratios: Array) -> None:
+    """Refuse bounds that would do if the weights had the sum of the totals to begin with."""
+    before, after = base.sum(), float(base @ ratios)
+    scale, (low, high) = after / before, problem.bounds
+    scaled = _outward(low * scale, high * scale)
+    if 1 / _ROOM < scale < _ROOM or not _is_met(problem, base, scaled):
+        return
+    way_out = f"Pass {_written(scaled)}."
+    if not (columns.sums or columns.noun == "share"):
+        way_out = (
+            "Pass the targets as shares= in place of totals=, which keeps the sum of the weights; "
+            f"or pass {_written(scaled)}."
+        )
+    raise SyssampError(
+        f"{_written(problem.bounds)} fail only because of the scale of the totals. They limit new "
+        f"weight / old, and the old weights sum to {before:,.7g}, where the new ones must sum to "
+        f"{round(after):,}. {way_out}"
+    )
+
+
+def _refuse_bounds(
+    columns: Columns, problem: Problem, base: Array, found: Solution, ratios: Array
+) -> NoReturn:
+    """Refuse the bounds, given the ``ratios`` that reach the totals without any."""
+    _refuse_scale(columns, problem, base, ratios)
+    low, high = problem.bounds
+    wider = _tightest(problem, base, ratios)
+    if wider is None or not _is_met(problem, base, wider):
+        least = ratios.min() / _ROOM
+        wider = _outward(min(low, least) if low > 0 else least, max(high, ratios.max() * _ROOM))
+    fault = _at_fault(columns, problem, base, ratios)
+    fault = (
+        fault or f"{columns.name(columns.furthest(found.misfit))} together with the other totals"
+    )
+    raise SyssampError(
+        f"Within {_written(problem.bounds)}, the sample cannot reach {fault}. Pass "
+        f"{_written(wider)}, which can be met; or merge levels, or calibrate on fewer columns."
+    )
+
+
+def refuse_unreached(
+    columns: Columns, problem: Problem, base: Array, scaling: Scaling, found: Solution
+) -> NoReturn:
+    """Blame the bounds if the targets can be reached without them, and else the targets."""
+    unbounded = replace(problem, method="raking", bounds=(-np.inf, np.inf))
+    if np.isfinite(problem.bounds).any():
+        plain = unbounded.solve(base)
+        if plain.is_matched and plain.ratios.min() >= SMALLEST:
+            _refuse_bounds(columns, problem, base, found, plain.ratios)
+        found = plain if not plain.is_matched else found
+    columns.refuse_conflict(unbounded.settled(base), base, scaling)
+    place = columns.furthest(found.misfit)
+    check = "Check its units"
+    if not columns.sums:
+        check = f"Check that the {columns.noun}s agree with each other"
+    elif place >= len(columns.sums):
+        check = "Check that the counts agree with each other, and the units of the sums"
+    others = "shares" if columns.noun == "share" else "totals"
+    raise SyssampError(
+        f"The sample cannot reach {columns.name(place)} together with the other {others}, by "
+        f"positive weights. {check}; or calibrate on fewer columns, merge levels, or draw more "
+        "rows."
+    )
