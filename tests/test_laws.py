@@ -7,7 +7,7 @@ value is the other way of asking. Where a law cannot hold in some cell, the test
 import io
 import warnings
 from functools import cache, partial
-from itertools import combinations, product, starmap
+from itertools import combinations, cycle, product, starmap
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -57,12 +57,13 @@ class Cell(NamedTuple):
     strata: bool
     clusters: bool
     waves: bool
-    calibrated: bool
+    calibrated: bool | str  # True is to totals
     missing: str | None  # how blanks are treated, if there are any
     unfinished: bool = False  # whether half of the later wave is blank besides
 
     def __str__(self):
         flags = [name for name in (*self._fields[1:5], "unfinished") if getattr(self, name)]
+        flags += ["shares"] * (self.calibrated == "shares")
         return "-".join([self.design, *flags, *filter(None, [self.missing])])
 
     @property
@@ -91,6 +92,16 @@ CELLS += [
 
 
 CELLS.sort(key=lambda cell: cell.design.startswith("concat"))
+# Shares differ from totals in the weights alone. So every design and adjustment has a cell with
+# them, in which the treatments of blanks take turns.
+TURNS = cycle([None, "domain", "reweight"])
+MISSING = {cell[:5]: next(TURNS) for cell in CELLS if cell.calibrated and not cell.missing}
+SHARED = [
+    cell._replace(calibrated="shares")
+    for cell in CELLS
+    if cell.calibrated and cell.missing == ("reweight" if cell.unfinished else MISSING[cell[:5]])
+]
+OTHERS, CELLS = CELLS, CELLS + SHARED
 
 
 def some_cells(step, start):
@@ -98,12 +109,12 @@ def some_cells(step, start):
 
     Pass a step prime to 2 and 3.
     """
-    cells = CELLS[start::step]
+    cells = OTHERS[start::step]
     for fields in [(0,), *combinations(range(1, len(Cell._fields)), 2)]:
         key = itemgetter(*fields)
         seen = set(map(key, cells))
-        cells += {key(cell): cell for cell in CELLS if key(cell) not in seen}.values()
-    return cells
+        cells += {key(cell): cell for cell in OTHERS if key(cell) not in seen}.values()
+    return cells + SHARED[start::step]
 
 
 @cache
@@ -129,6 +140,7 @@ def frames():
     )
     homes["y"] += rng.normal(0, 4, 3600)
     homes["listed"] = homes["village"] % 9 > 0
+    homes["band"] = np.select([x < 3, x < 6], ["low", "middle"], "high")
     homes.loc[[500, 2600], "size"] = 90
     return villages.assign(listed=villages["village"] % 9 > 0), homes
 
@@ -183,7 +195,10 @@ def drawn(design, strata, clusters, waves, calibrated, seed=5):
             sample = rows.syssamp.as_survey(
                 "w", strata=options["by"], cluster="village" if clusters else None
             )
-        if calibrated and design != "guided":
+        if calibrated == "shares":  # the highest band has none
+            shares = {"region": {"hill": 43, "plain": 57}, "band": {"low": 42, "middle": 58}}
+            sample = sample.syssamp.calibrate(shares=shares, others="free")
+        elif calibrated and design != "guided":
             known = {"eligible": homes["listed"], "empty": homes["village"] % 7 > 0}
             sample = sample.syssamp.calibrate(
                 homes[known.get(design.removeprefix("pps_"), homes["id"] >= 0)], ["x", "region"]

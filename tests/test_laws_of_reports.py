@@ -53,6 +53,9 @@ def test_describe_gives_what_estimate_gives(cell):
             assert ("n missing" in shown.index) == bool(cell.missing)
             if cell.missing:
                 assert shown.loc["n missing"].tolist() == counts["n_missing"].astype(str).tolist()
+    banners = {"banner": ["region", "group"], "stat": average, "digits": DIGITS}
+    side_by_side = said(lambda: sample.describe(["y", "kind"], **banners, **options))[0]
+    assert side_by_side["group"].to_dict() == table[list("abc")].to_dict()
     assert ("note" in table) == ("starred" in codes) == bool(doubted)
     assert {code for note in table.get("note", []) for code in note.split(", ") if note} == doubted
 
@@ -78,20 +81,21 @@ def test_methods_text_tells_of_what_was_done_and_no_more(cell):
         (cell.clusters, "cluster"),
         (cell.waves, "2 waves"),
         (cell.calibrated, "raking"),
-        (cell.calibrated, "the total of x and the counts by region"),
+        (cell.calibrated is True, "the total of x and the counts by region"),
+        (cell.calibrated == "shares", "the shares by band (among"),
         (cell.design in ("jitter", "guided"), "Deville's systematic sampling"),
         (cell.design == "eligible", "eligible"),
         (cell.design.startswith("pps"), "proportional to size"),
         (cell.design == "grid", "grid"),
         (cell.design == "declared", "analysed as a systematic sample"),
-        (cell.design == "survey", "analysed as a probability sample"),
+        (cell.design == "survey", "on the assumption that it was drawn at random"),
         (cell.design.endswith("empty"), "empty"),
         (cell.design == "members", "members"),
         (cell.design == "circular" and not cell.waves, "circular systematic sample"),
         (cell.design == "mrss" and not cell.waves, "mixed random-systematic"),
         (cell.design == "repeated" and not cell.waves, "between the subsamples"),
     ):
-        assert (words in text) == done, words
+        assert (words in text) == bool(done), words
     assert f" {len(sample)} " in text
     if cell.clusters:
         assert f" {sample.syssamp.design.clusters} clusters" in text

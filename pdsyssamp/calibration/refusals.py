@@ -17,7 +17,7 @@ from pdsyssamp.weighting.calibration.solve import SMALLEST, Problem, Solution
 Bounds = tuple[float, float]
 _MOST_CELLS = 20_000  # distinct rows: a larger linear programme may take minutes
 _ROOM = 1.05  # Newton's method needs bounds that are a little wider than the tightest
-_LOW_ROOM = 0.8  # the tightest low limit can be met only with a very high one
+_LOW_ROOMS = 0.97, 0.8  # near the tightest low limit, the high one may have to be very high
 
 
 def _is_met(problem: Problem, base: Array, bounds: Bounds) -> bool:
@@ -35,6 +35,10 @@ def _rounded(value: float, direction: Callable[[float], float]) -> float:
 
 def _outward(low: float, high: float) -> Bounds:
     return _rounded(low, np.floor), _rounded(high, np.ceil)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def _written(bounds: Bounds) -> str:
@@ -72,12 +76,15 @@ def _tightest(problem: Problem, base: Array, ratios: Array) -> Bounds | None:
     totals, own = problem.matrix.totals(base * ratios) / (base @ ratios), cells.totals(weight)
     low, high = max(problem.bounds[0], 0) / unit, problem.bounds[1] / unit
     greatest = _most(cells, weight, own, totals, None)
-    if low * _ROOM > greatest:
-        low = greatest * _LOW_ROOM
-    low = low or min(ratios.min() / unit, greatest * _LOW_ROOM)
-    if not (reach := _most(cells, weight, low * own - totals, 0 * totals, 1)):
-        return None
-    return _outward(low * unit, max(high, (low + 1 / reach) * _ROOM) * unit)
+    usual, found = max(high, ratios.max() / unit * _ROOM), None
+    for room in _LOW_ROOMS:
+        least = min(low or ratios.min() / unit, greatest * room)
+        if reach := _most(cells, weight, least * own - totals, 0 * totals, 1):
+            most = max(high, (least + 1 / reach) * _ROOM)
+            found = _outward(least * unit, most * unit)
+            if most <= usual * _ROOM:
+                break
+    return found
 
 
 def _at_fault(columns: Columns, problem: Problem, base: Array, ratios: Array) -> str | None:
@@ -96,47 +103,52 @@ def _at_fault(columns: Columns, problem: Problem, base: Array, ratios: Array) ->
     worst = int(np.argmax(alone if alone.max() > 1 else divide(excess, after)))
     name = columns.name(len(columns.sums) + places[worst])
     if alone.max() > 1:
-        return f"{name}, whose weights must be multiplied by {needed[worst]:.3g} on average"
+        return f"{name}, whose weights must be multiplied by {_figure(needed[worst])} on average"
     return f"{name} together with the other {columns.noun}s"
 
 
-def _refuse_scale(columns: Columns, problem: Problem, base: Array, ratios: Array) -> None:
-    """Refuse bounds that would do if the weights had the sum of the totals to begin with."""
-    before, after = base.sum(), float(base @ ratios)
-    scale, (low, high) = after / before, problem.bounds
-    scaled = _outward(low * scale, high * scale)
-    if 1 / _ROOM < scale < _ROOM or not _is_met(problem, base, scaled):
-        return
-    way_out = f"Pass {_written(scaled)}."
-    if not (columns.sums or columns.noun == "share"):
-        way_out = (
-            "Pass the targets as shares= in place of totals=, which keeps the sum of the weights; "
-            f"or pass {_written(scaled)}."
-        )
-    raise SyssampError(
-        f"{_written(problem.bounds)} fail only because of the scale of the totals. They limit new "
-        f"weight / old, and the old weights sum to {before:,.7g}, where the new ones must sum to "
-        f"{round(after):,}. {way_out}"
-    )
+def _wider(problem: Problem, base: Array, ratios: Array) -> Bounds:
+    """Bounds that can be met: tight ones if they can be found, or else those of ``ratios``."""
+    found = _tightest(problem, base, ratios)
+    if found is not None and _is_met(problem, base, found):
+        return found
+    (low, high), least = problem.bounds, ratios.min() / _ROOM
+    return _outward(min(low, least) if low > 0 else least, max(high, ratios.max() * _ROOM))
 
 
 def _refuse_bounds(
     columns: Columns, problem: Problem, base: Array, found: Solution, ratios: Array
 ) -> NoReturn:
     """Refuse the bounds, given the ``ratios`` that reach the totals without any."""
-    _refuse_scale(columns, problem, base, ratios)
-    low, high = problem.bounds
-    wider = _tightest(problem, base, ratios)
-    if wider is None or not _is_met(problem, base, wider):
-        least = ratios.min() / _ROOM
-        wider = _outward(min(low, least) if low > 0 else least, max(high, ratios.max() * _ROOM))
-    fault = _at_fault(columns, problem, base, ratios)
+    before, after = base.sum(), float(base @ ratios)
+    scale, (low, high), given = after / before, problem.bounds, _written(problem.bounds)
+    scaled = replace(problem, bounds=_outward(low * scale, high * scale))
+    of_scale = (
+        f"Bounds limit new weight / old, and the old weights sum to {_figure(before)}, where the "
+        f"new ones must sum to {_figure(after)}."
+    )
+    if not 1 / _ROOM < scale < _ROOM and _is_met(problem, base, scaled.bounds):
+        way_out = "Pass"
+        if not (columns.sums or columns.noun == "share"):
+            way_out = (
+                "Pass the targets as shares= in place of totals=, which keeps the sum of the "
+                "weights; or pass"
+            )
+        raise SyssampError(
+            f"{given} fail only because of the scale of the totals. {of_scale} {way_out} "
+            f"{_written(scaled.bounds)}."
+        )
+    # Bounds that leave out the mean ratio were surely meant relative to it.
+    is_off_scale = bool(low <= 1 <= high and not low <= scale <= high)
+    problem = scaled if is_off_scale else problem
+    furthest = columns.name(columns.furthest(found.misfit))
     fault = (
-        fault or f"{columns.name(columns.furthest(found.misfit))} together with the other totals"
+        _at_fault(columns, problem, base, ratios) or f"{furthest} together with the other totals"
     )
     raise SyssampError(
-        f"Within {_written(problem.bounds)}, the sample cannot reach {fault}. Pass "
-        f"{_written(wider)}, which can be met; or merge levels, or calibrate on fewer columns."
+        f"Within {given}, the sample cannot reach {fault}. {f'{of_scale} ' * is_off_scale}Pass "
+        f"{_written(_wider(problem, base, ratios))}, which can be met; or merge levels, or "
+        "calibrate on fewer columns."
     )
 
 

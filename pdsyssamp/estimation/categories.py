@@ -97,7 +97,10 @@ def _tails(weights: Weights, formula: Formula, fit: Fit, scored: Scored, cases: 
     weight = pick(weights.regression.weight, rows.rows)
     factor = pick(weights.regression.restoring(formula.corrections), rows.rows)
     for category in np.argsort(~is_common, axis=0)[: is_common.sum(axis=0).max()]:
-        fitted = weight * matrix.times_by(domains, fit.loadings[result[category, each]])
+        loadings = fit.loadings[result[category, each]]
+        fitted = weight * matrix.times_by(domains, loadings)
+        if fit.size is not None:
+            fitted += pick(fit.size, rows.rows) * domains.expand(loadings[:, -1])
         residuals = (rows.weight * (codes == domains.expand(category)) - fitted) * factor
         residuals -= domains.expand(share[category, each]) * of_domain
         own = of_tails(domains, residuals, everywhere)

@@ -37,7 +37,7 @@ from pdsyssamp.weighting.calibration.solve import SMALLEST
 def _to_the_same_totals(analysis: Analysis, model: Model, rows: Rows) -> Choice:
     frame, sample = analysis.frame, analysis.sample
     places = sample.places_of(rows)
-    found = model.among(places).solve(rows.weight)
+    found = model.among(places, rows.weight).solve(rows.weight)
     if not found.is_matched or found.ratios.min() < SMALLEST:
         raise SyssampError(
             "A wave of this sample is unfinished, and the rows that are done cannot reach the "

@@ -283,6 +283,7 @@ class Fit(NamedTuple):
     is_fitted: Array  # by domain: whether the calibration columns fit its scores exactly
     spare: float  # the share of the degrees of freedom that the fit leaves
     whole: DomainRows  # all rows, with their calibrated weights
+    size: Array | None = None  # the last shared column, if the sum of the weights has an error
 
 
 class Adjusted(NamedTuple):

@@ -154,7 +154,7 @@ CASES = {
     ),
     "population of clusters": (
         lambda: FRAME.syssamp.as_survey(cluster="town", N=757),
-        ["of 100 clusters, from a population of 757 clusters."],
+        ["of 100 clusters, from a population of 757 clusters,"],
         [],
     ),
     "declared clusters": (
@@ -239,3 +239,19 @@ def test_rounding_and_filtering_are_no_edit(design):
 def test_a_frame_that_is_no_sample_is_refused():
     with refused("syssamp_"):
         FRAME.syssamp.methods_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "has_weights"), [({}, False), ({"N": 9000}, False), ({"weight": "x"}, True)]
+)
+@pytest.mark.parametrize("is_raked", [False, True])
+def test_it_says_what_was_assumed_of_a_survey(options, has_weights, is_raked):
+    survey = FRAME.syssamp.as_survey(**options)
+    if is_raked:
+        survey = survey.syssamp.calibrate(shares={"g": {"a": 50, "b": 50}})
+    text = survey.syssamp.methods_text()
+    assert "probability sample" not in text
+    assert "on the assumption that it was drawn at random" in text
+    assert ("leave out any bias from who took part" in text) != has_weights
+    assert ("weight was assumed to make up" in text) == has_weights
+    assert ("the shares by g" in text) == (is_raked and "N" not in options)

@@ -173,7 +173,10 @@ def test_a_column_that_happens_to_equal_a_calibration_column_is_not_certain(home
         ({"totals": {"district": {"north": 300, "east": 300}}}, "'district' has the level 'south'"),
         ({"totals": {"owned": {True: 1, False: 2}, "occupied": {True: 1, False: 3}}}, "disagree"),
         ({"totals": {"column": 600 * 40}}, "cannot reach the total of 'column'"),
-        ({"totals": {"column": 600 * 20}, "bounds": (0.9, 1.1)}, "widen the bounds"),
+        (
+            {"totals": {"column": 600 * 20}, "bounds": (0.9, 1.1)},
+            r"total of 'column'.*Pass bounds=\(",
+        ),
         ({"totals": {"column": 600 * 25}, "method": "linear"}, "zero or less.*raking"),
         ({"totals": {"column": 8000, "twice": 17000}}, "cannot reach"),
         ({"totals": {"gappy": 5}}, "'gappy' is missing"),

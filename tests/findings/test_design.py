@@ -5,7 +5,6 @@ errors, so a call outside ``warns``, ``said`` and ``heard`` also shows that the 
 """
 
 import io
-import re
 
 import numpy as np
 import pandas as pd
@@ -258,7 +257,7 @@ def test_zero_size():
 
 
 def test_totals_mismatch(people, sample):
-    """The totals are percentages, and the warning gives the factor that makes them counts."""
+    """The totals are percentages, and the warning points to the argument for those."""
     percent = 100 * people["region"].value_counts(normalize=True)
     calibrated, (warning,) = heard(
         lambda: sample.syssamp.calibrate(totals={"region": percent.to_dict()})
@@ -267,8 +266,8 @@ def test_totals_mismatch(people, sample):
     small = calibrated.syssamp.estimate("wage", stat="total")
     assert small["ci_high"].item() < people["wage"].sum() / 10
 
-    factor = float(re.findall(r"\d+", str(warning))[-1])
-    calibrated = sample.syssamp.calibrate(totals={"region": (factor * percent).to_dict()})
+    assert "shares=" in str(warning)
+    calibrated = sample.syssamp.calibrate(shares={"region": percent})
     assert calibrated["syssamp_weight"].sum() == pytest.approx(4000)
     assert covers(calibrated.syssamp.estimate("wage", stat="total"), people["wage"].sum())
 

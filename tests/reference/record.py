@@ -120,7 +120,14 @@ def main():
         collected().to_csv(f"{folder}/collected.csv")
         for table in (voters, households, city_and_country):
             table().to_csv(f"{folder}/{table.__name__}.csv")
-        for name in sys.argv[1:] or ("survey", "adjusted", "files", "inference", "spread"):
+        for name in sys.argv[1:] or (
+            "survey",
+            "adjusted",
+            "files",
+            "inference",
+            "spread",
+            "shares",
+        ):
             script, answers = HERE / f"{name}.R", HERE / f"{name}.json"
             subprocess.run(["Rscript", script, folder, answers], check=True)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from pdsyssamp.analyses.describe.cells import label_text
-from pdsyssamp.core.errors import SyssampError, about, show
+from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.domains.domains import read_domains
 from pdsyssamp.domains.grouping import listed_keys
 from pdsyssamp.estimation.analysis import Analysis
@@ -49,16 +50,16 @@ def read_banners(whole: Analysis, by: object, banner: object) -> list[Banner]:
         )
     if isinstance(banner, Mapping | list) and not banner:
         raise SyssampError("banner is empty. List the columns whose groups are to be shown.")
-    with about("banner"):
+    try:
         if isinstance(banner, Mapping):
             named = list(banner.items())
         else:
             named = [(None, key) for key in listed_keys(whole.frame, banner)]
         if any(key is None for _, key in named):
-            raise SyssampError(
-                f"None is no key, in {show(banner)}. The column All is always shown."
-            )
+            raise SyssampError(f"None is no key of banner, {show(banner)}. All is always shown.")
         found = [_grouped(whole, key, title) for title, key in named]
+    except SyssampError as error:  # the keys are read as those of ``by`` are
+        raise SyssampError(re.sub(r"^by\b|\bby(?==| takes)", "banner", str(error))) from None
     return [x._replace(title=x.title or f"banner {place}") for place, x in enumerate(found, 1)]
 
 

@@ -320,4 +320,4 @@ class Regression:
             spans=True,
         )
         is_fitted = rows.domains.dot(residuals, residuals) < _FITTED * rows.domains.dot(z, z)
-        return Fit(basis, loadings, restored(own), is_fitted, self.spare, whole)
+        return Fit(basis, loadings, restored(own), is_fitted, self.spare, whole, size)

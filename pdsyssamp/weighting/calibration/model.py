@@ -127,9 +127,11 @@ class Model:
         totals, record = self.matrix.totals(self.weight), self.calibration
         return Problem(self.matrix, totals, record.calibrated, record.bounds, self._with_others)
 
-    def among(self, places: Array) -> Problem:
-        """The problem of reaching the same totals with some of the rows."""
-        return replace(self._problem, matrix=self.matrix.take(places))
+    def among(self, places: Array, base: Array) -> Problem:
+        """The problem of reaching the same totals or shares with some rows, of these weights."""
+        scale = base.sum() / self.base_weight.sum() if self.calibration.keeps_size else 1
+        totals = self._problem.totals * scale
+        return replace(self._problem, matrix=self.matrix.take(places), totals=totals)
 
     def replicate(self, factors: Array, number: int) -> Array:
         """Calibrate a replicate's base weights to the sample's totals."""
