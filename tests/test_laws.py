@@ -109,12 +109,14 @@ def some_cells(step, start):
 
     Pass a step prime to 2 and 3.
     """
-    cells = OTHERS[start::step]
-    for fields in [(0,), *combinations(range(1, len(Cell._fields)), 2)]:
-        key = itemgetter(*fields)
-        seen = set(map(key, cells))
-        cells += {key(cell): cell for cell in OTHERS if key(cell) not in seen}.values()
-    return cells + SHARED[start::step]
+    cells = []
+    for group in (OTHERS, SHARED):
+        cells += group[start::step]
+        for fields in [(0,), *combinations(range(1, len(Cell._fields)), 2)]:
+            key = itemgetter(*fields)
+            seen = set(map(key, cells))
+            cells += {key(cell): cell for cell in group if key(cell) not in seen}.values()
+    return cells
 
 
 @cache

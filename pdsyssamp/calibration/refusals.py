@@ -131,8 +131,8 @@ def _refuse_bounds(
         way_out = "Pass"
         if not (columns.sums or columns.noun == "share"):
             way_out = (
-                "Pass the targets as shares= in place of totals=, which keeps the sum of the "
-                "weights; or pass"
+                "Pass the targets as shares= in place of totals=, on the sample as it was before "
+                "any calibration; or pass"
             )
         raise SyssampError(
             f"{given} fail only because of the scale of the totals. {of_scale} {way_out} "

@@ -17,6 +17,7 @@ from pdsyssamp.sample.read import as_sample
 from pdsyssamp.stored.columns import Rows
 from pdsyssamp.stored.read import find_columns
 from pdsyssamp.weighting.calibration.margins import Margin, by_level
+from pdsyssamp.weighting.calibration.model import has_its_weights
 from pdsyssamp.weighting.calibration.size import has_fixed_size
 
 _SLACK = 0.02 + 1e-12  # published percentages are rounded, and seldom sum to exactly 100
@@ -58,16 +59,18 @@ def check_arguments(
 def kept_sum(scheme: Scheme, rows: Rows, start: Start, *, is_reweighting: bool) -> KeptSum:
     """The sum of a sample's weights, which counts as known if a design or a calibration fixes it.
 
-    Reweighting makes up for absent rows too, and so adds their weight.
+    An earlier calibration counts only while it has its rows and weights, and else the base weights
+    do. Reweighting makes up for absent rows too, and so adds their weight.
     """
-    total = float(rows.weight.sum())
-    if scheme.calibration is not None:
-        return KeptSum(total, ROWS if scheme.calibration.counts_population else SIZE)
+    if (record := scheme.calibration) is not None and has_its_weights(record, rows):
+        return KeptSum(float(rows.weight.sum()), ROWS if record.counts_population else SIZE)
+    base = rows.weight if rows.base_weight is None else rows.base_weight
     if rows.strata.total < scheme.row_count:
-        return KeptSum(float(start.rows.weight.sum()) if is_reweighting else total, SIZE)
-    sample = as_sample(scheme, replace(rows, source=rows.ilocs))
+        return KeptSum(float((start.rows.weight if is_reweighting else base).sum()), SIZE)
+    scheme = replace(scheme, calibration=None)
+    sample = as_sample(scheme, replace(rows, weight=base, source=rows.ilocs))
     is_known = scheme.has_population(sample.weight) and has_fixed_size(sample, sample.weight)
-    return KeptSum(total, ROWS if is_known else SIZE)
+    return KeptSum(float(base.sum()), ROWS if is_known else SIZE)
 
 
 def from_shares(sample: pd.DataFrame, shares: Any, total: float, others: object) -> list[Margin]:

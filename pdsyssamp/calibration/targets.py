@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import compress
 
@@ -69,7 +69,12 @@ def _matched_levels(
     if unknown := [level for level in keys if level not in known]:
         _refuse_unlisted(margin, known, unknown)
     if len(drawn := set(keys)) < len(keys):
-        raise SyssampError(f"{margin.name} mixes types in the sample. Convert it with astype(str).")
+        twice = Counter(keys).most_common(1)[0][0]
+        alike = [level for level, key in zip(seen, keys, strict=True) if key == twice]
+        raise SyssampError(
+            f"{margin.name} mixes types or spaces in the sample, as in {first_few(alike)}. Make "
+            "those one level, for example with map(lambda x: str(x).strip(), na_action='ignore')."
+        )
     if empty := [level for level, count in known.items() if count and level not in drawn]:
         spelling = f" The sample has {first_few(unknown)}: check the spelling." * bool(unknown)
         raise SyssampError(

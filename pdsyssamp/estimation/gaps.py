@@ -343,6 +343,8 @@ class Gaps:
         is_unused = has_classes and not analysis.request.reweights
         if not (analysis.model or is_unused) or not self.blank.any() or not self._residuals:
             return None
+        if analysis.model and self.gappy and all(map(analysis.model.has_levels_of, self.gappy)):
+            return None  # a column predicts itself, and says nothing of its own blanks
         rows = self.weights.rows
         usable = np.zeros(len(self.blank), dtype=bool)
         usable[sample.ilocs] = ~self._unknown

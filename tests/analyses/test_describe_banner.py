@@ -97,6 +97,13 @@ def test_marks_fall_under_their_own_banner(survey):
     assert row["note", ""] == "thin-table"
 
 
+@pytest.mark.parametrize("tick", [1, "Yes"])
+def test_a_box_that_is_ticked_or_blank_is_marked(survey, tick):
+    ticked = survey.assign(box=pd.Series(tick, survey.index).where(survey["w"] > 7))
+    table, codes = said(lambda: ticked.syssamp.describe("box", banner="sex", test=True))
+    assert (codes, table.loc["box", "note"].iloc[0]) == (["starred"], "no-test")
+
+
 def test_in_excel(survey, tmp_path):
     table = survey.syssamp.describe(QUESTIONS, banner=["sex", "age"], interval=None, test=True)
     table.to_excel(tmp_path / "deck.xlsx")
@@ -123,6 +130,8 @@ def test_on_dask(survey):
         ({"banner": ["sex", "aeg"]}, "^banner: there is no column 'aeg'. Did you mean 'age'"),
         ({"banner": {"Sex": None}}, "None is no key"),
         ({"counts": "efective"}, "Did you mean 'effective'"),
+        ({"interval": False}, "pass interval=None"),
+        ({"banner": "w > 5"}, r"banner=sample\['age'\].convert_dtypes\(\) > 60"),
         ({"counts": []}, "counts is empty"),
     ],
 )

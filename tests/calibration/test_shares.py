@@ -241,6 +241,39 @@ def test_rows_that_were_dropped_are_missed_by_totals(people):
         raked.syssamp.estimate("y", stat="total")
 
 
+def test_an_earlier_calibration_gives_the_sum_only_while_it_is_whole(people):
+    raked = DESIGNS["linear"](people).syssamp.calibrate(shares=SHARES)
+    trimmed = raked.assign(syssamp_weight=raked["syssamp_weight"].clip(upper=4))
+    with warns("stale-calibration", "discarded"):
+        again = trimmed.syssamp.calibrate(shares=SHARES)
+    pd.testing.assert_frame_equal(again, raked)
+    with warns("absent-rows", "totals and counts leave those out"):
+        fewer = raked.query("syssamp_order % 3 > 0").syssamp.calibrate(shares=SHARES)
+    with warns("absent-rows", "100 drawn rows"):
+        assert fewer.syssamp.estimate("y", stat="count")["estimate"].item() == pytest.approx(800)
+    counted = people.syssamp.as_survey().syssamp.calibrate(totals={"sex": {"f": 5e6, "m": 5e6}})
+    undone = counted.assign(syssamp_weight=1.0).syssamp.calibrate(shares=SHARES)
+    with refused("need a population"):
+        undone.syssamp.estimate("y", stat="total")
+
+
+@pytest.mark.parametrize("shares", [AGE, {"young": 27, "middle": 32, "old": 32, None: 9}])
+def test_the_blanks_of_a_weighting_column_raise_no_doubt_about_it(people, shares):
+    survey = people.syssamp.as_survey().syssamp.calibrate(shares={"told": shares}, others="free")
+    assert "note" not in survey.syssamp.describe("told")
+
+
+def test_a_level_with_a_stray_space_is_named(people):
+    survey = people.assign(
+        said=people["said"].replace("Prefer not to say", "m ")
+    ).syssamp.as_survey()
+    with refused("as in ('m', 'm '|'m ', 'm')"):
+        survey.syssamp.calibrate(shares={"said": SEX}, others="free")
+    survey["said"] = survey["said"].map(lambda x: str(x).strip(), na_action="ignore")
+    found = weights(survey.syssamp.calibrate(shares={"said": SEX}, others="free"))
+    np.testing.assert_allclose(found, plain_raking(survey, np.ones(1200), {"said": SEX}))
+
+
 def test_parts_that_were_raked_keep_the_error_of_their_sizes(people):
     parts = [people[:600], people[600:].assign(y=people["y"] + 50)]
     parts = [DESIGNS["clusters"](part) for part in parts]

@@ -43,21 +43,17 @@ class Shown(NamedTuple):
 def describes_the_design(series: pd.Series, sample: Sample) -> bool:
     """Whether a column is a constant other than 0, such as a year, or gives each row its ``N``.
 
-    Its values rightly agree. Zeros may be amounts that the sample has missed.
+    Its values rightly agree. Zeros may be amounts that the sample has missed, and one value among
+    blanks may be a ticked box, whose blanks mean no.
     """
     series = series.iloc[sample.ilocs]
-    if has_answers(series):
+    if has_answers(series) or series.hasnans:
         return False
     if series.dtype.kind not in "iuf":
-        return (
-            series.count() >= _ENOUGH_ROWS
-            and series.nunique() == 1
-            and series.dropna().iloc[0] != 0
-        )
+        return bool(len(series) >= _ENOUGH_ROWS and series.nunique() == 1 and series.iloc[0] != 0)
     values = floats(series)
-    known = values[~np.isnan(values)]
-    if len(known) >= _ENOUGH_ROWS and known.min() == known.max():
-        return bool(known[0])
+    if len(values) >= _ENOUGH_ROWS and values.min() == values.max():
+        return bool(values[0])
     if (sizes := sample.scheme.N) is None:
         return False
     return bool((np.abs(values - sizes[sample.pattern.stratum][sample.strata.ids]) <= 0.5).all())

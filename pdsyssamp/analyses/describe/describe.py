@@ -223,7 +223,10 @@ def describe(
 ) -> pd.DataFrame:
     """Lay out every column's estimates, and mark those that are in doubt."""
     if interval is not None:
-        option("interval", interval, ("limits", "margin"))
+        try:
+            option("interval", interval, ("limits", "margin"))
+        except SyssampError as error:
+            raise SyssampError(f"{error} For estimates alone, pass interval=None.") from None
     kinds = read_counts(counts)
     if digits is not None and (digits := whole("digits", digits, least=0)) > _MOST_DIGITS:
         raise SyssampError(f"digits must be at most {_MOST_DIGITS}, got {digits}.")

@@ -152,7 +152,7 @@ def from_frame(frame: Any, on: object, sample: pd.DataFrame) -> tuple[list[Margi
     if not isinstance(meta, pd.DataFrame):
         raise SyssampError(
             f"frame must be a pandas or Dask DataFrame, {not_pandas(frame)} Known totals go in "
-            "totals=."
+            "totals=, and shares in shares=."
         )
     if find_columns(meta):
         raise SyssampError(

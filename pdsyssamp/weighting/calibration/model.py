@@ -19,6 +19,7 @@ from pdsyssamp.designs.calibration import (
     AMONG,
     AMOUNT,
     FILLED,
+    LEVELS,
     SUM,
     Calibration,
     Control,
@@ -117,6 +118,11 @@ class Model:
             control.is_exact and texts <= set(control.labels)
             for control in self.calibration.controls
         )
+
+    def has_levels_of(self, label: Hashable) -> bool:
+        """Whether the user's targets are for the levels of a column, a blank being one of them."""
+        controls = self.calibration.controls
+        return any(x.kind in (LEVELS, AMONG) and as_text(label) in x.labels for x in controls)
 
     def pooled(self) -> list[Factor]:
         """The columns whose rare levels were pooled. The pool is the last level of each."""
@@ -305,13 +311,19 @@ def _follow_columns(frame: pd.DataFrame, rows: Rows, record: Calibration, ratios
     return bool(np.abs(inside * residuals(matrix, inside, linear)).max() < 10 * _WEIGHT_ROUNDING)
 
 
+def has_its_weights(record: Calibration, rows: Rows) -> bool:
+    """Whether a calibration's rows are all there, with the weights that it gave them."""
+    is_whole = rows.strata.total == record.allkept[0]
+    return bool(is_whole and Marker(rows).fits(rows.weight, record.mark[0], _WEIGHT_ROUNDING))
+
+
 def has_edited_weights(frame: pd.DataFrame, scheme: Scheme, rows: Rows) -> bool:
     """Whether a calibrated sample's weights are neither as calibrated nor its base weights."""
     record, base = scheme.calibration, rows.base_weight
     if record is None or base is None or np.allclose(rows.weight, base, rtol=_WEIGHT_ROUNDING):
         return False
     if rows.strata.total == record.allkept[0]:
-        return not Marker(rows).fits(rows.weight, record.mark[0], _WEIGHT_ROUNDING)
+        return not has_its_weights(record, rows)
     return not _follow_columns(frame, rows, record, divide(rows.weight, base))  # rows are absent
 
 
