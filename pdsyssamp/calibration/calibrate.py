@@ -17,7 +17,7 @@ from pdsyssamp.calibration.respondents import (
     with_guided_doubts,
     with_silent_levels,
 )
-from pdsyssamp.calibration.shares import check_arguments, from_shares, kept_sum
+from pdsyssamp.calibration.shares import check_arguments, from_shares, kept_sum, lost_sum
 from pdsyssamp.calibration.targets import Columns
 from pdsyssamp.core.arguments import is_sequence, option, real
 from pdsyssamp.core.errors import SyssampError, plural, show
@@ -214,6 +214,7 @@ def calibrate(
                 controls, ratios, _ = _to_totals(sample, start, margins, length, how, report)
             else:
                 total, kind = kept_sum(scheme, rows, start, is_reweighting=answered is not None)
+                report.add(lost_sum(scheme, rows, total))
                 columns = Columns(sample, start.rows, from_shares(sample, shares, total, others))
                 controls = [Control(kind, (), 0), *columns.controls]
                 ratios = _reach(columns, start.rows, total, how, report)

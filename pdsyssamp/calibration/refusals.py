@@ -129,10 +129,12 @@ def _refuse_bounds(
     )
     if not 1 / _ROOM < scale < _ROOM and _is_met(problem, base, scaled.bounds):
         way_out = "Pass"
-        if not (columns.sums or columns.noun == "share"):
+        if columns.noun == "share":
+            way_out = "Start from the sample as it was before any calibration, or pass"
+        elif not columns.sums:
             way_out = (
-                "Pass the targets as shares= in place of totals=, on the sample as it was before "
-                "any calibration; or pass"
+                "Pass percentages as shares= in place of the counts, on the sample as it was "
+                "before any calibration; or pass"
             )
         raise SyssampError(
             f"{given} fail only because of the scale of the totals. {of_scale} {way_out} "

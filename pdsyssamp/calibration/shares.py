@@ -13,6 +13,7 @@ from pdsyssamp.core.arguments import option
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.calibration import ROWS, SIZE
+from pdsyssamp.findings import Finding
 from pdsyssamp.sample.read import as_sample
 from pdsyssamp.stored.columns import Rows
 from pdsyssamp.stored.read import find_columns
@@ -73,6 +74,14 @@ def kept_sum(scheme: Scheme, rows: Rows, start: Start, *, is_reweighting: bool) 
     return KeptSum(float(base.sum()), ROWS if is_known else SIZE)
 
 
+def lost_sum(scheme: Scheme, rows: Rows, total: float) -> Finding | None:
+    """Find that the sum which an earlier calibration gave the weights is given up."""
+    record, before = scheme.calibration, float(rows.weight.sum())
+    if record is None or record.keeps_size or abs(total / before - 1) <= _SLACK:
+        return None
+    return Finding.of("stale-calibration/sum", before=before, after=total)
+
+
 def from_shares(sample: pd.DataFrame, shares: Any, total: float, others: object) -> list[Margin]:
     """Read ``shares``, as the counts that they come to in weights that sum to ``total``."""
     if not isinstance(shares, Mapping | pd.Series) or not len(shares):
@@ -93,7 +102,7 @@ def from_shares(sample: pd.DataFrame, shares: Any, total: float, others: object)
         if min(abs(whole - 1), abs(whole / 100 - 1)) > _SLACK:
             raise SyssampError(
                 f"{name} sums to {whole:,.6g}, which is neither 1 nor 100. Check it for a level "
-                "that is mistyped or left out. Counts go in totals=."
+                "that is mistyped or left out. Counts go in totals=, or divide them by their sum."
             )
         counts = {level: total * share / whole for level, share in levels.items()}
         margins.append(Margin(labels, counts, is_share=True, frees_others=others is not None))

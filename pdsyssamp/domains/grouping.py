@@ -106,8 +106,8 @@ def _read_key(frame: pd.DataFrame, key: Any, match: Matcher) -> pd.Series:
     if isinstance(key, str) and re.search(r"[<>]|[=!]=| in ", key) and find(frame, key) is None:
         raise SyssampError(
             f"by: there is no column {show(key)}, and by takes no expression. Pass the values, as "
-            "in by=sample['age'].convert_dtypes() > 60, which keeps a blank blank, or add them as "
-            "a column."
+            "in by=(sample['age'] > 60).where(sample['age'].notna()), which keeps a blank blank, "
+            "or add them as a column."
         )
     if not _is_computed(key):
         return column(frame, "by", key)

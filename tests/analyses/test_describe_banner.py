@@ -58,6 +58,13 @@ def test_titles(survey):
     ]
 
 
+def test_an_array_that_begins_with_a_blank_is_a_key(survey):
+    high = survey["score"].mask(survey.index < 90).convert_dtypes() > 5
+    for key in (high, high.array, high.to_numpy()):
+        table = survey.syssamp.describe("score", banner=key)
+        assert table.iloc[0].tolist()[2:] == [str(high.sum()), "90"]
+
+
 def test_by_default_the_keys_are_no_questions(survey):
     table = survey.syssamp.describe(banner=["sex", "age"])
     assert list(table.index.unique(0)) == ["n", "mood", "score", "uses"]
@@ -131,7 +138,7 @@ def test_on_dask(survey):
         ({"banner": {"Sex": None}}, "None is no key"),
         ({"counts": "efective"}, "Did you mean 'effective'"),
         ({"interval": False}, "pass interval=None"),
-        ({"banner": "w > 5"}, r"banner=sample\['age'\].convert_dtypes\(\) > 60"),
+        ({"banner": "w > 5"}, r"banner=\(sample\['age'\] > 60\).where"),
         ({"counts": []}, "counts is empty"),
     ],
 )

@@ -252,7 +252,8 @@ def test_an_earlier_calibration_gives_the_sum_only_while_it_is_whole(people):
     with warns("absent-rows", "100 drawn rows"):
         assert fewer.syssamp.estimate("y", stat="count")["estimate"].item() == pytest.approx(800)
     counted = people.syssamp.as_survey().syssamp.calibrate(totals={"sex": {"f": 5e6, "m": 5e6}})
-    undone = counted.assign(syssamp_weight=1.0).syssamp.calibrate(shares=SHARES)
+    with warns("stale-calibration", "from 10,000,000 to", "1,200"):
+        undone = counted.assign(syssamp_weight=1e7 / 1200).syssamp.calibrate(shares=SHARES)
     with refused("need a population"):
         undone.syssamp.estimate("y", stat="total")
 

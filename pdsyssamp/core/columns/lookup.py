@@ -77,6 +77,8 @@ def _find_verbatim(frame: pd.DataFrame, label: Hashable) -> pd.Series | None:
     if label not in frame.columns:
         if label is not None and label in frame.index.names:
             return index_level(frame, frame.index.names.index(label))
+        if not isinstance(label, str):
+            return None
         padded = [c for c in frame.columns if isinstance(c, str) and c.strip() == label]
         if not padded:
             return None

@@ -372,6 +372,13 @@ ENTRIES = (
                 "your change is discarded",
                 "To keep it, first copy your weights to that column.",
             ),
+            "sum": Text(
+                "rows or weights have changed, and calibrating starts from syssamp_base_weight",
+                "any edit is discarded, and the weights' sum goes from {before:,.0f} to "
+                "{after:,.0f}",
+                "To keep a population's size, pass counts as totals=.",
+                leads=True,
+            ),
             "extended": Text(
                 "extend calibrates a guided sample on the columns that guided it",
                 "your own calibration is discarded",
@@ -385,7 +392,8 @@ ENTRIES = (
 
         For a part of the frame, keep all rows and pass `where=`. For rows that did not answer, or
         to limit the weights with `bounds=`, call `calibrate` again. That starts from
-        `syssamp_base_weight`, so copy your own weights there if it should start from them.
+        `syssamp_base_weight`, so copy your own weights there if it should start from them. Shares
+        cannot restore the sum that an earlier calibration gave, and keep that of the base weights.
         """,
     ),
     Entry(

@@ -384,9 +384,9 @@ ENTRIES = (
         clusters and strata first, which the totals alone do not. If you no longer have those rows,
         calibrate on the strata's column too.
 
-        `shares=` keeps the sum of the weights that are left. Means and shares then speak for the
-        population that the shares describe, but totals and counts take that sum for its size, with
-        none of the error that the filter gave it. For those, pass known counts as `totals=`.
+        `shares=` keeps the sum of the base weights that are left. Means and shares then speak for
+        the population that the shares describe, but totals and counts take that sum for its size,
+        with none of the error that the filter gave it. For those, pass known counts as `totals=`.
         """,
     ),
     Entry(
