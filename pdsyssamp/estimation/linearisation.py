@@ -12,7 +12,7 @@ from pdsyssamp.core.progress import with_progress
 from pdsyssamp.core.segments import Array, batches
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.categories import Cases, in_one_pass, stays_sparse, takes_one_pass
-from pdsyssamp.estimation.tallies import Tallies
+from pdsyssamp.estimation.tallies import Tallies, of_calibrated_domains
 from pdsyssamp.variance.covariance import Together, Uncertainty, covariance, differences, variances
 from pdsyssamp.variance.formulas import FORMULAS, Formula
 from pdsyssamp.variance.method import Scored
@@ -99,7 +99,9 @@ class Linearisation:
             formula = replace(formula, is_curved=True)
         if scored.codes is not None:
             return self._of_categories(scored, formula)
-        own = variances(self.adjusted(scored), formula)
+        matrix = of_calibrated_domains(scored, self.weights, formula)
+        known = None if matrix is None else np.diag(matrix)
+        own = variances(self.adjusted(scored), formula, calibrated=known)
         if not scored.is_rounded:
             return own
         # The variance is at least (1 - f)·G·w²/6 in the stratum where that is largest: each start's
@@ -145,7 +147,11 @@ class Linearisation:
     def covariance(self, statistics: Sequence[Scored]) -> Array:
         if self.formula.of_limits is not None:
             return self._behind_limits.covariance(statistics)
-        tallies = Tallies.of(statistics[0], self.weights, self.formula)
+        first, *others = statistics
+        matrix = None if others else of_calibrated_domains(first, self.weights, self.formula)
+        if matrix is not None:
+            return np.asarray(matrix / np.outer(first.scale, first.scale))
+        tallies = Tallies.of(first, self.weights, self.formula)
         if tallies and (matrix := tallies.covariance_of(statistics)) is not None:
             return matrix
         if stays_sparse(self.weights, self.formula):

@@ -1,10 +1,10 @@
-"""The variances of a crosstab's shares in a survey of single rows, from sums over its cells.
+"""The variances of a survey of single rows, from sums over cells of rows.
 
-A *cell* is a category's rows in one domain, and its total has the scores w·[row is in the cell].
-The formula for rows in any order needs only Σz² and each stratum's Σz, so the covariances of all
-cells' totals follow from a few sums by cell, with no score written out. Shares and domain sizes are
-linear in those totals. For a table of 100,000 rows, that takes under a tenth of the time of the
-general way in ``categories``.
+The formula for rows in any order needs only Σz² and each stratum's Σz. So the covariances of the
+totals of cells that do not overlap follow from a few sums by cell, even after a calibration, which
+gives every row a score in every cell. A cell is a domain, or in a crosstab a category's rows in one
+domain; shares and domain sizes are linear in the totals of those. For a banner table of 100,000
+rows, this takes about a quarter of the time of the general way in ``variance.combination``.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ def _fits(scored: Scored, weights: Weights, formula: Formula) -> bool:
     widest = max(scored.estimate.size, regression.matrix.width if regression else 0)
     if not scored.estimate.size or widest > min(_MOST_CELLS, _MOST_SUMS / len(sample.strata)):
         return False
-    if regression and (weights.is_known or len(scored.estimate) > _MOST_CATEGORIES):
+    if regression and weights.is_known:
         return False
     pattern = sample.pattern
     is_plain = (pattern.length > 1) & (pattern.fraction < 1) & (pattern.resizing == 0)
@@ -63,12 +63,9 @@ class _Shared(NamedTuple):
         return _Shared(matrix, weight, gram, matrix.totals_by(strata, weight))
 
 
-class Tallies(NamedTuple):
-    """How the totals of the cells vary. Cells are in the order of the raveled shares."""
+class _Totals(NamedTuple):
+    """How the cells' sums of scores vary."""
 
-    scored: Scored
-    weights: Weights
-    cells: Factor  # for each row. After the shares' cells come those of rows in no category.
     covariance: Array  # with shape (cells, cells)
     squares: Array  # each cell's Σz², before anything was taken off
     loadings: Array  # with shape (cells, shared columns)
@@ -76,43 +73,80 @@ class Tallies(NamedTuple):
     own: Matrix | None  # the shared matrix, in the domains' rows
 
     @staticmethod
-    def of(scored: Scored, weights: Weights, formula: Formula) -> Tallies | None:
-        """None if the sample or the table is not one that this serves."""
-        if scored.codes is None or not _fits(scored, weights, formula):
-            return None
+    def of(cells: Factor, z: Array, weights: Weights, formula: Formula) -> _Totals:
+        """Given the cell and the score of each of the domains' rows."""
         rows, regression = weights.rows, weights.regression
         strata, pattern = rows.sample.strata, rows.sample.pattern
-        categories, domains = scored.estimate.shape
-        codes = np.where(scored.codes < 0, categories, scored.codes)
-        cells = Factor(codes * domains + rows.domains.ids, (categories + 1) * domains)
         factor = (1 - pattern.fraction) * pattern.length / (pattern.length - 1)
-        z, shared, own = rows.weight, None, None
+        stratum = pick(strata.ids, rows.rows) if len(strata) > 1 else 0
+        loadings, shared, own = np.zeros((cells.levels, 0)), None, None
         if regression is not None:
             shared = regression.memo(
                 f"tallies {formula.corrections.calibration_leverage}",
                 lambda: _Shared.of(regression, rows, formula, factor),
                 factor,
             )
-            z, own = pick(shared.weight, rows.rows), shared.matrix.take(rows.rows)
-        stratum = pick(strata.ids, rows.rows) if len(strata) > 1 else 0
-        weighted = z * z * factor[stratum]
-        squares: Array = np.bincount(cells.codes, weighted, cells.levels)
+            own, sized = shared.matrix.take(rows.rows), regression.size is not None
+            values = z / pick(regression.weight, rows.rows)
+            base = pick(regression.base_weight, rows.rows)
+            plain = Matrix(own.numbers[sized:], own.factors)
+            loadings = plain.totals_in(cells, base * values) @ regression.inverse
+            if sized:
+                loadings = np.column_stack([-np.bincount(cells.codes, z, cells.levels), loadings])
+            z = values * (restored := pick(shared.weight, rows.rows))
+        weighted = z * factor[stratum]
+        squares: Array = np.bincount(cells.codes, weighted * z, cells.levels)
         pairs = cells.codes + stratum * cells.levels
         sums: Array = np.bincount(pairs, z, len(strata) * cells.levels).reshape(len(strata), -1)
-        matrix, loadings = np.diag(squares), np.zeros((cells.levels, 0))
-        if regression is not None and shared is not None and own is not None:
-            sized = regression.size is not None
-            plain = Matrix(own.numbers[sized:], own.factors)
-            base = pick(regression.base_weight, rows.rows)
-            loadings = plain.totals_in(cells, base) @ regression.inverse
-            if sized:
-                totals = np.bincount(cells.codes, rows.weight, cells.levels)
-                loadings = np.column_stack([-totals, loadings])
-            mixed = own.totals_in(cells, weighted) @ loadings.T
+        matrix = np.diag(squares)
+        if shared is not None and own is not None:
+            mixed = own.totals_in(cells, weighted * restored) @ loadings.T
             matrix = matrix + loadings @ shared.gram @ loadings.T - mixed - mixed.T
             sums = sums - shared.by_stratum @ loadings.T
         matrix -= sums.T * (factor / pattern.length) @ sums
-        return Tallies(scored, weights, cells, matrix, squares, loadings, shared, own)
+        return _Totals(matrix, squares, loadings, shared, own)
+
+
+def of_calibrated_domains(scored: Scored, weights: Weights, formula: Formula) -> Array | None:
+    """The covariance matrix of the domains' sums of scores, after their calibration.
+
+    None if this does not serve the sample or the scores, or would save nothing.
+    """
+    rows, scores = weights.rows, scored.scores
+    if weights.regression is None or scored.codes is not None or scores.rows is not rows:
+        return None
+    if rows.rows is None or not _fits(scored, weights, formula) or scores.response is not None:
+        return None
+    if np.bincount(rows.places).max() > 1:
+        return None
+    found = _Totals.of(
+        Factor(rows.domains.ids, len(rows.domains)), scores.in_full, weights, formula
+    )
+    is_lost = np.diag(found.covariance) < _CANCELLED * found.squares
+    return None if is_lost.any() else found.covariance
+
+
+class Tallies(NamedTuple):
+    """A crosstab. Its cells are in the order of the raveled shares."""
+
+    scored: Scored
+    weights: Weights
+    cells: Factor  # for each row. After the shares' cells come those of rows in no category.
+    totals: _Totals
+
+    @staticmethod
+    def of(scored: Scored, weights: Weights, formula: Formula) -> Tallies | None:
+        """None if the sample or the table is not one that this serves."""
+        if scored.codes is None or not _fits(scored, weights, formula):
+            return None
+        categories, domains = scored.estimate.shape
+        if weights.is_calibrated and categories > _MOST_CATEGORIES:
+            return None
+        codes = np.where(scored.codes < 0, categories, scored.codes)
+        cells = Factor(codes * domains + weights.rows.domains.ids, (categories + 1) * domains)
+        return Tallies(
+            scored, weights, cells, _Totals.of(cells, weights.rows.weight, weights, formula)
+        )
 
     def _slopes(self, scored: Scored) -> Array | None:
         """Of estimates in the cells' totals: for these shares, and for the domains' sizes."""
@@ -134,27 +168,28 @@ class Tallies(NamedTuple):
                 return None
             slopes.append(own / np.resize(each.scale, len(own))[:, None])
         mixing = np.vstack(slopes)
-        matrix = mixing @ self.covariance @ mixing.T
+        matrix = mixing @ self.totals.covariance @ mixing.T
         shares = slice(
             self.scored.estimate.size
         )  # a size may well be fixed, and serves a test only
-        is_lost = np.diag(matrix) < _CANCELLED * (mixing**2 @ self.squares)
+        is_lost = np.diag(matrix) < _CANCELLED * (mixing**2 @ self.totals.squares)
         return None if is_lost[shares].any() else np.asarray(matrix)
 
     def _tails(self) -> Array:
         """``share_tails`` of each category's flag, with shape (categories, domains)."""
-        assert self.shared is not None
-        assert self.own is not None
+        loadings, shared, matrix = self.totals[2:]
+        assert shared is not None
+        assert matrix is not None
         rows, share, codes = self.weights.rows, self.scored.estimate, self.scored.codes
         domains, everywhere = rows.domains, rows.sample.strata.total
         counts = np.bincount(self.cells.codes, minlength=self.cells.levels)[: share.size]
         is_rare = has_rare_cases(counts.reshape(share.shape), domains.counts, everywhere)
-        loadings = self.loadings.reshape(len(share) + 1, len(domains), -1)
+        loadings = loadings.reshape(len(share) + 1, len(domains), -1)
         loadings = loadings[:-1] - share[..., None] * loadings.sum(axis=0)
-        weight, tails = pick(self.shared.weight, rows.rows), np.empty(share.shape)
+        weight, tails = pick(shared.weight, rows.rows), np.empty(share.shape)
         for category, own in enumerate(loadings):
             is_case = codes == category
-            residuals = is_case - self.own.times_by(domains, own)
+            residuals = is_case - matrix.times_by(domains, own)
             residuals -= domains.expand(share[category])
             residuals *= weight
             if is_rare[category].any():

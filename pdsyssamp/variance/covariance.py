@@ -118,14 +118,16 @@ def share_tails(scores: Scores, residuals: Array) -> Array:
     return np.where(scores.is_share, tails, np.inf)
 
 
-def _calibrated(design: Scores, plain: Summary, fit: Fit, formula: Formula) -> Summary:
+def _calibrated(
+    design: Scores, plain: Summary, fit: Fit, formula: Formula, known: Array | None
+) -> Summary:
     """Summarise calibrated scores: the variance from all rows, the rest from the domain's own."""
     own = summarise(fit.residuals, stages(fit.residuals, formula))
-    variance = own.variance
-    if fit.basis is not None:
+    variance = own.variance if known is None else known
+    if fit.basis is not None and known is None:
         # Where a domain's own residuals vanish, so do those of all other rows.
         live = np.flatnonzero(~fit.is_fitted)
-        results = Combination(fit.basis, live, fit.loadings[live])
+        results = Combination(fit.basis(), live, fit.loadings[live])
         variance[live] = combined_variances(results, formula)
     tails = share_tails(design, fit.residuals.values)
     return Summary(variance, calibrated_dof(plain.dof, own.dof, tails, fit, formula), own.skewness)
@@ -169,17 +171,20 @@ def settled(
     return Uncertainty(variance, np.maximum(dof, fixed), adjusted.exact | fixed, fixed=fixed)
 
 
-def variances(adjusted: Adjusted, formula: Formula, *, is_tame: bool = False) -> Uncertainty:
+def variances(
+    adjusted: Adjusted, formula: Formula, *, is_tame: bool = False, calibrated: Array | None = None
+) -> Uncertainty:
     """Each domain's variance and degrees of freedom.
 
     ``is_tame`` says that the weights are known not to be wild, which halves the time.
+    ``calibrated`` is the variance of each domain's sum of calibrated scores, if the caller has it.
     """
     observed, design, fit, scale = adjusted[:4]
     corrections = formula.corrections
     found = stages(design, formula)
     summary = summarise(design, found)
     if fit is not None:
-        summary = _calibrated(design, summary, fit, formula)
+        summary = _calibrated(design, summary, fit, formula, calibrated)
     wild = np.zeros(len(scale), dtype=bool)
     if not is_tame:
         wild = wild_weights(design.rows, found[0].series, found[0].z)
@@ -213,7 +218,7 @@ def basis_of(design: Scores, fit: Fit | None) -> Combination:
     """Each domain's final scores, as a combination."""
     own = np.arange(len(design.rows.domains))
     if fit is not None and fit.basis is not None:
-        return Combination(fit.basis, own, fit.loadings)
+        return Combination(fit.basis(), own, fit.loadings)
     return Combination(design if fit is None else fit.residuals, own, np.zeros((len(own), 0)))
 
 

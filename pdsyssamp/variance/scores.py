@@ -6,6 +6,7 @@ variance of that sum is all that the rest of this package has to find.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -277,7 +278,8 @@ def stacked(parts: list[Scores]) -> Scores:
 class Fit(NamedTuple):
     """Scores after calibration: each domain's own, less ``loadings`` times the shared columns."""
 
-    basis: Scores | None  # the domains, then the shared columns; None if every domain has all rows
+    # Writes out the domains, and then the shared columns; None if every domain has all rows.
+    basis: Callable[[], Scores] | None
     loadings: Array  # with shape (domains, shared columns)
     residuals: Scores  # the result, on each domain's own rows
     is_fitted: Array  # by domain: whether the calibration columns fit its scores exactly

@@ -115,6 +115,9 @@ def speed(rows=100_000, count=100):
     }
     frames = {"text": export(rows, questions, 0), "text, 5% blank": export(rows, questions, 0.05)}
     frames["categories"] = frames["text"].astype(dict.fromkeys([*BANNER, *questions], "category"))
+    codes = frames["categories"][questions].apply(lambda answers: answers.cat.codes)
+    frames["numbers, as means"] = frames["text"].assign(**codes)
+    frames["yes or no"] = frames["text"].assign(**(codes > 2))
     for name, frame in frames.items():
         survey = frame.syssamp.as_survey("w")
         table[name] = {}

@@ -247,8 +247,9 @@ def test_an_earlier_calibration_gives_the_sum_only_while_it_is_whole(people):
     with warns("stale-calibration", "discarded"):
         again = trimmed.syssamp.calibrate(shares=SHARES)
     pd.testing.assert_frame_equal(again, raked)
-    with warns("absent-rows", "totals and counts leave those out"):
-        fewer = raked.query("syssamp_order % 3 > 0").syssamp.calibrate(shares=SHARES)
+    fewer = raked.query("syssamp_order % 3 > 0")
+    fewer, codes = said(lambda: fewer.syssamp.calibrate(shares=SHARES))
+    assert set(codes) == {"absent-rows", "stale-calibration"}
     with warns("absent-rows", "100 drawn rows"):
         assert fewer.syssamp.estimate("y", stat="count")["estimate"].item() == pytest.approx(800)
     counted = people.syssamp.as_survey().syssamp.calibrate(totals={"sex": {"f": 5e6, "m": 5e6}})

@@ -9,7 +9,7 @@ from tests.helpers import FIGURES, each_of, said
 
 SHARES = {"sex": {"f": 40, "m": 60}, "age": {0: 30, 1: 30, 2: 40}}
 SAMPLES = {
-    "plain": lambda f: f.syssamp.as_survey(),
+    "plain": lambda f: f.syssamp.as_survey(N=9000),
     "strata": lambda f: f.syssamp.as_survey("w", strata="region", N={1: 2000, 2: 5000, 3: 9000}),
     "zeros": lambda f: f.assign(w=f["w"] * (f.index % 11 > 0)).syssamp.as_survey("w"),
     "totals": lambda f: f.syssamp.as_survey("w", strata="region").syssamp.calibrate(
@@ -32,6 +32,7 @@ def export(rows):
     }
     frame = pd.DataFrame(columns)
     frame["answer"] = pd.Categorical(frame["answer"].mask(frame["age"] == 0, "a"), [*"abcde"])
+    frame["y"] = frame["w"] + rng.normal(0, 9, rows)
     return frame.assign(area=frame["region"].astype(str))
 
 
@@ -47,7 +48,13 @@ def answers(sample, variance):
         ask.association(["answer", "area"], by, **options).iloc[:, :4] for by in ("sex", "age")
     ]
     gaps = ask.contrast("answer", "sex", stat="proportion", **options)[FIGURES]
-    return [*shares, *tests, gaps]
+    numbers = [
+        ask.estimate(col, stat=stat, by="age", where="region < 3", **options)[FIGURES]
+        for col, stat in (("y", "mean"), ("y", "total"), ("y", "median"), ("y > 30", "mean"))
+    ]
+    means = ask.association("y", "age", **options).iloc[:, :4]
+    slopes = ask.regress("y ~ w", where="age == 1", **options)[FIGURES]
+    return [*shares, *tests, gaps, *numbers, means, slopes]
 
 
 @each_of("name", SAMPLES)
@@ -55,15 +62,15 @@ def answers(sample, variance):
 @pytest.mark.parametrize("variance", ["auto", "srs"])
 def test_they_give_what_the_general_way_gives(monkeypatch, name, rows, variance):
     sample, used = said(lambda: SAMPLES[name](export(rows)))[0], []
-    original = tallies.Tallies.covariance_of
+    original = tallies._Totals.of
 
     def counted(*arguments):
-        used.append(found := original(*arguments))
-        return found
+        used.append(arguments)
+        return original(*arguments)
 
-    monkeypatch.setattr(tallies.Tallies, "covariance_of", counted)
+    monkeypatch.setattr(tallies._Totals, "of", counted)
     found, codes = said(lambda: answers(sample, variance))
-    assert sum(each is not None for each in used) >= 6
+    assert len(used) >= 6
     monkeypatch.setattr(tallies, "_MOST_CELLS", 0)
     expected, others = said(lambda: answers(sample, variance))
     assert codes == others

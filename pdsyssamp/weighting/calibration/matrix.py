@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -305,12 +305,15 @@ class Regression:
                 part, values=values, between=None if between is None else pick(between, places)
             )
 
-        basis = None
-        if earlier is not None or (rows.domains.counts < len(self.weight)).any():
+        @cache
+        def written() -> Scores:
             places, runs, values = self.matrix.columns()
-            parts.append(Scores(DomainRows.of(sample, places, runs), values * self.weight[places]))
-            parts += [] if size is None else [Scores(whole, size)]
-            basis = restored(stacked(parts))
+            shared = [Scores(DomainRows.of(sample, places, runs), values * self.weight[places])]
+            shared += [] if size is None else [Scores(whole, size)]
+            return restored(stacked([*parts, *shared]))
+
+        is_partial = earlier is not None or (rows.domains.counts < len(self.weight)).any()
+        basis = written if is_partial else None
         own = Scores(
             rows,
             residuals,
