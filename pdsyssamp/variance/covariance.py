@@ -24,6 +24,8 @@ from pdsyssamp.variance.stages import (
     wild_weights,
 )
 
+_VANISHED = 1e-14  # a variance under this share of the squared scores is rounding error
+
 
 class Uncertainty(NamedTuple):
     """For each domain. The variance is NaN where the domain gives a formula nothing to work on."""
@@ -125,8 +127,13 @@ def _calibrated(
     own = summarise(fit.residuals, stages(fit.residuals, formula))
     variance = own.variance if known is None else known
     if fit.basis is not None and known is None:
-        # Where a domain's own residuals vanish, so do those of all other rows.
-        live = np.flatnonzero(~fit.is_fitted)
+        # Where a domain's own residuals vanish, so do those of all other rows. Beside a huge mean
+        # they may only seem to, so a total's are also set against its scores about that mean.
+        is_live = ~fit.is_fitted
+        if not is_live.all():
+            spread = design.rows.domains.dot(design.values, design.values)
+            is_live |= divide(own.variance, spread) > _VANISHED
+        live = np.flatnonzero(is_live)
         results = Combination(fit.basis(), live, fit.loadings[live])
         variance[live] = combined_variances(results, formula)
     tails = share_tails(design, fit.residuals.values)

@@ -383,3 +383,15 @@ def test_decimals_through_dask(homes, convert):
             as_text.syssamp.calibrate(lazy, "fee")
         found = as_text.astype({"fee": float}).syssamp.calibrate(lazy.astype({"fee": float}), "fee")
     np.testing.assert_allclose(found["syssamp_weight"], expected["syssamp_weight"])
+
+
+@pytest.mark.parametrize("variance", ["auto", "srs"])
+def test_a_constant_changes_no_error_of_a_total_whose_count_is_known(homes, variance):
+    sample = homes.syssamp.linear(n=120, random_state=1).syssamp.calibrate(homes, ["owned", "area"])
+    found, expected = (
+        said(
+            lambda col=col: sample.syssamp.estimate(col, variance, stat="total", by="owned")["se"]
+        )[0]
+        for col in ("rent + 1e10", "rent")
+    )
+    np.testing.assert_allclose(found, expected, rtol=1e-5)
