@@ -93,9 +93,8 @@ def _at_fault(columns: Columns, problem: Problem, base: Array, ratios: Array) ->
         return None
     low, high = problem.bounds
     beyond = np.abs(ratios - np.clip(ratios, low, high))
-    before, after, excess = problem.matrix.totals(base * np.array([0 * base + 1, ratios, beyond]))[
-        :, -len(columns.levels) :
-    ][:, places]
+    totals = problem.matrix.totals(np.array([base, base * ratios, base * beyond]))
+    before, after, excess = totals[:, -len(columns.levels) :][:, places]
     needed = after / before
     alone = np.maximum(needed / high, max(low, 0) / needed)
     if alone.max() <= 1 and columns.sums:

@@ -112,8 +112,11 @@ class Linearisation:
 
     def _of_categories(self, scored: Scored, formula: Formula) -> Uncertainty:
         rows, tallies = self.weights.rows, Tallies.of(scored, self.weights, formula)
-        is_tallied = tallies is not None and not wild_weights(rows, rows.series).any()
-        if tallies and is_tallied and (found := tallies.variances(formula)) is not None:
+        if (
+            tallies is not None
+            and not wild_weights(rows, rows.series).any()
+            and (found := tallies.variances(formula)) is not None
+        ):
             return found
         if takes_one_pass(len(scored.estimate), self.weights, formula):
             return in_one_pass(scored, self.weights, formula)

@@ -169,9 +169,8 @@ class Tallies(NamedTuple):
             slopes.append(own / np.resize(each.scale, len(own))[:, None])
         mixing = np.vstack(slopes)
         matrix = mixing @ self.totals.covariance @ mixing.T
-        shares = slice(
-            self.scored.estimate.size
-        )  # a size may well be fixed, and serves a test only
+        # Only the shares are checked: a size may well be fixed, and serves a test only.
+        shares = slice(self.scored.estimate.size)
         is_lost = np.diag(matrix) < _CANCELLED * (mixing**2 @ self.totals.squares)
         return None if is_lost[shares].any() else np.asarray(matrix)
 
