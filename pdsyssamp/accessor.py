@@ -425,8 +425,12 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         strata: Labels | None = None,
         cluster: Hashable | None = None,
         N: ByStratum[float] | Hashable | None = None,
+        replicates: str | Sequence[Hashable] | pd.Index | None = None,
+        method: Literal["sdr", "brr", "fay", "jackknife", "bootstrap"] | None = None,
+        scale: float | Sequence[float] | pd.Series | Mapping[Any, float] | None = None,
+        dof: int | None = None,
     ) -> pd.DataFrame:
-        """Mark the rows of any survey, in any order, as a sample, like ``svydesign`` in R.
+        """Mark the rows of any survey as a sample, like ``svydesign`` or ``svrepdesign`` in R.
 
         Parameters
         ----------
@@ -439,6 +443,17 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         N : number, mapping by stratum, or label, optional
             The population's number of clusters, or of rows without ``cluster``. Only this brings a
             finite population correction. Totals and counts need ``weight`` or ``N``.
+        replicates : str or list, optional
+            The file's replicate weights, which then give every standard error: their labels, or the
+            part before the number, in any letter case. They need ``weight`` and either ``method``
+            or ``scale``, and take the place of ``strata``, ``cluster`` and ``N``. Keep the columns.
+        method : {"sdr", "brr", "fay", "jackknife", "bootstrap"}, optional
+            How the R replicates were made. The scale is then 4/R, 1/R, 4/R (Fay's factor of 0.5),
+            (R - 1)/R or 1/(R - 1). Confirm it in the survey's guide.
+        scale : number, or one for each replicate, optional
+            The factor on each replicate's squared difference from the estimate.
+        dof : int, optional
+            The most degrees of freedom, if the survey's guide gives fewer than the replicates show.
 
         Returns
         -------
@@ -452,8 +467,10 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         37.5
         """
         from pdsyssamp.declaring import as_survey
+        from pdsyssamp.declaring.replicates import Replicates
 
-        return as_survey.as_survey(self._frame, weight, strata, cluster, N)
+        given = Replicates(replicates, method, scale, dof)
+        return as_survey.as_survey(self._frame, weight, strata, cluster, N, given)
 
     def extend(
         self,
@@ -1118,8 +1135,9 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
         function : callable
             ``function(rows, weights)`` returns a number or a Series. It is called with the sample's
             weights, and then with each replicate's. They are positive, and indexed like the rows.
+            A survey's own replicate weights are passed as they are, and may be 0 or negative.
         replicates : int
-            As in `replicate_weights`.
+            As in `replicate_weights`. A survey that has replicate weights uses all of those.
         cols : label or list, optional
             The columns that the function reads. It gets only the rows that have a value in all of
             them, and the others are missing answers. An expression becomes a column of the rows.

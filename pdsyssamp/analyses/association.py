@@ -25,16 +25,14 @@ from pdsyssamp.estimation.questions import doubt_about_fpc
 from pdsyssamp.estimation.reporting import OF_EMPTY_GROUPS
 from pdsyssamp.estimation.result import Result
 from pdsyssamp.estimation.run import run
-from pdsyssamp.estimation.statistics import mean, proportion, total
+from pdsyssamp.estimation.statistics import mean, proportion
 from pdsyssamp.estimation.statistics.proportion import Proportion, read_categories
 from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import Finding, Report, Situation, warn
 from pdsyssamp.variance import joint
-from pdsyssamp.variance.formulas import in_part
 from pdsyssamp.variance.joint import FTest
 from pdsyssamp.variance.process import OfFrame
-from pdsyssamp.weighting.parts import PartWeights
 
 _MOST_CELLS = 2_500  # their covariance matrix is held in full, and decomposed
 _THIN_CELLS = 0.2  # Cochran's rule: at most this share of cells may expect under 5 rows
@@ -67,16 +65,6 @@ def _refuse_large(groups: int, label: Hashable, levels: int) -> None:
         )
 
 
-def _pooled_dof(variable: Variable) -> float:
-    weights, formula = variable.weights, variable.analysis.formula
-    parts = [(weights, formula)]
-    if isinstance(weights, PartWeights):
-        parts = [
-            (piece.weights, in_part(formula, piece.weights.rows.sample)) for piece in weights.pieces
-        ]
-    return sum(joint.pooled_dof(own.rows, each, own.spare) for own, each in parts)
-
-
 def _doubt_about_units(variable: Variable, codes: Array) -> Finding | None:
     """Unlike a test of means, a crosstab takes no degrees of freedom from its groups or levels."""
     rows, formula = variable.rows, variable.analysis.formula
@@ -103,12 +91,11 @@ def _crosstab(variable: Variable, codes: Array, report: Report) -> FTest:
     if expected.min() < 1 or (expected < FEW).mean() > _THIN_CELLS:
         figures = {"thin": (expected < FEW).sum(), "cells": expected.size}
         report.add(Finding.of("thin-table", variable.column.name, **figures))
-    shares = proportion.scored(rows, codes, len(counts))
-    sizes = total.scored(rows, np.ones(len(codes)))
+    shares, sizes = proportion.of_table(rows, codes, len(counts))
     covariance = variable.analysis.variance_method(variable.weights).covariance([shares, sizes])
     cells = joint.cells_of(shares.estimate, sizes.estimate, covariance)
     varies = rows.sample.frame_varies and variable.analysis.formula.is_auto
-    return joint.of_crosstab(*cells, rows, _pooled_dof(variable), frame_varies=varies)
+    return joint.of_crosstab(*cells, rows, variable.pooled_dof, frame_varies=varies)
 
 
 def _means(variable: Variable, dofs: Array, report: Report) -> FTest:
@@ -124,9 +111,9 @@ def _means(variable: Variable, dofs: Array, report: Report) -> FTest:
     if formula.is_auto:
         if rows.sample.frame_varies:
             covariance += np.diag(OfFrame.of(means).lacking(np.diag(covariance)))
-        dof = _pooled_dof(variable)
+        dof = variable.pooled_dof
         return joint.of_means(means.estimate, covariance, rows.domain_weight, dofs, dof)
-    dof = joint.residual_dof(rows, formula, len(rows.domains), "group")
+    dof = joint.residual_dof(variable.model_dof, formula, len(rows.domains), "group")
     return joint.wald(means.estimate, covariance, dof)
 
 

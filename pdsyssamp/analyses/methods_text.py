@@ -31,6 +31,7 @@ from pdsyssamp.designs.calibration import (
     Calibration,
     Control,
 )
+from pdsyssamp.designs.replicate_weights import METHODS, ReplicateWeights
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.sample.parts import Block, read_parts
 from pdsyssamp.sample.read import read_sample
@@ -237,9 +238,21 @@ def _standard_errors(sample: Sample, corrections: Corrections) -> Iterator[str]:
         yield f"The calibration was allowed for through its regression residuals{inflated}."
 
 
+def _from_replicates(record: ReplicateWeights) -> Iterator[str]:
+    how = "replication" if record.repmethod is None else METHODS[record.repmethod].name
+    scale = " to ".join(dict.fromkeys(f"{x:.4g}" for x in (record.scale.min(), record.scale.max())))
+    yield (
+        f"Standard errors were estimated by {how}, from the survey's {len(record.labels):,} "
+        "replicate weights: each replicate's squared difference from the full sample's estimate "
+        f"was multiplied by {scale}, and these were added (Wolter 2007)."
+    )
+    most = "" if record.repdof is None else f", and at most {record.most_dof:,}"
+    yield f"The degrees of freedom were the rank of the replicate weights less 1{most}."
+
+
 def _unknown_selection(sample: Sample) -> Iterator[str]:
     """What a survey's file cannot show: that its units were drawn at random."""
-    if Trait.UNORDERED not in sample.scheme.traits:
+    if Trait.UNORDERED not in sample.scheme.traits or sample.scheme.replication is not None:
         return
     given = sample.weight if sample.base_weight is None else sample.base_weight
     if sample.scheme.came_unweighted or (given.min() == given.max() and not sample.absent):
@@ -277,6 +290,8 @@ def _of_sample(frame: pd.DataFrame, sample: Sample) -> Iterator[str]:
     yield from _weights(frame, sample)
     if _is_census(sample):
         yield "As every unit was taken, the estimates have no sampling error."
+    elif sample.scheme.replication is not None:
+        yield from _from_replicates(sample.scheme.replication)
     else:
         yield from _standard_errors(sample, formulas.default(sample.scheme.traits).corrections)
 

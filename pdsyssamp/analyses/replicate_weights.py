@@ -42,6 +42,12 @@ def replicate_weights(frame: pd.DataFrame, count: int) -> pd.DataFrame:
     """Build one column of weights a replicate, if memory can hold them."""
     matrix = read_matrix(count)
     analysis = open_analysis(frame, read_request(), apart=True)
+    if Trait.REPLICATE_WEIGHTS in analysis.sample.scheme.traits:
+        raise SyssampError(
+            "This survey came with replicate weights, and replicate_weights() cannot build others "
+            "without its strata and clusters. Use the columns that you named in as_survey(), or "
+            "estimate_with(), which uses them."
+        )
     size = 8 * len(matrix) * len(frame)
     free = free_memory()
     is_short = free is not None and size > free

@@ -196,6 +196,12 @@ def calibrate(
     how = method, limits = option("method", method, METHODS), _read_bounds(bounds)
     check_arguments(sample, shares, others, method, frame=frame, on=on, totals=totals)
     scheme, rows = read_stored(sample)
+    if scheme.replication is not None:
+        raise SyssampError(
+            "calibrate() does not take a survey with replicate weights, as each of those would "
+            "need the same adjustment. Agencies have mostly calibrated such weights already. To "
+            "adjust them further, do so for the main weight and every replicate before as_survey()."
+        )
     start = starting_point(sample, scheme, rows, answered)
     report = Report(scheme.situation)
     report.add(zero_weights(sample, scheme, rows))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import column, finite
+from pdsyssamp.core.columns.spelling import as_text
 from pdsyssamp.core.errors import SyssampError, first_few, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.calibration import AMONG, LEVELS, SUM, Control
@@ -22,7 +23,7 @@ from pdsyssamp.weighting.calibration.margins import (
     levels_of,
 )
 from pdsyssamp.weighting.calibration.matrix import Factor, Scaling
-from pdsyssamp.weighting.calibration.model import Marker, as_text, listed_levels
+from pdsyssamp.weighting.calibration.model import Marker, listed_levels
 from pdsyssamp.weighting.calibration.solve import Problem
 
 _MOST_COLUMNS = 5000  # the equations take their square in memory, and their cube in time

@@ -21,7 +21,7 @@ from pdsyssamp.core.columns import (
 )
 from pdsyssamp.core.columns.kinds import is_binary
 from pdsyssamp.core.errors import SyssampError, plural, show
-from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.segments import Array, Segments, pick
 from pdsyssamp.core.types import Labels
 from pdsyssamp.declaring.clusters import (
     are_whole,
@@ -29,6 +29,7 @@ from pdsyssamp.declaring.clusters import (
     member_columns,
     ranks_within,
 )
+from pdsyssamp.declaring.replicates import Replicates, read_replicates, unused_replicates
 from pdsyssamp.designs.declared import Survey
 from pdsyssamp.designs.declared.labels import empty_labels
 from pdsyssamp.designs.declared.sizes import (
@@ -43,7 +44,7 @@ from pdsyssamp.findings import warn
 from pdsyssamp.frame.ordering import refuse_empty
 from pdsyssamp.frame.strata import Strata, is_keyed
 from pdsyssamp.sample.rewrite import with_zero_weights
-from pdsyssamp.stored.columns import CLUSTER_SLOTS, DESIGN, ORDER, POSITION, WEIGHT
+from pdsyssamp.stored.columns import CLUSTER_SLOTS, DESIGN, ORDER, POSITION, REPLICATE_CHECK, WEIGHT
 from pdsyssamp.stored.write import annotate, refuse_sample
 
 _GLANCE = 1000  # the first rows, which tell whether a file is sorted by cluster
@@ -202,10 +203,12 @@ def as_survey(
     strata: Labels | None,
     cluster: Hashable | None,
     N: object,
+    replicates: Replicates,
 ) -> pd.DataFrame:
     """Mark rows as a stratified random sample of rows or of clusters."""
     refuse_sample(frame)
     refuse_empty(len(frame))
+    replicates.check(weight, strata=strata, cluster=cluster, N=N)
     units = _read_units(frame, strata, cluster)
     drawn = units.strata.sizes
     sizes = None if N is None else _read_sizes(frame, N, units)
@@ -246,6 +249,12 @@ def as_survey(
     if cluster is not None:
         scheme, of_members = _with_members(scheme, units, runs, weights, slots)
         values |= of_members
+    elif given is not None and replicates.replicates is not None:
+        record, checksums = read_replicates(frame, replicates, weight, given)
+        scheme = replace(scheme, replication=record)
+        values[REPLICATE_CHECK] = pick(checksums, rows)
+    elif given is not None:
+        warn(unused_replicates(frame, weight, given))
     if rows is not None:
         values = with_zero_weights(values, rows, len(frame))
     return annotate(frame.copy(), values, design_column(scheme))

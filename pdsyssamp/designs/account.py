@@ -256,6 +256,10 @@ def _declared(scheme: Declared) -> Iterator[str]:
 
 @account.register
 def _survey(scheme: Survey) -> Iterator[str]:
+    if scheme.replication is not None:
+        count = len(scheme.replication.labels)
+        yield _given(scheme, "sample", f", whose design was given by {count:,} replicate weights")
+        return
     yield _given(scheme, "sample", ", on the assumption that it was drawn at random")
     if scheme.slots is not None and scheme.has_every_stratum:
         weightless = counted_were((scheme.slots - scheme.n).sum(), f"further {unit_of(scheme)}")

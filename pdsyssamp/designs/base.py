@@ -15,11 +15,13 @@ from pdsyssamp.designs.calibration import Calibration
 from pdsyssamp.designs.fields import Numbering, Stored
 from pdsyssamp.designs.growth import Growth
 from pdsyssamp.designs.pattern import Pattern
+from pdsyssamp.designs.replicate_weights import ReplicateWeights
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.findings import Finding, Situation
 from pdsyssamp.frame.steps import Steps
 from pdsyssamp.stored.columns import BASE_WEIGHT, ORDER, POSITION, SLOT, WEIGHT, Rows
 
+Addition: TypeAlias = Growth | Stage | Calibration | ReplicateWeights
 Placement: TypeAlias = tuple[Pattern, Rows]
 
 
@@ -33,6 +35,7 @@ class Trait(Flag):
     ANCHOR = auto()  # one row was drawn at random: variance="rs"
     REPLICATES = auto()  # it has several starts: variance="replicate"
     GAPS = auto()  # its slots skip the places of rows that were drawn and not kept
+    REPLICATE_WEIGHTS = auto()  # it came with them, and they give all its variances
     POSITIONS = auto()  # its positions are those of a frame that the user may still have
 
 
@@ -80,6 +83,7 @@ class Scheme(Stored, ABC):
     growth: Growth | None = None  # if it has waves whose probabilities are unequal
     stage: Stage | None = None  # if set, the rest of the scheme speaks of clusters, and not of rows
     calibration: Calibration | None = None
+    replication: ReplicateWeights | None = None
 
     def __len__(self) -> int:
         return len(self.n)
@@ -171,6 +175,7 @@ class Scheme(Stored, ABC):
             situation |= Situation.BY_SIZE if self.is_by_size else Situation.ANY
         elif self.calibration is None or self.calibration.is_chosen:
             situation |= Situation.GUIDED
+        situation |= Situation.ANY if self.replication is None else Situation.REPLICATED
         return situation if self.stage is None else situation | Situation.CLUSTERS
 
     @property
@@ -188,9 +193,9 @@ class Scheme(Stored, ABC):
         return self.numbering.stratum if self.numbering else np.arange(len(self))
 
     @property
-    def additions(self) -> tuple[Growth | Stage | Calibration, ...]:
+    def additions(self) -> tuple[Addition, ...]:
         """What was done to the sample after the first draw."""
-        parts = (self.growth, self.stage, self.calibration)
+        parts = (self.growth, self.stage, self.calibration, self.replication)
         return tuple(part for part in parts if part is not None)
 
     @property
@@ -292,6 +297,8 @@ class Scheme(Stored, ABC):
         if not holds(self.n >= 1, self.n <= size, size <= LARGEST):
             return False
         if not all(part.is_plausible() for part in self.additions):
+            return False
+        if (self.replication is not None) != (Trait.REPLICATE_WEIGHTS in self.traits):
             return False
         if not all(part.fits(self.wave_sizes) for part in (self.growth, self.stage) if part):
             return False

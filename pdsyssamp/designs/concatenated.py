@@ -12,11 +12,8 @@ import numpy as np
 
 from pdsyssamp.core.errors import SyssampError
 from pdsyssamp.core.segments import Array, Segments
-from pdsyssamp.designs.base import Scheme, Trait
-from pdsyssamp.designs.calibration import Calibration
+from pdsyssamp.designs.base import Addition, Scheme, Trait
 from pdsyssamp.designs.fields import Numbering
-from pdsyssamp.designs.growth import Growth
-from pdsyssamp.designs.stage import Stage
 from pdsyssamp.findings import Situation
 
 
@@ -75,18 +72,21 @@ class Concatenated(Scheme):
         return any(each.has_relative_weights for each in self.parts)
 
     @property
-    def additions(self) -> tuple[Growth | Stage | Calibration, ...]:
+    def additions(self) -> tuple[Addition, ...]:
         return tuple(addition for each in self.parts for addition in each.additions)
 
     @property
     def situation(self) -> Situation:
-        return reduce(and_, (each.situation for each in self.parts))
+        each = [part.situation for part in self.parts]
+        return reduce(and_, each) | (reduce(or_, each) & Situation.REPLICATED)
 
     @property
     def traits(self) -> Trait:
         """A formula has to suit every part, so one part without an order leaves the whole none."""
         traits = reduce(or_, (each.traits for each in self.parts))
-        return traits & (Trait.LINE | Trait.UNORDERED | Trait.ASSUMED_ORDER)
+        return traits & (
+            Trait.LINE | Trait.UNORDERED | Trait.ASSUMED_ORDER | Trait.REPLICATE_WEIGHTS
+        )
 
     def pattern(self) -> NoReturn:
         raise NotImplementedError("Each part's rows are placed in that part's own pattern.")

@@ -156,6 +156,9 @@ class Design:
         stage = self._scheme.stage
         shown["empty"] = (stage and stage.empty_count) or None
         shown["calibration"] = self.calibration and repr(self.calibration)
+        if (replication := self._scheme.replication) is not None:
+            shown["replicate_weights"] = len(replication.labels)
+            shown["method"] = replication.repmethod and repr(replication.repmethod)
         parts = [f"kind={self.kind!r}"]
         parts += [f"{name}={value}" for name, value in shown.items() if value is not None]
         flags = {*self._scheme.flags()} - {"slotted", "padded"}  # these only announce a column

@@ -16,6 +16,7 @@ from pdsyssamp.designs.calibration import Calibration
 from pdsyssamp.designs.fields import Numbering, Stored
 from pdsyssamp.designs.growth import Growth
 from pdsyssamp.designs.registry import SCHEMES
+from pdsyssamp.designs.replicate_weights import ReplicateWeights
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.findings import Finding, warn
 from pdsyssamp.stored.text import Text, fingerprint, parse, refuse_garbled, refuse_mixed, sealed
@@ -29,6 +30,7 @@ _PARTS: dict[str, type[Stored]] = {
     "growth": Growth,
     "stage": Stage,
     "calibration": Calibration,
+    "replication": ReplicateWeights,
     "numbering": Numbering,
 }
 

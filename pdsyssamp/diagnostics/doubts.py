@@ -23,6 +23,7 @@ class Doubt(Enum):
     ONE_CLASS = "no-estimate/auc"
     ONLY_CERTAIN = "no-interval/certain"
     NO_INTERVAL = "no-interval"
+    DROPPED = "dropped-replicates"
     CENSUS_GAPS = "rows-left-out/census"
     ZEROS = "only-zeros"
     ZEROS_IN_RATIO = "only-zeros/ratio"

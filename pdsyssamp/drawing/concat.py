@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import top_labels
+from pdsyssamp.core.columns.spelling import label_spelt
 from pdsyssamp.core.errors import SyssampError, about, kind_of, not_pandas, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.concatenated import check_part
@@ -33,7 +34,6 @@ from pdsyssamp.stored.read import (
     require_columns,
 )
 from pdsyssamp.stored.write import labels_beside
-from pdsyssamp.weighting.calibration.model import label_spelt
 
 
 def _about(key: object) -> AbstractContextManager[None]:

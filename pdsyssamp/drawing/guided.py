@@ -19,6 +19,7 @@ from pdsyssamp.calibration.calibrate import with_calibration
 from pdsyssamp.calibration.respondents import Start
 from pdsyssamp.core.columns import column, key_codes, labels, rows_of
 from pdsyssamp.core.columns.kinds import is_named_as_id
+from pdsyssamp.core.columns.spelling import as_text, label_spelt
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.core.types import AllocationRule, ByStratum, Labels, RandomState
@@ -37,7 +38,6 @@ from pdsyssamp.frame.strata import stratify
 from pdsyssamp.sample.read import read_stored
 from pdsyssamp.stored.write import refuse_sample
 from pdsyssamp.weighting.calibration.choice import Amounts, Classes, choose
-from pdsyssamp.weighting.calibration.model import as_text, label_spelt
 
 # An ordinary row's squared size. It keeps the weights even enough for unrelated columns.
 _ORDINARY = 3

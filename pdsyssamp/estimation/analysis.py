@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,16 +10,19 @@ import pandas as pd
 
 from pdsyssamp.core.columns import column, key_codes
 from pdsyssamp.core.errors import SyssampError, show
+from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Condition
 from pdsyssamp.diagnostics.calibration import nonresponse, short_totals
 from pdsyssamp.domains.domains import Domains, read_domains
 from pdsyssamp.domains.membership import undecided
 from pdsyssamp.estimation.linearisation import Linearisation
+from pdsyssamp.estimation.replication import Replication
 from pdsyssamp.estimation.summed import Summed
 from pdsyssamp.expressions import Column, read_column
 from pdsyssamp.findings import Finding, Report, Situation
 from pdsyssamp.sample.parts import Parts, about_part, read_parts
 from pdsyssamp.sample.read import read_sample
+from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.sample.weights import zero_weights
 from pdsyssamp.variance import formulas
@@ -31,6 +34,13 @@ from pdsyssamp.weighting.weights import Weights
 
 if TYPE_CHECKING:
     from pdsyssamp.estimation.statistics.base import Statistic
+
+# From a sample's or a part's weights, its formula, and the places of its rows among all.
+Linearised = Callable[[Weights, formulas.Formula, Array | slice], Linearisation]
+
+
+def _plain(weights: Weights, formula: formulas.Formula, rows: Array | slice) -> Linearisation:
+    return Linearisation(weights, formula)
 
 
 @dataclass(frozen=True)
@@ -82,11 +92,17 @@ class Analysis:
         """The columns that ``guided`` ordered the rows and set their chances by."""
         return guides_of(self.sample, self.model)
 
-    def variance_method(self, weights: Weights) -> VarianceMethod:
+    def variance_method(self, weights: Weights, linearised: Linearised = _plain) -> VarianceMethod:
         """How this sample's variances are found, for a column with these weights."""
+
+        def of(own: Weights, formula: formulas.Formula, rows: Array | slice) -> VarianceMethod:
+            if own.rows.sample.replicates is not None:
+                return Replication(own, formula)
+            return linearised(own, formula, rows)
+
         if isinstance(weights, PartWeights):
-            return Summed.of(weights, self.formula, lambda x, own: Linearisation(x.weights, own))
-        return Linearisation(weights, self.formula)
+            return Summed.of(weights, self.formula, lambda x, own: of(x.weights, own, x.rows))
+        return of(weights, self.formula, slice(None))
 
     def of_blocks(self) -> dict[int, Analysis]:
         """The question as it is put to each block that may have rows in a domain, by its place.
@@ -119,6 +135,13 @@ class Analysis:
                     labels = [x for x in own.labels if not _is_constant(frame, x)]
                     found[place] = replace(own, labels=labels)
         return found
+
+    @property
+    def own_labels(self) -> list[Hashable]:
+        """The user's columns, but for any replicate weights."""
+        samples = [self.sample] if self.parts is None else [x.sample for x in self.parts.blocks]
+        weights = {x for own in samples if own.replicates for x in own.replicates.columns.labels}
+        return [x for x in without_stored(self.frame.iloc[:0]).columns if x not in weights]
 
     def doubts_about_totals(self) -> list[Finding | None]:
         """Why totals and counts may be off. Raises if they mean nothing."""
@@ -169,6 +192,17 @@ def _with_parts(analysis: Analysis, parts: Parts) -> Analysis:
     return analysis
 
 
+def _check_replicates(samples: list[Sample], request: Request) -> None:
+    for replicates in filter(None, (each.replicates for each in samples)):
+        if request.reweights:
+            raise SyssampError(
+                "missing='reweight' does not go with replicate weights, which come without the "
+                "strata to reweight in. Pass missing='domain', to estimate for the rows that have "
+                "a value."
+            )
+        replicates.check()
+
+
 def open_analysis(
     frame: pd.DataFrame,
     request: Request,
@@ -185,6 +219,7 @@ def open_analysis(
     """
     parts = read_parts(frame, apart=apart or request.reweights)
     sample = read_sample(frame) if parts is None else parts.stacked()
+    _check_replicates([sample] if parts is None else [x.sample for x in parts.blocks], request)
     formula = formulas.choose(variance, groups, request.as_asked(sample))
     report = Report(sample.scheme.situation)
     report.add(zero_weights(frame, sample.scheme, sample))

@@ -21,7 +21,7 @@ from pdsyssamp.findings import Finding
 from pdsyssamp.variance.covariance import Together, design_dof
 from pdsyssamp.variance.dof import of_difference, of_model
 from pdsyssamp.variance.joint import FTest
-from pdsyssamp.variance.pairs import most_dof
+from pdsyssamp.variance.pairs import FEW_DOF, most_dof
 
 _LARGEST_T = 64.0
 LimitsAt = Callable[[Array], Limits]  # from Student's quantile t
@@ -152,7 +152,7 @@ def _less(one: Numbers, other: Numbers, analysis: Analysis, paired: _Paired | No
         twice_covariance = variances.sum(axis=0) - variance
         correlation = np.clip(divide(twice_covariance, 2 * product * (product > 1e-20)), -1, 1)
         limits = _joined(one, other, correlation, dof, confidence)
-        if (are_few := np.isfinite(most)).any():
+        if (are_few := np.less(most, FEW_DOF)).any():
             ratio = np.sqrt(np.minimum(divide(variance, variances.sum(axis=0), 1), 1)) * are_few
             limits = _at_least(limits, _joined(one, other, np.array(0.0), dof, confidence), ratio)
     ends = student(gap, variance, skewness, t) if limits is None else limits(t)
@@ -196,12 +196,16 @@ def _paired(estimates: Estimates, reference: int) -> _Paired:
     of_all = method.differences(estimates.scored, estimates.uncertainty, reference)
     together = Together(*(np.delete(each, reference, axis=-1).ravel() for each in of_all))
     is_welch = analysis.formula.corrections.contrast_dof
-    if is_welch and variable.sample.clusters is None and analysis.formula.groups is None:
+    shared = variable.pooled_dof if variable.has_replicates else None
+    if is_welch and all(
+        x is None for x in (variable.sample.clusters, analysis.formula.groups, shared)
+    ):
         return _Paired(together, None)
-    if is_welch:  # groups may share clusters or starts, which Welch's rule would count twice
+    if is_welch:  # groups may share clusters, starts or replicates, which Welch's rule counts twice
         most = np.delete(most_dof(variable.rows, reference, analysis.formula), reference)
+        most = most if shared is None else np.minimum(most, max(shared, 1))
         return _Paired(together, None, np.resize(most, len(together[0])))
-    of_rows = design_dof(variable.rows.pooled, analysis.formula)[0]
+    of_rows = design_dof(variable.rows.pooled, analysis.formula)[0] if shared is None else shared
     return _Paired(together, np.fmax(of_model(of_rows, len(variable.rows.domains)), 1))
 
 

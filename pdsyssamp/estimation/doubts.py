@@ -81,6 +81,7 @@ def find_doubts(estimates: Estimates, method: VarianceMethod) -> Doubts:
     doubts = {
         Doubt.ONLY_CERTAIN: variable.shows_only_certain,
         Doubt.HIDDEN: thin.may_hide_heavy_rows(rows, variable.strata.weight_elsewhere),
+        Doubt.DROPPED: np.asarray(uncertainty.is_partial),
         Doubt.WILD_WEIGHTS: np.asarray(uncertainty.wild),
         Doubt.FEW_HEAVY: thin.is_few_and_heavy(rows, rows.kish, weights.exact),
     } | statistic.doubts(estimates)

@@ -13,6 +13,7 @@ import pandas as pd
 from pdsyssamp.core.columns import floats, group_codes
 from pdsyssamp.core.columns.answers import Answers, has_answers
 from pdsyssamp.core.columns.kinds import is_binary
+from pdsyssamp.core.columns.spelling import as_text
 from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, plural, show
 from pdsyssamp.core.segments import Array
@@ -21,11 +22,10 @@ from pdsyssamp.diagnostics import bias, certain, waves
 from pdsyssamp.diagnostics.missing import longest_run, longest_run_across
 from pdsyssamp.domains.membership import membership, undecided
 from pdsyssamp.estimation.analysis import Analysis
-from pdsyssamp.findings import Finding
+from pdsyssamp.findings import Finding, Situation
 from pdsyssamp.stored.columns import WAVE
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import DomainRows, Scores
-from pdsyssamp.weighting.calibration.model import as_text
 from pdsyssamp.weighting.nonresponse import pooled_strata
 from pdsyssamp.weighting.weights import Weights
 
@@ -171,9 +171,11 @@ class Gaps:
         if absent := self.analysis.sample.absent:
             gaps.append(f"the sample lacks {plural(absent, 'drawn row')} (a filter or merge)")
         if gaps:
+            reweight = "missing='reweight' if those are nonresponse, or "
             raise SyssampError(
-                f"missing='raise': {' and '.join(gaps)}. Pass missing='reweight' if those are "
-                "nonresponse, or missing='domain' if they do not belong in the estimate."
+                f"missing='raise': {' and '.join(gaps)}. Pass "
+                f"{reweight * (Situation.REPLICATED not in self.analysis.report.situation)}"
+                "missing='domain' if they do not belong in the estimate."
             )
 
     def _left_out(self) -> Iterator[Finding]:

@@ -57,6 +57,8 @@ def no_width(label: Hashable, formula: Formula) -> Finding:
 def _finding(variable: Variable, doubt: Doubt, marked: Array) -> Finding:
     if doubt is Doubt.RARE:
         return _few_events(variable, marked)
+    if doubt is Doubt.NO_INTERVAL and variable.has_replicates:
+        return Finding.of("no-interval/replicates", variable.column.name)
     if doubt is Doubt.NO_WIDTH:
         # No formula gives a width to amounts that are all the same.
         domains = variable.rows.domains

@@ -16,6 +16,7 @@ from pdsyssamp.variance.covariance import Together, Uncertainty
 from pdsyssamp.variance.dof import of_parts
 from pdsyssamp.variance.formulas import Formula, in_part
 from pdsyssamp.variance.method import Scored, VarianceMethod
+from pdsyssamp.variance.other_weights import OtherWeights
 from pdsyssamp.variance.scores import Scores
 from pdsyssamp.weighting.parts import PartWeights, Piece
 
@@ -54,12 +55,17 @@ class Summed:
             np.broadcast_to(scores.is_share, len(scored.scale))[own],
             held=np.where(is_shared, rows.domain_weight / scores.rows.domain_weight[own], 1),
         )
+
+        def shift(other: OtherWeights) -> Array:
+            return scored.shifts(other.within(scores.rows, piece.rows))[..., own]
+
         return scored._replace(
             estimate=scored.estimate[..., own],
             scores=part,
             scale=scored.scale[own],
             squares=scored.squares[..., own],
             value=None,
+            shift=shift,
             codes=None if scored.codes is None else scored.codes[piece.rows],
         )
 
@@ -105,7 +111,8 @@ class Summed:
         is_limited = self.is_auto & ~np.broadcast_to(scored.scores.is_share, shape).ravel()
         dof = of_parts(self._owners(scored), *cells, is_limited=is_limited).reshape(shape)
         skewness = divide(third, behind**1.5)
-        whole = Uncertainty(variance, dof, exact, skewness, wild, fixed)
+        is_partial = self._sum(scored, [each.is_partial for each in found]) > 0
+        whole = Uncertainty(variance, dof, exact, skewness, wild, fixed, is_partial=is_partial)
         if all(each.restored is None and each.of_process is None for each in found):
             return whole
         return whole._replace(restored=whole._replace(variance=behind))

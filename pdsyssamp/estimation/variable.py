@@ -15,6 +15,7 @@ from pdsyssamp.core.columns.kinds import FLAG, is_binary, kind_of_numbers
 from pdsyssamp.core.columns.values import LARGEST_VALUE
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, dot, pick
+from pdsyssamp.designs.base import Trait
 from pdsyssamp.domains.strata import DomainStrata
 from pdsyssamp.estimation import missing, parts
 from pdsyssamp.estimation.analysis import Analysis
@@ -24,6 +25,7 @@ from pdsyssamp.sample.parts import about_part
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.corrections import Corrections
 from pdsyssamp.variance.formulas import in_part
+from pdsyssamp.variance.joint import pooled_dof
 from pdsyssamp.variance.scores import DomainRows
 from pdsyssamp.weighting.parts import PartWeights
 from pdsyssamp.weighting.weights import Weights
@@ -118,6 +120,27 @@ class Variable:
         for piece in weights.pieces:
             rows[piece.rows] = is_on(in_part(formula, piece.weights.rows.sample).corrections)
         return rows if rows.any() else None
+
+    @property
+    def pooled_dof(self) -> float:
+        """The degrees of freedom of all the domains together, added up over any parts."""
+        weights, formula = self.weights, self.analysis.formula
+        if not isinstance(weights, PartWeights):
+            return pooled_dof(weights.rows, formula, weights.spare)
+        each = (piece.weights for piece in weights.pieces)
+        return sum(pooled_dof(x.rows, in_part(formula, x.rows.sample), x.spare) for x in each)
+
+    @property
+    def has_replicates(self) -> bool:
+        """Whether the sample, or some part of it, came with replicate weights."""
+        return Trait.REPLICATE_WEIGHTS in self.sample.scheme.traits
+
+    @property
+    def model_dof(self) -> float:
+        """The degrees of freedom from which a model takes those of its terms."""
+        if self.has_replicates:
+            return self.pooled_dof
+        return pooled_dof(self.rows, self.analysis.formula)
 
     @property
     def source(self) -> Array | None:

@@ -21,6 +21,7 @@ class Situation(Flag):
     GUIDED = auto()  # guided() drew it, and chose its totals
     CALIBRATED = auto()
     CLUSTERS = auto()  # its first stage drew clusters
+    REPLICATED = auto()  # it came with replicate weights, and so cannot be reweighted
     GROUPS = auto()  # the finding is about some groups of by=
     TEST = auto()  # it is about an estimate that a test rests on
     EARLIER = auto()  # it is the sample that change() was given as before

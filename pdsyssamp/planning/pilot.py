@@ -56,9 +56,10 @@ def kept_share(scheme: Scheme) -> float:
 def read_pilot(frame: pd.DataFrame, sample: Sample, col: Hashable) -> Pilot:
     """Estimate a column's variance over the frame from the rows that have a value."""
     series = values_of(frame, "col", col)
-    if sample.clusters is not None:
+    if sample.clusters is not None or sample.scheme.replication is not None:
+        kind = "survey with replicate weights" if sample.clusters is None else "cluster sample"
         raise SyssampError(
-            "This frame is a cluster sample, and sample_size plans one stage of rows. Take sd and "
+            f"This frame is a {kind}, and sample_size plans one stage of rows. Take sd and "
             "the deff of estimate() to pdsyssamp.theory.sample_size(margin, sd=, deff=)."
         )
     values = sample.arrange(finite(series, "Replace infinities by NaN.", series.notna().to_numpy()))

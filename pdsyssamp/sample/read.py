@@ -14,6 +14,7 @@ from pdsyssamp.designs.base import Scheme, Trait
 from pdsyssamp.designs.texts import from_texts
 from pdsyssamp.sample.calibrated import as_calibrated
 from pdsyssamp.sample.checks import check_clusters, check_empty, check_rows, rises
+from pdsyssamp.sample.replicate_columns import ReplicateColumns
 from pdsyssamp.sample.sample import Sample, first_stage, in_clusters
 from pdsyssamp.stored.columns import (
     CLUSTER_ORDER,
@@ -213,4 +214,8 @@ def as_sample(scheme: Scheme, rows: Rows) -> Sample:
 
 
 def read_sample(frame: pd.DataFrame) -> Sample:
-    return as_sample(*read_stored(frame))
+    scheme, rows = read_stored(frame)
+    sample = as_sample(scheme, rows)
+    if scheme.replication is None:
+        return sample
+    return replace(sample, replicates=ReplicateColumns(frame, scheme.replication, rows))

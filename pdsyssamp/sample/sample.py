@@ -11,6 +11,7 @@ from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Scheme
 from pdsyssamp.designs.pattern import Pattern
 from pdsyssamp.designs.stage import SAME_WEIGHT, Stage
+from pdsyssamp.sample.replicate_columns import ReplicateColumns
 from pdsyssamp.stored.columns import OF_CLUSTERS, OF_MEMBERS, Rows
 
 _R = TypeVar("_R", bound=Rows)
@@ -42,6 +43,7 @@ class Sample(Rows):
     empty_slots: Array | None = None
     frame_varies: bool = False  # whether its frame, of which it is a known part, is one of many
     plain_fractions: Array | None = None  # of stacked parts: by row, its part's ``plain_fraction``
+    replicates: ReplicateColumns | None = None  # if it came with replicate weights
 
     @staticmethod
     def of(scheme: Scheme, rows: Rows) -> Sample:

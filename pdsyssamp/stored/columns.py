@@ -32,6 +32,7 @@ CLUSTER_EMPTY = "syssamp_cluster_empty"
 MEMBER_ORDER = "syssamp_member_order"
 FIRST_WEIGHT = "syssamp_first_weight"
 BASE_WEIGHT = "syssamp_base_weight"
+REPLICATE_CHECK = "syssamp_replicate_check"
 PART = "syssamp_part"
 REQUIRED = (WEIGHT, POSITION, ORDER, DESIGN)
 OF_CLUSTERS = (CLUSTER_SIZE, CLUSTER_DRAWN, CLUSTER_ORDER)
@@ -48,6 +49,7 @@ COLUMNS = (
     *OF_MEMBERS,
     FIRST_WEIGHT,
     BASE_WEIGHT,
+    REPLICATE_CHECK,
     PART,
 )
 RESTORE = "Restore the column from the sample as it was drawn or saved."
@@ -87,6 +89,7 @@ class Rows:
     member_order: Array | None = None
     first_weight: Array | None = None
     base_weight: Array | None = None
+    replicate_check: Array | None = None
 
     @staticmethod
     def from_columns(strata: Segments, source: Array | None, values: Mapping[str, Array]) -> Rows:

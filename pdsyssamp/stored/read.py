@@ -29,6 +29,7 @@ from pdsyssamp.stored.columns import (
     POSITION,
     RANDOM,
     REPLICATE,
+    REPLICATE_CHECK,
     REQUIRED,
     RESTORE,
     SLOT,
@@ -72,6 +73,7 @@ RANGES = {
     MEMBER_ORDER: _COUNTING,
     FIRST_WEIGHT: Range("a finite number from 1", np.float64, 1, 1e100),
     BASE_WEIGHT: _WEIGHT,
+    REPLICATE_CHECK: Range("a finite number", np.float64, -1e300, 1e300),
     PART: _COUNTING,
 }
 

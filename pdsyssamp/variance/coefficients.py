@@ -16,7 +16,6 @@ from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.variance import dof as rules
 from pdsyssamp.variance.covariance import Uncertainty
 from pdsyssamp.variance.formulas import Formula
-from pdsyssamp.variance.joint import residual_dof
 from pdsyssamp.variance.scores import DomainRows, restoring
 
 _FITTED = 1 - 1e-6  # a unit with this leverage has no residual at all
@@ -91,20 +90,19 @@ class Leverage:
         return Pull(factor, rules.of_coefficient(variance), spare, is_unseen)
 
 
-def model_dof(rows: DomainRows, formula: Formula, terms: int) -> float | None:
-    """A named formula's degrees of freedom for every coefficient; None under ``auto``."""
-    return None if formula.is_auto else residual_dof(rows, formula, terms, "term")
-
-
-def of_coefficient(found: Uncertainty, pull: Pull, named_dof: float | None) -> Uncertainty:
+def of_coefficient(
+    found: Uncertainty, pull: Pull, of_model: float | None, formula: Formula
+) -> Uncertainty:
     """A coefficient's variance and degrees of freedom, from those of the sum of its scores.
 
-    ``auto`` lowers the degrees of freedom, and gives a variance of NaN if the coefficient rests on
-    units that the model fits exactly.
+    ``of_model`` is the degrees of freedom of the whole model, where those stand for every term.
+    ``auto`` lowers them, and gives a variance of NaN if the coefficient rests on units that the
+    model fits exactly.
     """
-    if named_dof is not None:
-        return found._replace(dof=np.array([named_dof], dtype=float))
-    dof = np.maximum(np.minimum(found.dof * pull.spare, pull.units), np.minimum(found.dof, 1))
+    dof = found.dof * pull.spare if of_model is None else np.array([of_model], dtype=float)
+    if not formula.is_auto:
+        return found._replace(dof=dof)
+    dof = np.maximum(np.minimum(dof, pull.units), np.minimum(found.dof, 1))
     is_unseen = pull.is_unseen & ~found.exact
     return found._replace(
         variance=np.where(is_unseen, np.nan, found.variance), dof=np.where(is_unseen, 0, dof)

@@ -13,6 +13,7 @@ from pdsyssamp.variance import dof as rules
 from pdsyssamp.variance import lines
 from pdsyssamp.variance.combination import Combination, combined_covariance, combined_variances
 from pdsyssamp.variance.formulas import Formula
+from pdsyssamp.variance.rank import replicated_dof
 from pdsyssamp.variance.scores import Adjusted, DomainRows, Fit, Scores, restoring
 from pdsyssamp.variance.stages import (
     StageScores,
@@ -44,6 +45,7 @@ class Uncertainty(NamedTuple):
     cautious: Uncertainty | None = None
     of_process: Array | None = None  # what a test about the process adds behind its limits
     parts: Sequence[Uncertainty] = ()  # in a concatenated sample, the terms that it is the sum of
+    is_partial: Array | bool = False  # whether it lacks a replicate in which it is undefined
 
     @property
     def numbers(self) -> tuple[Array | float, ...]:
@@ -69,6 +71,8 @@ class Together(NamedTuple):
 
 def design_dof(rows: DomainRows, formula: Formula) -> Array:
     """The degrees of freedom that rows have whatever their values; NaN if all are certain."""
+    if rows.sample.replicates is not None:
+        return replicated_dof(rows)
     scores = Scores(rows, np.zeros(rows.domains.total), is_share=True)
     return summarise(scores, stages(scores, formula.without_skewness())).dof
 
@@ -248,7 +252,7 @@ def covariance(design: Scores, fit: Fit | None, formula: Formula) -> Array:
     return combined_covariance(basis_of(design, fit), formula)
 
 
-def _skewness_of_differences(
+def _cumulants_of_differences(
     stage: StageScores, factor: Array, reference: int
 ) -> tuple[Array, Array]:
     """The second and third cumulants of each domain's scores times ``factor``, less a reference's.
@@ -298,14 +302,24 @@ def differences(
     variance[others] = combined_variances(results, formula) * factor[others] ** 2
     variance += added + added[reference]
     scores = adjusted.design if adjusted.fit is None else adjusted.fit.residuals
-    first, *later = stages(scores, formula)
-    if not formula.corrections.skewness or not len(first.series.cells):
-        return variance, np.zeros(len(factor))
-    second, third = _skewness_of_differences(first, factor, reference)
+    found = stages(scores, formula)
+    return variance, skewness_of_differences(
+        found, factor, reference, uncertainty.variance, variance
+    )
+
+
+def skewness_of_differences(
+    found: list[StageScores], factor: Array, reference: int, own: Array, variance: Array
+) -> Array:
+    """``own`` has the variances of the domains' estimates, and ``variance`` of the differences."""
+    first, *later = found
+    if not first.formula.corrections.skewness or not len(first.series.cells):
+        return np.zeros(len(factor))
+    second, third = _cumulants_of_differences(first, factor, reference)
     if len(later) > 1:  # the rows of certain clusters add variance, and are taken to add no skew
         second = np.maximum(second, variance)
     # ``units`` is the size of a sample whose mean has as much chance skewness as the difference.
-    own = np.nan_to_num(uncertainty.variance)
+    own = np.nan_to_num(own)
     noise = divide(own**3, first.series.domains.counts**2.0)
     units = np.sqrt(divide((own + own[reference]) ** 3, noise + noise[reference]))
-    return variance, beyond_chance(divide(third, second**1.5), units)
+    return beyond_chance(divide(third, second**1.5), units)

@@ -192,7 +192,9 @@ def choose(name: object, groups: object, sample: Sample) -> Formula:
         count = whole("groups", groups, least=2)
         wanted = replace(_interpenetrating(count), rows=count)
     shortest = _shortest(sample.units.pattern)
-    if name not in fits and Trait.UNORDERED in sample.scheme.traits:
+    if name not in fits and Trait.REPLICATE_WEIGHTS in sample.scheme.traits:
+        why = "does not go with replicate weights, which give the variance themselves"
+    elif name not in fits and Trait.UNORDERED in sample.scheme.traits:
         why = f"needs the order of selection, which a {sample.scheme.KIND} sample does not have"
     elif wanted.rows > max(shortest, 2):
         place = "a stratum" if sample.scheme.numbering else "this sample"

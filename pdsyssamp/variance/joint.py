@@ -43,15 +43,14 @@ def pooled_dof(rows: DomainRows, formula: Formula, spare: float = 1.0) -> float:
     Under ``srs`` they are those of ``degf`` in R's survey.
     """
     rows = rows.pooled
-    if formula.name == "srs":
+    if formula.name == "srs" and rows.sample.replicates is None:
         return rules.of_design(rows)
     dof = float(np.nan_to_num(design_dof(rows, formula)[0], nan=rows.domains.total - 1))
     return max(dof * spare, min(dof, 1)) if formula.corrections.calibration_dof else dof
 
 
-def residual_dof(rows: DomainRows, formula: Formula, coefficients: int, noun: str) -> float:
+def residual_dof(dof: float, formula: Formula, coefficients: int, noun: str) -> float:
     """A model's residual degrees of freedom under a named formula. Fewer than 1 is refused."""
-    dof = pooled_dof(rows, formula)
     if (left := rules.of_model(dof, coefficients)) < 1:
         raise SyssampError(
             f"variance={formula.name!r} has {dof:.3g} degrees of freedom on these rows, which is "

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.variance.covariance import Together, Uncertainty
+from pdsyssamp.variance.other_weights import OtherWeights
 from pdsyssamp.variance.scores import DomainRows, Scores
 
 
@@ -30,6 +31,8 @@ class Scored(NamedTuple):
     # For the shares of several categories: each row's category, or -1. The estimate then has shape
     # (categories, domains), and ``scores`` has only the weights, from which ``category`` works.
     codes: Array | None = None
+    # How far other weights move the estimate, if there is a quicker way to that than ``value``.
+    shift: Callable[[OtherWeights], Array] | None = None
 
     @staticmethod
     def of(
@@ -47,6 +50,20 @@ class Scored(NamedTuple):
         scores = Scores(rows, rows.weight * residual)
         squares = rows.domains.dot(scores.values, residual)
         return Scored(estimate, scores, scale, squares, value)
+
+    def shifts(self, other: OtherWeights) -> Array:
+        """The estimate in each replicate less its own, with the replicates along the first axis.
+
+        Scores that come without a statistic stand for their sum.
+        """
+        if self.shift is not None:
+            return self.shift(other)
+        if self.value is not None:
+            return np.asarray(other.each(self.value) - self.estimate)
+        rows, values = self.scores.rows, self.scores.in_full
+        return np.asarray(
+            (other.sums(values / rows.weight)[0] - rows.domains.sum(values)) / self.scale
+        )
 
     def category(self, code: int) -> Scored:
         """One category's share, with a score for each row."""

@@ -10,7 +10,7 @@ from pdsyssamp.variance.covariance import design_dof
 from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.scores import DomainRows
 
-_FEW_DOF = 10  # from here on, counting them twice takes a test's level from 5% to 6.4% at most
+FEW_DOF = 10  # from here on, counting them twice takes a test's level from 5% to 6.4% at most
 
 
 def _one_row_a_unit(rows: DomainRows, formula: Formula) -> DomainRows:
@@ -31,7 +31,7 @@ def most_dof(rows: DomainRows, reference: int, formula: Formula) -> Array:
     Elsewhere, and for the reference itself, the result is infinite.
     """
     most = np.full(len(rows.domains), np.inf)
-    is_few = design_dof(rows, formula) < _FEW_DOF
+    is_few = design_dof(rows, formula) < FEW_DOF
     is_paired = is_few & is_few[reference] & (np.arange(len(most)) != reference)
     if not is_paired.any():
         return most
@@ -45,5 +45,5 @@ def most_dof(rows: DomainRows, reference: int, formula: Formula) -> Array:
     dof = design_dof(
         DomainRows(rows.sample, units.places[taken], pairs, units.weight[taken]), formula
     )
-    most[others] = np.where(dof < _FEW_DOF, np.maximum(dof, 1), np.inf)
+    most[others] = np.where(dof < FEW_DOF, np.maximum(dof, 1), np.inf)
     return most

@@ -13,7 +13,6 @@ from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.types import Labels
 from pdsyssamp.estimation.analysis import Analysis, Request, open_analysis
 from pdsyssamp.estimation.options import read_request
-from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.verbs import aggregate, refusals
 from pdsyssamp.verbs.correlations import correlations
 from pdsyssamp.verbs.value_counts import value_counts
@@ -118,9 +117,7 @@ class Selection:
         if self._cols is not None:
             return analysis, self._cols
         named = [key.name for key in analysis.domains.keys]
-        others: list[Hashable] = [
-            x for x in without_stored(analysis.frame).columns if x not in named
-        ]
+        others: list[Hashable] = [x for x in analysis.own_labels if x not in named]
         if not others:
             raise SyssampError("The sample has no column but its keys. size() counts the rows.")
         return analysis, others

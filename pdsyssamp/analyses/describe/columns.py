@@ -24,7 +24,6 @@ from pdsyssamp.core.errors import SyssampError, first_few, nearest, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.expressions import Column, read_column
-from pdsyssamp.sample.rewrite import without_stored
 from pdsyssamp.sample.sample import Sample
 
 MOST_LEVELS = 20  # more rows than this for one variable do not fit on a slide
@@ -110,7 +109,7 @@ def _is_worth_showing(series: pd.Series, kind: str, sample: Sample) -> bool:
 def _named(analysis: Analysis, cols: Any, keys: list[Hashable]) -> Mapping[Hashable, object]:
     """By the name to show: a label or an expression."""
     if cols is None:
-        return {x: x for x in without_stored(analysis.frame).columns if x not in keys}
+        return {x: x for x in analysis.own_labels if x not in keys}
     if isinstance(cols, Mapping):
         return {name: cols[name] for name in labels("cols", list(cols))}
     return {label: label for label in labels("cols", cols)}

@@ -20,7 +20,7 @@ from pdsyssamp.core.progress import progress_bar
 from pdsyssamp.core.segments import Array, Segments, any_of, divide
 from pdsyssamp.core.types import Condition, Labels
 from pdsyssamp.designs.base import Trait
-from pdsyssamp.diagnostics.doubts import Doubt
+from pdsyssamp.diagnostics.doubts import FEW, Doubt
 from pdsyssamp.diagnostics.thin import order_narrows
 from pdsyssamp.estimation.analysis import Analysis, open_analysis
 from pdsyssamp.estimation.doubts import find_doubts
@@ -42,6 +42,7 @@ class _Replicated(NamedTuple):
     variance: Array
     has_failed: Array  # whether the sample or some replicate gave no finite value
     is_same: Array  # whether all gave the estimate
+    is_partial: Array  # whether some of a survey's own replicates were left out
 
 
 class _Layout(NamedTuple):
@@ -104,7 +105,7 @@ def _check_means(variable: Variable, columns: list[pd.Series]) -> Array:
         shows_none |= is_blind
         # The replicates show whether a lack of width or the order carries over to the function.
         doubts[Doubt.NO_INTERVAL] = is_blind
-        for doubt in (Doubt.NO_WIDTH, Doubt.ZEROS, Doubt.ORDER):
+        for doubt in (Doubt.NO_WIDTH, Doubt.ZEROS, Doubt.ORDER, Doubt.DROPPED):
             doubts.pop(doubt, None)
         for finding in filter(None, of_doubts(statistic, doubts)):
             variable.analysis.report.add(finding if numeric else replace(finding, columns=()))
@@ -114,18 +115,34 @@ def _check_means(variable: Variable, columns: list[pd.Series]) -> Array:
 def _replicated(varied: Varied, calls: Calls) -> _Replicated:
     """Compare each replicate's values with the sample's. One replicate is held at a time."""
     estimate = calls.estimate
-    squares = np.zeros(len(estimate))
-    has_failed = ~np.isfinite(estimate)
+    squares, failures = np.zeros((2, len(estimate)))
     is_same = np.ones(len(estimate), dtype=bool)
-    with progress_bar("Replicating", " replicates", varied.count) as bar:
-        for number in range(varied.count):
+    numbers = np.flatnonzero(varied.scale).tolist()
+    with progress_bar("Replicating", " replicates", len(numbers)) as bar:
+        for number in numbers:
             values = calls.values(varied.weights(number), f"replicate {number + 1}")
             failed = ~np.isfinite(values)
-            squares += (np.where(failed, np.nan, values) - estimate) ** 2
-            has_failed |= failed
+            values = np.where(failed, estimate, values)
+            squares += (
+                varied.scale[number]
+                * (values - np.where(np.isinf(estimate), np.nan, estimate)) ** 2
+            )
+            failures += failed
             is_same &= np.isclose(values, estimate, rtol=1e-10, atol=0)
             bar.update()
-    return _Replicated(4 * squares / varied.count, has_failed, is_same & ~has_failed)
+    # Our own replicates give every row some weight, so there a failure is the function's.
+    has_failed = ~np.isfinite(estimate) | (failures >= (len(numbers) if varied.is_given else 1))
+    is_partial = (failures > 0) & ~has_failed
+    variance = np.where(has_failed, np.nan, squares)
+    return _Replicated(variance, has_failed, is_same & (failures == 0) & ~has_failed, is_partial)
+
+
+def _is_controlled(variable: Variable, calls: Calls, dof: Array) -> Array:
+    """The values that other weights move. If no replicate does, the agency has fixed them."""
+    weight = variable.rows.weight
+    values = calls.values(weight * (1 + np.sin(np.arange(len(weight))) / 2))
+    has_moved = ~np.isclose(values, calls.estimate, rtol=1e-10, atol=0)
+    return np.asarray(has_moved & (np.repeat(dof, [*map(len, calls.full)]) >= FEW))
 
 
 def _read(analysis: Analysis, columns: list[Column], name: Hashable, blank: Array) -> Variable:
@@ -163,6 +180,9 @@ def _table(
     is_same = everywhere(found.is_same & shows_error & ~variable.weights.exact[own], False)
     analysis.report.add(
         layout.placed("no-interval/function", has_failed, keys),
+        layout.placed(
+            "dropped-replicates/function", everywhere(found.is_partial & shows_error, False), keys
+        ),
         layout.placed("no-width/replicates", is_same, keys),
         *of_empty_groups(mean.Mean(variable)),
     )
@@ -226,6 +246,8 @@ def estimate_with(
         _read(opened.asking(total.Total), columns, label, blank)  # reports what a sum leaves out
 
     found, dof = _replicated(varied, calls), varied.dof
+    if varied.is_given and found.is_same.any():
+        found = found._replace(is_same=found.is_same & ~_is_controlled(variable, calls, dof))
     shows_none = _check_means(variable, values)
     if Trait.ASSUMED_ORDER in rows.sample.scheme.traits:
         unordered = _replicated(vary(analysis, weighted, matrix, trusts=False), calls)

@@ -56,6 +56,18 @@ class _Group(NamedTuple):
             value, getattr(function, "__name__", "value").replace("<lambda>", "value")
         )
 
+    def call_if_defined(
+        self, function: Function, weight: Array, on: str, otherwise: pd.Series
+    ) -> pd.Series:
+        """A survey's own replicate may leave nothing to divide by, which ``np.average`` raises."""
+        try:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return self.call(function, weight, on)
+        except SyssampError as error:
+            if isinstance(error.__cause__, ZeroDivisionError) or not weight[self.places].any():
+                return otherwise
+            raise
+
 
 @dataclass(frozen=True)
 class Calls:
@@ -84,7 +96,10 @@ class Calls:
         """What it gives under other weights, in the places of ``estimate``."""
         found = []
         for group, full in zip(self.groups, self.full, strict=True):
-            value = group.call(self.function, weight, on)
+            if weight[group.places].min() > 0:
+                value = group.call(self.function, weight, on)
+            else:
+                value = group.call_if_defined(self.function, weight, on, full * np.nan)
             found.append(value if value.index.equals(full.index) else value.reindex(full.index))
         return np.concatenate([each.to_numpy() for each in found])
 

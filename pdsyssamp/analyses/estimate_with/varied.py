@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.replicates import open_replicates, replicate_factors
+from pdsyssamp.variance.other_weights import OtherWeights
+from pdsyssamp.variance.rank import replicated_dof
 from pdsyssamp.variance.replicates import Signs, replicate_dof
 from pdsyssamp.weighting.parts import PartWeights
 from pdsyssamp.weighting.weights import Weights
@@ -19,12 +21,19 @@ from pdsyssamp.weighting.weights import Weights
 
 class Varied(NamedTuple):
     weights: Callable[[int], Array]  # from a replicate's number
-    count: int  # type: ignore[assignment]
+    scale: Array  # by replicate: the factor on its squared difference
     dof: Array  # by domain
+    is_given: bool = False  # whether a survey came with the replicates
+
+
+_Share = tuple[Varied, Array, Array]  # of one part: the rows that it varies, and their places
 
 
 def _of_one_sample(analysis: Analysis, weights: Weights, signs: Signs, trusts: bool) -> Varied:
     sample = weights.rows.sample
+    if sample.replicates is not None:
+        given = OtherWeights(weights.rows, slice(None)).weights
+        return Varied(given, sample.replicates.record.scale, replicated_dof(weights.rows), True)
     is_unordered = not trusts and Trait.ASSUMED_ORDER in sample.scheme.traits
     replicates = open_replicates(analysis, sample, signs, is_unordered=is_unordered)
     of_step = cache(lambda step: signs.take(sample.strata.total))
@@ -33,34 +42,42 @@ def _of_one_sample(analysis: Analysis, weights: Weights, signs: Signs, trusts: b
         factors = replicate_factors(analysis, replicates, number)
         return weights.varied(factors, lambda step: of_step(step)(number))
 
-    return Varied(varied, signs.count, replicate_dof(weights.rows, weights.spare, signs.count))
+    dof = replicate_dof(weights.rows, weights.spare, signs.count)
+    return Varied(varied, np.full(signs.count, 4 / signs.count), dof)
 
 
 def _of_parts(analysis: Analysis, weights: PartWeights, matrix: Array, trusts: bool) -> Varied:
     """A domain within one part gets the replicates that the part has alone.
 
     Those would vary all parts alike. So for a domain across parts, they take signs in turn, as the
-    strata of one sample do.
+    strata of one sample do. A part that came with replicates adds those, and alone varies there.
     """
     blocks, in_turn = analysis.of_blocks(), Signs(matrix)
     dof = replicate_dof(weights.rows, weights.spare_by_domain, len(matrix))
-    found = []
+    built: list[_Share] = []
+    given: list[_Share] = []
+    dofs = []
     for piece in weights.pieces:
         is_shared = weights.owners.counts[piece.domains] > 1
         for signs, domains in ((Signs(matrix), ~is_shared), (in_turn, is_shared)):
             if domains.any():
                 own = _of_one_sample(blocks[piece.block], piece.weights, signs, trusts)
                 rows = domains[piece.weights.rows.domains.ids]
-                found.append((own.weights, rows, piece.rows[rows]))
+                (given if own.is_given else built).append((own, rows, piece.rows[rows]))
                 dof[piece.domains[~is_shared]] = own.dof[~is_shared]
+        dofs.append(own.dof)
+    if given:
+        dof = np.minimum(dof, weights.owners.sum(weights.by_cell(dofs, ())))
+    sets = [x for x in (built, *([each] for each in given)) if x]
+    runs = Segments([len(each[0][0].scale) for each in sets])
 
     def varied(number: int) -> Array:
-        whole = np.empty(weights.rows.domains.total)
-        for own, rows, places in found:
-            whole[places] = own(number)[rows]
+        whole, run = np.array(weights.rows.weight), runs.ids[number]
+        for own, rows, places in sets[run]:
+            whole[places] = own.weights(number - runs.starts[run])[rows]
         return whole
 
-    return Varied(varied, len(matrix), dof)
+    return Varied(varied, np.concatenate([each[0][0].scale for each in sets]), dof, bool(given))
 
 
 def vary(analysis: Analysis, weights: Weights, matrix: Array, *, trusts: bool = True) -> Varied:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from pdsyssamp.analyses.regress.fitting import Fitted
+from pdsyssamp.analyses.regress.refitting import shifts
 from pdsyssamp.analyses.regress.terms import Terms
 from pdsyssamp.core.segments import Array
 from pdsyssamp.diagnostics.doubts import FEW, Doubt
@@ -18,19 +21,20 @@ from pdsyssamp.estimation.linearisation import SLIGHT_LEVERAGE, Linearisation
 from pdsyssamp.estimation.reporting import of_doubts
 from pdsyssamp.estimation.result import Result, joined
 from pdsyssamp.estimation.statistics.base import Statistic
-from pdsyssamp.estimation.summed import Summed
 from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.findings import Finding
 from pdsyssamp.variance.coefficients import (
     Leverage,
     Pull,
-    model_dof,
     of_coefficient,
     without_own_leverage,
 )
 from pdsyssamp.variance.covariance import Uncertainty, variances
+from pdsyssamp.variance.dof import of_model
 from pdsyssamp.variance.formulas import Formula
+from pdsyssamp.variance.joint import residual_dof
 from pdsyssamp.variance.method import Scored, VarianceMethod
+from pdsyssamp.variance.other_weights import OtherWeights
 from pdsyssamp.variance.scores import Scores
 from pdsyssamp.variance.stages import wild_weights
 from pdsyssamp.weighting.parts import PartWeights
@@ -43,13 +47,20 @@ class _Coefficient(Statistic):
 
     estimate: float
     residual: Array  # the score without the weight
+    refit: Callable[[Array], Array]  # from other weights to how far they move every coefficient
+    place: int  # among those
+
+    def _shift(self, other: OtherWeights) -> Array:
+        return other.each(self.refit)[:, [self.place]]
 
     def score(self) -> Scored:
         rows = self.variable.rows
         values = rows.weight * self.residual
         squares = rows.domains.dot(values, self.residual)
         scale = rows.domain_weight / rows.domains.total  # the fit's weights have a mean of 1
-        return Scored(np.array([self.estimate]), Scores(rows, values), scale, squares)
+        return Scored(
+            np.array([self.estimate]), Scores(rows, values), scale, squares, shift=self._shift
+        )
 
 
 @dataclass(frozen=True)
@@ -68,21 +79,25 @@ class _WithPull(Linearisation):
             restored = replace(scored.scores, values=scored.scores.values * self.factor)
             scored = scored._replace(scores=restored)
         formula = without_own_leverage(self.formula)
+        formula = formula if scored.needs_skewness else formula.without_skewness()
         adjusted = Linearisation(self.weights, formula).adjusted(scored)
         return variances(adjusted, formula, is_tame=self.is_tame)
 
 
-def _method(variable: Variable, family: str, pull: Pull, *, is_tame: bool) -> VarianceMethod:
-    def of(weights: Weights, formula: Formula, rows: Array | slice) -> VarianceMethod:
-        if family == "binomial":  # the logit already moves a share's limits away from its rare side
-            formula = formula.without_skewness()
+def _method(variable: Variable, pull: Pull, *, is_tame: bool) -> VarianceMethod:
+    def of(weights: Weights, formula: Formula, rows: Array | slice) -> Linearisation:
         factor = pull.factor[rows] if isinstance(pull.factor, np.ndarray) else pull.factor
         return _WithPull(weights, formula, factor, is_tame)
 
-    weights, formula = variable.weights, variable.analysis.formula
-    if isinstance(weights, PartWeights):
-        return Summed.of(weights, formula, lambda piece, own: of(piece.weights, own, piece.rows))
-    return of(weights, formula, slice(None))
+    return variable.analysis.variance_method(variable.weights, of)
+
+
+def _model_dof(variable: Variable, terms: int) -> float | None:
+    """The degrees of freedom of every coefficient; None where ``auto`` gives each its own."""
+    formula = variable.analysis.formula
+    if not formula.is_auto:
+        return residual_dof(variable.model_dof, formula, terms, "term")
+    return of_model(variable.model_dof, terms) if variable.has_replicates else None
 
 
 def _is_tame(weights: Weights) -> bool:
@@ -96,20 +111,26 @@ def coefficients(variable: Variable, terms: Terms, fitted: Fitted, family: str) 
     rows, weights, y = variable.rows, variable.weights, terms.outcome
     formula = variable.analysis.formula
     leverage = Leverage(rows, fitted.columns, fitted.information, fitted.inverse, formula)
-    named_dof = model_dof(rows, formula, len(fitted.coefficients))
+    model_dof = _model_dof(variable, len(fitted.coefficients))
+    refit = partial(shifts, fitted, y, family)
     is_tame = _is_tame(weights)
     is_rare = differing(rows, y, rows.weight) < FEW
     is_fitted = np.abs(fitted.residuals).max() <= 1e-9 * np.ptp(y) + 1e-13 * abs(y[0])
     results, unseen, thin, is_untested = [], [], [], []
     findings: list[Finding | None] = []
-    for name, value, influence in zip(
-        terms.names, fitted.coefficients, fitted.influence, strict=True
-    ):
+    for place, (name, influence) in enumerate(zip(terms.names, fitted.influence, strict=True)):
         pull = leverage.pull(influence)
-        statistic = _Coefficient(variable, estimate=value, residual=fitted.residuals * influence)
-        method = _method(variable, family, pull, is_tame=is_tame)
-        scored = statistic.score()
-        uncertainty = of_coefficient(method.variances(scored), pull, named_dof)
+        statistic = _Coefficient(
+            variable,
+            estimate=fitted.coefficients[place],
+            residual=fitted.residuals * influence,
+            refit=refit,
+            place=place,
+        )
+        method = _method(variable, pull, is_tame=is_tame)
+        # The logit already moves a share's limits away from its rare side.
+        scored = statistic.score()._replace(needs_skewness=family != "binomial")
+        uncertainty = of_coefficient(method.variances(scored), pull, model_dof, formula)
         estimates = set_limits(statistic, scored, uncertainty)
         doubts = find_doubts(estimates, method)
         by_chance = ~np.asarray(estimates.uncertainty.fixed)

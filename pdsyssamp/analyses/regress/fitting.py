@@ -16,8 +16,8 @@ from pdsyssamp.core.segments import Array
 
 FAMILIES = ("gaussian", "binomial", "poisson")
 _COLLINEAR = 1e-7  # of a term's length: less than this beyond the others is nothing, as in R
-_MOST_STEPS = 100
-_MOST_HALVINGS = 50  # of one step, after which it is lost in rounding
+MOST_STEPS = 100
+MOST_HALVINGS = 50  # of one step, after which it is lost in rounding
 _SETTLED = 1e-12  # of the outcome's sum: a step that gains less deviance is the last
 _STILL_MOVING = 0.01  # on the scale of the link; a separated row moves by about 1 at every step
 
@@ -90,7 +90,7 @@ def _check_outcome(terms: Terms, family: str) -> None:
         )
 
 
-def _moments(linear: Array, family: str) -> tuple[Array, Array]:
+def moments(linear: Array, family: str) -> tuple[Array, Array]:
     """The mean and the variance that the model gives each row."""
     from scipy.special import expit
 
@@ -98,7 +98,7 @@ def _moments(linear: Array, family: str) -> tuple[Array, Array]:
     return mean, mean * expit(-linear) if family == "binomial" else mean
 
 
-def _loss(y: Array, linear: Array, weight: Array, family: str) -> float:
+def loss(y: Array, linear: Array, weight: Array, family: str) -> float:
     """The negative log-likelihood, apart from a constant."""
     cumulant = np.logaddexp(0, linear) if family == "binomial" else np.exp(linear)
     return float(weight @ (cumulant - y * linear))
@@ -113,10 +113,10 @@ def _by_newton(y: Array, columns: Array, weight: Array, family: str) -> Array:
     start = np.log(average / (1 - average) if family == "binomial" else average)
     found: Array = columns @ weight * start
     linear = found @ columns
-    loss = _loss(y, linear, weight, family)
+    before = loss(y, linear, weight, family)
     least = _SETTLED * (weight @ y)
-    for _ in range(_MOST_STEPS):
-        mean, variance = _moments(linear, family)
+    for _ in range(MOST_STEPS):
+        mean, variance = moments(linear, family)
         slope = columns @ (weight * (y - mean))
         try:
             step = np.linalg.solve((columns * (weight * variance)) @ columns.T, slope)
@@ -124,14 +124,14 @@ def _by_newton(y: Array, columns: Array, weight: Array, family: str) -> Array:
             break
         if abs(step @ slope) <= least:
             return np.asarray(found + step)
-        for _ in range(_MOST_HALVINGS):  # far from the maximum, a whole step can overshoot
+        for _ in range(MOST_HALVINGS):  # far from the maximum, a whole step can overshoot
             linear = (found + step) @ columns
-            if (after := _loss(y, linear, weight, family)) <= loss + _SETTLED * abs(loss):
+            if (after := loss(y, linear, weight, family)) <= before + _SETTLED * abs(before):
                 break
             step /= 2
         else:
             break
-        found, loss = found + step, after
+        found, before = found + step, after
     return found
 
 
@@ -145,7 +145,7 @@ def _refuse_unsettled(terms: Terms, fitted: Fitted, weight: Array) -> None:
     is_certain = np.abs(fitted.residuals) < 1e-3 * terms.outcome.mean()
     if not (is_moving.any() and is_certain[is_moving].all()):
         raise SyssampError(
-            f"The fit does not converge in {_MOST_STEPS} steps. Look for extreme values in the "
+            f"The fit does not converge in {MOST_STEPS} steps. Look for extreme values in the "
             "outcome and the terms, take logarithms of very skewed terms, or use fewer terms."
         )
     reach = np.abs(fitted.back @ step) * np.ptp(terms.columns, axis=1)
@@ -170,7 +170,7 @@ def fit(terms: Terms, weight: Array, family: str) -> Fitted:
         return Fitted(back @ found, y - found @ columns, weight, columns, np.eye(len(found)), back)
     with np.errstate(all="ignore"):
         found = _by_newton(y, columns, weight, family)
-        mean, variance = _moments(found @ columns, family)
+        mean, variance = moments(found @ columns, family)
         information = weight * variance
         try:
             inverse = np.linalg.inv((columns * information) @ columns.T)

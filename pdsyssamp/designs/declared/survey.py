@@ -19,7 +19,7 @@ from pdsyssamp.designs.declared.weights import ABOUT_ONE, far_from_size, sums_fa
 from pdsyssamp.designs.fields import REAL, WHOLE
 from pdsyssamp.designs.pattern import Pattern
 from pdsyssamp.findings import Finding
-from pdsyssamp.stored.columns import CLUSTER_SLOTS, Rows
+from pdsyssamp.stored.columns import CLUSTER_SLOTS, REPLICATE_CHECK, Rows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,11 +44,13 @@ class Survey(Scheme):
 
     @property
     def traits(self) -> Trait:
-        return Trait.LINE | Trait.UNORDERED
+        traits = Trait.LINE | Trait.UNORDERED
+        return traits if self.replication is None else traits | Trait.REPLICATE_WEIGHTS
 
     @property
     def value_columns(self) -> tuple[str, ...]:
         columns = super().value_columns
+        columns += () if self.replication is None else (REPLICATE_CHECK,)
         return (*columns, CLUSTER_SLOTS) if self.padded else columns
 
     @property
@@ -149,4 +151,5 @@ class Survey(Scheme):
             self.f is None or (self.N is not None and self.f <= 1),
             not (self.unweighted and self.N is not None),
             not (self.padded and self.stage is None),
+            self.replication is None or (len(self.additions) == 1 and self.numbering is None),
         )

@@ -68,6 +68,11 @@ def _require_supported(scheme: Scheme, *, has_size: bool) -> None:
             "the sample as it was drawn, and calibrate the result. guided() always calibrates, so "
             "draw clusters with pps()."
         )
+    if scheme.replication is not None:
+        raise SyssampError(
+            "subsample() does not take a survey with replicate weights. To keep all the members of "
+            "each row, merge with their listing first, and call as_survey() on the result."
+        )
     if Trait.LINE not in scheme.traits:
         raise SyssampError(
             f"subsample needs a first stage along a line, and this is a {scheme.KIND} sample. "

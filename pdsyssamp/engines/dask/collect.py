@@ -20,7 +20,7 @@ from pdsyssamp.engines.dask.narrowing import meta_of
 from pdsyssamp.expressions import labels_read
 from pdsyssamp.findings import Finding, Report
 from pdsyssamp.sample.parts import read_whole
-from pdsyssamp.stored.columns import BASE_WEIGHT, stored_labels
+from pdsyssamp.stored.columns import BASE_WEIGHT, REPLICATE_CHECK, stored_labels
 from pdsyssamp.stored.read import require_columns
 
 _WAY_OUT = (
@@ -65,7 +65,8 @@ def _narrowed(frame: dd.DataFrame, needed: list[Any]) -> dd.DataFrame:
     columns = frame.columns
     if columns.nlevels > 1 or not all(isinstance(x, Hashable) and x in columns for x in needed):
         return frame
-    if BASE_WEIGHT in stored_labels(columns):  # only its rows can tell what it was calibrated on
+    # Only its rows can tell what it was calibrated on, or where its replicate weights are.
+    if {BASE_WEIGHT, REPLICATE_CHECK} & stored_labels(columns).keys():
         return frame
     wanted = {*needed, *stored_labels(columns).values()}
     narrow: dd.DataFrame = frame[[label for label in columns if label in wanted]]

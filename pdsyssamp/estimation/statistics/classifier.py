@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.designs.base import Trait
 from pdsyssamp.diagnostics.doubts import Doubt, Doubts
 from pdsyssamp.diagnostics.thin import may_hide_marked_rows
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.estimation.statistics.ratio import Ratio
 from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.other_weights import OtherWeights
 from pdsyssamp.variance.scores import DomainRows, Scores
 
 
@@ -57,7 +59,22 @@ def _to_f1(jaccard: Array) -> Array:
 def as_f1(jaccard: Scored) -> Scored:
     """F1 is 2J / (1 + J), where J is the hits over the rows of the class in truth or prediction."""
     scale = jaccard.scale * (1 + jaccard.estimate) ** 2 / 2
-    return jaccard._replace(estimate=_to_f1(jaccard.estimate), scale=scale, value=None)
+    f1 = _to_f1(jaccard.estimate)
+
+    def shift(other: OtherWeights) -> Array:
+        return np.asarray(_to_f1(jaccard.estimate + jaccard.shifts(other)) - f1)
+
+    return jaccard._replace(estimate=f1, scale=scale, value=None, shift=shift)
+
+
+@dataclass(kw_only=True)
+class _Given(Statistic):
+    """A statistic whose scores are known already."""
+
+    scored: Scored
+
+    def score(self) -> Scored:
+        return self.scored
 
 
 @dataclass(kw_only=True)
@@ -66,6 +83,11 @@ class F1(HitRate):
 
     precision: Estimates | None = None
     recall: Estimates | None = None
+
+    def helper(self) -> Statistic | None:
+        """Replicates give F1 a variance of its own, which is only about that of J, mapped."""
+        variable = self.variable
+        return _Given(variable, scored=as_f1(self.score())) if variable.has_replicates else None
 
     def _through_parts(self) -> Array:
         """A lower limit from those of precision and recall, whose errors are added in squares.
@@ -88,6 +110,7 @@ class F1(HitRate):
         if is_uneven.any():
             low = np.where(is_uneven, np.minimum(low, self._through_parts()), low)
         variance = own.variance * 4 / (1 + own.estimate) ** 4
+        variance = variance if own.helper is None else own.helper.variance
         return replace(own, estimate=_to_f1(own.estimate), variance=variance, limits=(low, high))
 
 
@@ -102,6 +125,7 @@ class Sum:
         self._rows, self._values = rows, np.zeros(rows.domains.total)
         self._estimate, self.count = np.zeros((2, len(rows.domains)))
         self._scale = rows.domain_weight
+        self._parts: list[tuple[Scored, int]] = []
 
     def add(self, part: Scored, sign: int = 1) -> Sum:
         has_value = ~np.isnan(part.estimate)
@@ -110,6 +134,8 @@ class Sum:
         self._estimate += sign * np.nan_to_num(part.estimate)
         self._scale = np.fmin(self._scale, part.scale)
         self.count += has_value
+        if Trait.REPLICATE_WEIGHTS in self._rows.sample.scheme.traits:  # or else they are let go
+            self._parts.append((part, sign))
         return self
 
     def over(self, divisor: Array) -> Scored:
@@ -118,7 +144,15 @@ class Sum:
         values = self._values * rows.domains.expand(self._scale)
         squares = rows.domains.dot(values, values / rows.weight)
         scores, scale = Scores(rows, values), self._scale * divisor
-        return Scored(self._estimate / divisor, scores, scale, squares, needs_skewness=False)
+
+        def shift(other: OtherWeights) -> Array:
+            each = (
+                np.where(np.isnan(x.estimate), 0, sign * x.shifts(other)) for x, sign in self._parts
+            )
+            return np.asarray(sum(each) / divisor)
+
+        estimate = self._estimate / divisor
+        return Scored(estimate, scores, scale, squares, needs_skewness=False, shift=shift)
 
     def mean(self) -> Scored:
         return self.over(np.where(self.count > 0, self.count, np.nan))
@@ -131,16 +165,12 @@ def limits_or_range(f1: Estimates) -> Array:
 
 
 @dataclass(kw_only=True)
-class MacroF1(Statistic):
+class MacroF1(_Given):
     """The mean of the classes' F1. Its scores would give far too short limits for a rare class."""
 
     NAME = "macro_f1"
 
-    scored: Scored
     of_classes: Array  # the means of their limits, with shape (2, domains)
-
-    def score(self) -> Scored:
-        return self.scored
 
     def limits(self, estimates: Estimates) -> Estimates:
         low, high = np.where(np.isnan(estimates.limits), np.nan, self.of_classes)

@@ -16,8 +16,14 @@ from pdsyssamp.estimation.analysis import Request
 from pdsyssamp.estimation.intervals import either
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics.base import Statistic
-from pdsyssamp.estimation.statistics.spread import Deviations, has_few_deviations, with_tail_dof
+from pdsyssamp.estimation.statistics.spread import (
+    Deviations,
+    about_own_mean,
+    has_few_deviations,
+    with_tail_dof,
+)
 from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.other_weights import OtherWeights
 from pdsyssamp.variance.scores import restoring
 
 _PERFECT = 1 - 1e-14  # rounding keeps the correlation of a straight line from being exactly 1
@@ -77,6 +83,12 @@ class Correlation(Statistic):
         of_means = size + (units.dot(share, a) ** 2 + units.dot(share, apart) ** 2) / size
         return np.asarray(np.maximum(leverage, np.repeat(of_means, units.counts)))
 
+    def _shift(self, other: OtherWeights) -> Array:
+        a, b, r = self._standard
+        of_a, of_b, aa, bb, ab = other.means(self.variable.rows, a, b, a * a, b * b, a * b)
+        spread = np.sqrt(about_own_mean(of_a, aa)) * np.sqrt(about_own_mean(of_b, bb))
+        return np.asarray((divide(ab - of_a * of_b, spread, np.nan) - r) * (np.abs(r) != 1))
+
     def score(self) -> Scored:
         """The score is w·(ab - r(a² + b²)/2), over Σw, for the standardised columns a and b."""
         rows, (a, b, r) = self.variable.rows, self._standard
@@ -87,7 +99,7 @@ class Correlation(Statistic):
         if self.restores or some is not None:
             values = scored.scores.values * restoring(self._leverage() * (self.restores or some))
             scored = scored._replace(scores=replace(scored.scores, values=values))
-        return scored._replace(needs_skewness=False, is_curved=True)
+        return scored._replace(needs_skewness=False, is_curved=True, shift=self._shift)
 
     def helper(self) -> Statistic | None:
         is_wanted = self.variable.analysis.formula.behind_limits().corrections.pair_leverage

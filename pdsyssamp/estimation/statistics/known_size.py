@@ -42,6 +42,8 @@ def _frame_size(variable: Variable) -> int:
     sample = variable.sample
     name = request.estimator
     size = sample.scheme.population
+    if variable.has_replicates:
+        raise SyssampError(f"estimator={name!r} does not go with replicate weights. Leave it out.")
     if sample.scheme.additions:
         kind = "calibrated" if sample.clusters is None else "cluster"
         raise SyssampError(f"estimator={name!r} is not offered for a {kind} sample. Leave it out.")

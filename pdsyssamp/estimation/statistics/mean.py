@@ -26,6 +26,7 @@ def scored(rows: DomainRows, y: Array, is_share: Array | bool = False) -> Scored
         scale=rows.domain_weight,
         squares=squares,
         value=lambda weight: domains.dot(weight, y) / domains.sum(weight),
+        shift=lambda other: other.means(rows, rows.centred(y)[0])[0],
     )
 
 

@@ -23,6 +23,7 @@ from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.expressions import read_column
 from pdsyssamp.findings import Finding
 from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.other_weights import OtherWeights, quotient
 from pdsyssamp.variance.scores import DomainRows, Scores
 
 _BATCH = 2**20  # shares that are worked out together; each takes about 300 bytes meanwhile
@@ -66,10 +67,43 @@ def scored(rows: DomainRows, codes: Array, count: int) -> Scored:
         sums = sums.reshape(count + 1, len(domains))
         return np.asarray(sums[1:] / sums.sum(axis=0))  # a domain's only category has exactly 1
 
+    def shift(other: OtherWeights) -> Array:
+        (sums,) = other.sums(1, codes=codes + 1, count=count + 1)
+        return np.asarray(quotient(sums[:, 1:], sums.sum(axis=1, keepdims=True), size) - share)
+
     share, size = value(rows.weight), rows.domain_weight
     weights = Scores(rows, np.asarray(rows.weight), is_share=True)
     squares = size * share * (1 - share)
-    return Scored(share, weights, size, squares, value, needs_skewness=False, codes=codes)
+    return Scored(
+        share, weights, size, squares, value, needs_skewness=False, codes=codes, shift=shift
+    )
+
+
+def of_table(rows: DomainRows, codes: Array, count: int) -> list[Scored]:
+    """A crosstab's shares within the domains, and the domains' sizes.
+
+    A test takes a cell's share of the whole to be linear in those two. Their shifts are scaled so
+    that this is exact, also in a replicate that leaves a domain no weight.
+    """
+    shares, sizes = scored(rows, codes, count), total.scored(rows, np.ones(len(codes)))
+    size = sizes.estimate
+
+    def cells(other: OtherWeights) -> tuple[Array, Array]:
+        (sums,) = other.sums(1, codes=codes, count=count)
+        whole = sums.sum(axis=(1, 2), keepdims=True)
+        return sums, quotient(np.array(size.sum()), whole, size.sum())
+
+    def of_shares(other: OtherWeights) -> Array:
+        sums, factor = cells(other)
+        return np.asarray(
+            (sums - shares.estimate * sums.sum(axis=1, keepdims=True)) / size * factor
+        )
+
+    def of_sizes(other: OtherWeights) -> Array:
+        sums, factor = cells(other)
+        return np.asarray((sums.sum(axis=1) - size) * factor[:, 0])
+
+    return [shares._replace(shift=of_shares), sizes._replace(shift=of_sizes)]
 
 
 def _checked(

@@ -15,12 +15,13 @@ from pdsyssamp.estimation.analysis import Request
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.other_weights import OtherWeights, quotient
 from pdsyssamp.variance.scores import DomainRows
 
 
 def _is_rare(rows: DomainRows, y: Array, x: Array, counted: Array) -> Array:
-    quotient = np.divide(y, x, out=np.full(len(y), np.inf), where=x != 0)
-    return np.asarray(differing(rows, coarse(quotient), rows.weight * counted) < FEW)
+    ratios = np.divide(y, x, out=np.full(len(y), np.inf), where=x != 0)
+    return np.asarray(differing(rows, coarse(ratios), rows.weight * counted) < FEW)
 
 
 class Ratio(Statistic):
@@ -73,12 +74,18 @@ class Ratio(Statistic):
             total = domains.dot(weight, x)
             return np.where(np.abs(total) > 1e-14 * domains.dot(weight, np.abs(x)), total, np.nan)
 
+        def shift(other: OtherWeights) -> Array:
+            top, bottom = other.sums(residual, x)
+            size = np.where(np.isnan(scale), np.nan, domains.dot(rows.weight, np.abs(x)))
+            return quotient(top, bottom, size)
+
         scale = below(rows.weight)
         residual = y - domains.expand(np.nan_to_num(domains.dot(rows.weight, y) / scale)) * x
         own = Scored.of(rows, lambda w: domains.dot(w, y) / below(w), residual, scale)
         counts_all = not self.variable.corrections.ratio_dof or self._counted.all()
         counted = None if counts_all else self._counted
-        return own._replace(scores=replace(own.scores, counted=counted, is_share=self._is_share))
+        scores = replace(own.scores, counted=counted, is_share=self._is_share)
+        return own._replace(scores=scores, shift=shift)
 
     def limits(self, estimates: Estimates) -> Estimates:
         estimates = estimates.with_wilson(self._is_share, self._effective_rows)

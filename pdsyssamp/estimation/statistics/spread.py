@@ -17,6 +17,7 @@ from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.estimation.statistics.base import Statistic
 from pdsyssamp.variance.dof import of_moments
 from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.other_weights import OtherWeights
 from pdsyssamp.variance.scores import DomainRows
 
 # Where the squared deviations are worth fewer equal ones than this, most misses are to be found.
@@ -35,6 +36,12 @@ class Deviations(NamedTuple):
         mean_square = domains.dot(weight, e, e) / domains.sum(weight)
         e *= domains.expand(divide(1, np.sqrt(mean_square)))
         return Deviations(e, mean_square)
+
+
+def about_own_mean(mean: Array, mean_square: Array) -> Array:
+    """A mean square about the mean, from that about 0. What is left of rounding becomes 0."""
+    left = mean_square - mean**2
+    return np.where(np.abs(left) <= 1e-13 * mean**2, 0, left)
 
 
 def has_few_deviations(rows: DomainRows, standard: Array) -> Array:
@@ -92,9 +99,13 @@ class Variance(Statistic):
         def value(weight: Array) -> Array:
             return self._of_mean_square(Deviations.of(rows, y, weight).mean_square)
 
+        def shift(other: OtherWeights) -> Array:
+            relative = about_own_mean(*other.means(rows, standard, standard * standard))
+            return np.asarray(self._of_mean_square(mean_square * relative) - estimate)
+
         scale = divide(rows.domain_weight, self.POWER * estimate, 1.0)
         scored = Scored.of(rows, value, residual, scale, estimate)
-        return scored._replace(needs_skewness=False, is_curved=True)
+        return scored._replace(needs_skewness=False, is_curved=True, shift=shift)
 
     def helper(self) -> Statistic | None:
         return _Centre(self.variable) if self.variable.corrections.spread_limits else None

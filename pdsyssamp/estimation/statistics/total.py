@@ -29,7 +29,9 @@ def scored(rows: DomainRows, y: Array, is_share: Array | bool = False) -> Scored
     def value(weight: Array) -> Array:
         return rows.domains.dot(weight, y)
 
-    return Scored(value(rows.weight), scores, np.ones(len(rows.domains)), means.squares, value)
+    totals = value(rows.weight)
+    own = Scored(totals, scores, np.ones(len(rows.domains)), means.squares, value)
+    return own._replace(shift=lambda other: other.sums(y)[0] - totals)
 
 
 def _is_rare(weights: Weights, values: Array, weight: Array) -> Array:

@@ -176,6 +176,43 @@ ENTRIES = (
         """,
     ),
     Entry(
+        "replicate-weights",
+        DesignWarning,
+        "A survey's replicate weights go unused, or do not fit its main weight.",
+        {
+            "": Text(
+                "{count} numbered columns look like replicate weights, which are not used",
+                "the intervals may be wrong",
+                "Pass replicates={prefix:label}, with the method= or scale= of the survey's guide.",
+            ),
+            "unlike": Text(
+                "the replicates do not vary about {column}, and average {ratio:.3g} times it",
+                "the intervals may be far too wide",
+                "Name the replicates that belong to this weight, on its scale.",
+            ),
+            "zero": Text(
+                "{column} is 0 in {rows:#row} whose replicate weights are not",
+                "those are left out of the replicates too",
+                "If that is meant, set their replicate weights to 0.",
+            ),
+        },
+        """
+        Many public files withhold their strata and clusters, and give columns of replicate weights
+        in their place. The main weight alone gives the right estimates, but standard errors that
+        miss the clusters and the agency's adjustments, and are mostly too small. `as_survey` warns
+        if it gets neither `replicates` nor `cluster`, and 16 or more numbered columns vary about
+        the weight. If they are something else, drop or rename them.
+
+        Each replicate's estimate is compared with that of the main weight, so any steady difference
+        between the two counts as sampling error. A file may have several sets, such as one for
+        people and one for households: take both from the same. If the guide says to divide the
+        weights by some number, divide the replicates too.
+
+        A row whose main weight is 0 is in no estimate, and so in no replicate. R would count it
+        there, and give another standard error.
+        """,
+    ),
+    Entry(
         "uncovered-rows",
         DesignWarning,
         "Part of the population has no rows in the sample to stand for it.",

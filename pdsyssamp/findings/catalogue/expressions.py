@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pdsyssamp.findings.catalogue.entry import Entry, Text
 from pdsyssamp.findings.classes import MissingDataWarning
+from pdsyssamp.findings.finding import Situation
 
 ENTRIES = (
     Entry(
@@ -14,8 +15,12 @@ ENTRIES = (
             "": Text(
                 "one side of {column} is blank in {rows:#row} that the other would settle",
                 "those are left out",
-                "For skipped questions, write {part}.fillna(False); for missing answers, pass "
-                "missing='reweight'.",
+                {
+                    Situation.REPLICATED: "For skipped questions, write {part}.fillna(False); for "
+                    "missing answers, pass missing='domain'.",
+                    Situation.ANY: "For skipped questions, write {part}.fillna(False); for missing "
+                    "answers, pass missing='reweight'.",
+                },
             )
         },
         """

@@ -6,11 +6,17 @@ from pdsyssamp.findings.catalogue.entry import Entry, Text
 from pdsyssamp.findings.classes import MissingDataWarning
 from pdsyssamp.findings.finding import Situation
 
-_SAY_WHY = "Pass missing='reweight' to make up for them, or missing='domain' to exclude them."
+_NOT_REWEIGHTED = "If they belong in it, fill them in; if not, pass missing='domain'."
+_SAY_WHY = {
+    Situation.REPLICATED: _NOT_REWEIGHTED,
+    Situation.ANY: "Pass missing='reweight' to make up for them, or missing='domain' to "
+    "exclude them.",
+}
 _LEFT_OUT = "the {stat} leaves rows out"
 _BIASED = "estimates may be biased"
 _AS_GUIDED = Situation.GUIDED | Situation.CALIBRATED  # then calibrate() needs no totals
 _DROP = {
+    Situation.REPLICATED: _NOT_REWEIGHTED,
     _AS_GUIDED: "If they did not answer, exclude them with calibrate(answered=).",
     Situation.CALIBRATED: "If they did not answer, add answered= to your calibrate() call.",
     Situation.ANY: "If they did not answer, drop those rows and pass missing='reweight'.",
@@ -49,6 +55,10 @@ ENTRIES = (
 
         A stratum that was taken whole has no sampling error, so with such gaps even its mean gets
         an interval without width. `missing="reweight"` gives it one.
+
+        A survey with replicate weights cannot be reweighted. Its mean times its count of all rows
+        is a total that takes the blank rows to be like the others, and `estimate_with` gives that
+        an interval.
         """,
     ),
     Entry(
@@ -62,14 +72,18 @@ ENTRIES = (
                 {
                     _AS_GUIDED: "Call calibrate(answered={complete}).",
                     Situation.CALIBRATED: "Add answered={complete} to your calibrate() call.",
+                    Situation.REPLICATED: _NOT_REWEIGHTED,
                     Situation.ANY: "Pass missing='reweight'.",
                 },
             ),
             "predicted": Text(
                 "{column} is blank more often where {model:label} is {name:label}",
                 "the metrics are biased",
-                "Get those labels, or call calibrate() on that prediction, with "
-                "answered={complete}.",
+                {
+                    Situation.REPLICATED: "Get those labels.",
+                    Situation.ANY: "Get those labels, or call calibrate() on that prediction, with "
+                    "answered={complete}.",
+                },
                 leads=True,
             ),
             "spread": Text(

@@ -209,6 +209,11 @@ ENTRIES = (
                 "the error from any other rows is unknown",
                 _WIDER_PART,
             ),
+            "replicates": Text(
+                "the replicate weights vary all rows of {column} alike, as in one cluster",
+                "there is no interval",
+                _WIDER_PART,
+            ),
             "exact-fit": Text(
                 "the model fits a lone row or cluster exactly",
                 "no error shows for {terms:labels}",
@@ -231,6 +236,36 @@ ENTRIES = (
         In `regress`, a level with one row or cluster is fitted exactly, so the limits of its term
         are NaN, or too short under a named formula. Merge rare levels, or drop the terms that name
         single clusters. In `estimate_with`, a replicate without a finite value leaves no interval.
+
+        A survey's replicate weights show no variation within one of its hidden clusters. So a group
+        that lies in one has no degrees of freedom, however many rows it has.
+        """,
+    ),
+    Entry(
+        "dropped-replicates",
+        SmallSampleWarning,
+        "An estimate is undefined under some of a survey's replicate weights.",
+        {
+            "": Text(
+                "{column} cannot be estimated in some replicates, which are left out",
+                "the interval may be too short",
+                _more_rows("Estimate for a larger part of the sample, or merge rare levels."),
+            ),
+            "function": Text(
+                "the function gave no finite {values:labels} in replicates that are left out",
+                "the interval may be too short",
+                _WIDER_PART,
+            ),
+        },
+        """
+        Half-samples, the jackknife and the bootstrap give some clusters a weight of 0 in each
+        replicate. A group that lies in a few clusters may then have no weight at all, and so no
+        mean. Likewise a denominator may sum to 0, or a model's level lose its rows or events.
+
+        Such a replicate is left out of that estimate's variance, and of no other's. The rest keep
+        their scale, as in R, so the variance lacks the very replicates that differ most. Totals and
+        counts are defined in every replicate. Merge small groups or levels, or report the figure as
+        a rough one.
         """,
     ),
     Entry(
@@ -249,7 +284,10 @@ ENTRIES = (
             "keyless": Text(
                 "{column} is blank, like the group's key",
                 "no group counts those rows",
-                "If they did not answer, pass missing='reweight'.",
+                {
+                    Situation.REPLICATED: "To leave them out, pass missing='domain'.",
+                    Situation.ANY: "If they did not answer, pass missing='reweight'.",
+                },
             ),
             "denominator": Text(
                 "the denominator of {column} sums to 0", "there is no ratio", _WIDER_PART

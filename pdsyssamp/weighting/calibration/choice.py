@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pdsyssamp.core.columns.spelling import as_text
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.designs.calibration import AMOUNT, CLASSES, FILLED, ROWS, Control
@@ -21,7 +22,6 @@ from pdsyssamp.weighting.calibration.matrix import Factor, as_matrix, independen
 from pdsyssamp.weighting.calibration.model import (
     Marker,
     Model,
-    as_text,
     commonest_first,
     read_control,
     with_gaps,

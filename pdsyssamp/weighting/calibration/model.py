@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pdsyssamp.core.columns import column, comma_hint, floats, group_codes
+from pdsyssamp.core.columns.spelling import as_text, label_spelt
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Scheme
@@ -40,15 +41,6 @@ _OF_DATES = (
 )
 _WEIGHT_ROUNDING = 1e-4
 _PRIME = 2**31 - 1
-
-
-def as_text(label: Hashable) -> str:
-    """A label or a level as a file would give it back."""
-    if isinstance(label, tuple):
-        return ",".join(map(as_text, label))
-    if isinstance(label, float) and label.is_integer():
-        return str(int(label))
-    return str(label).strip().removesuffix(" 00:00:00")
 
 
 def _with_blanks_marked(values: Array) -> Array:
@@ -156,17 +148,6 @@ class Model:
                 "columns."
             )
         return np.asarray(base * found.ratios)
-
-
-def label_spelt(frame: pd.DataFrame, text: str) -> Hashable:
-    """The label of a column or index level that a design stores as this text, or None."""
-    # One part of a nested header names a column whose other parts are empty.
-    labels = [label for label in (*frame.columns, *frame.index.names) if label is not None]
-    for spelling in (str, str.casefold):  # databases change case; the mark verifies the match
-        for label in labels:
-            if spelling(as_text(label)).rstrip(",") == spelling(text).rstrip(","):
-                return label
-    return None
 
 
 def _column(frame: pd.DataFrame, text: str, *, verbatim: bool = False) -> pd.Series:

@@ -1,0 +1,115 @@
+"""The variance method of a survey that has its own replicate weights.
+
+The variance is Σ cᵣ(θᵣ - θ)², for the estimate θ and the same under each replicate's weights. A
+replicate in which an estimate is undefined is left out of that one's sum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, batches
+from pdsyssamp.diagnostics.doubts import FEW
+from pdsyssamp.variance.covariance import Together, Uncertainty, skewness_of_differences
+from pdsyssamp.variance.formulas import Formula
+from pdsyssamp.variance.method import Scored
+from pdsyssamp.variance.other_weights import OtherWeights
+from pdsyssamp.variance.rank import replicated_dof
+from pdsyssamp.variance.scores import DomainRows
+from pdsyssamp.variance.stages import stages, wild_weights
+from pdsyssamp.weighting.weights import Weights
+
+_MOST_SHIFTS = 2**23  # that are held at a time
+# Of the variance of as many random rows. The agency's raking stops short of exact totals.
+_CONTROLLED = 1e-8
+
+
+@dataclass(frozen=True)
+class Replication:
+    """A ``VarianceMethod``, whose protocol documents the public methods."""
+
+    weights: Weights
+    formula: Formula
+
+    def _shifts(self, statistics: Sequence[Scored]) -> Iterator[list[Array]]:
+        """For some replicates at a time: each statistic's √cᵣ(θᵣ - θ)."""
+        rows = self.weights.rows
+        assert rows.sample.replicates is not None
+        root = np.sqrt(rows.sample.replicates.record.scale)
+        for some in batches(len(root), sum(x.estimate.size for x in statistics), _MOST_SHIFTS):
+            if not rows.domains.total:
+                yield [np.zeros((1, *x.estimate.shape)) for x in statistics]
+                return
+            with np.errstate(all="ignore"):
+                found = [x.shifts(OtherWeights(rows, some)) for x in statistics]
+                yield [(x.T * root[some])[..., root[some] > 0].T for x in found]
+
+    def _squares(self, scored: Scored, reference: int | None = None) -> tuple[Array, Array]:
+        """The variances, or those less a reference domain, and whether a replicate was left out."""
+        variance, kept, count = np.zeros(scored.estimate.shape), 0, 0
+        for (shifts,) in self._shifts([scored]):
+            apart = shifts if reference is None else shifts - shifts[..., [reference]]
+            is_defined = np.isfinite(apart)
+            variance += np.square(apart, where=is_defined, out=np.zeros_like(apart)).sum(axis=0)
+            kept, count = kept + is_defined.sum(axis=0), count + len(apart)
+        return np.where(kept > 0, variance, np.nan), np.asarray(kept < count)
+
+    def _dof(self, scored: Scored) -> Array:
+        rows, counted = self.weights.rows, scored.scores.counted
+        if counted is not None:
+            places, domains = rows.places[counted], rows.domains.keep(counted)
+            rows = DomainRows(rows.sample, places, domains, rows.weight[counted])
+        return replicated_dof(rows)
+
+    def _of_random_rows(self, scored: Scored) -> Array:
+        """About the variance that as many independent rows would give."""
+        rows, offset = self.weights.rows, scored.scores.offset
+        squares = scored.squares + (0 if offset is None else offset**2 * rows.domain_weight)
+        return np.asarray(squares * rows.domain_weight / rows.domains.counts / scored.scale**2)
+
+    def variances(self, scored: Scored) -> Uncertainty:
+        rows, scores, corrections = self.weights.rows, scored.scores, self.formula.corrections
+        variance, is_partial = self._squares(scored)
+        dof = self._dof(scored)
+        # Rows that all vary alike equal their own mean in every replicate. A total does vary.
+        if scores.offset is None:
+            variance = np.where((dof == 0) & (scores.held == 1), np.nan, variance)
+        # A few clusters may agree by chance. Many do only where the agency has fixed a total.
+        fixed = (variance < _CONTROLLED * self._of_random_rows(scored)) & (dof >= FEW) & ~is_partial
+        skewness = np.zeros(len(dof))
+        if scored.codes is None:
+            (stage,) = stages(scores, self.formula)
+            wild = wild_weights(rows, stage.series, stage.z)
+            if corrections.skewness and scored.needs_skewness and len(dof):
+                skewness = stage.skewness() * np.sign(scored.scale)
+        elif (wild := wild_weights(rows, rows.series)).any():
+            each = (scored.category(code).scores.values for code in range(len(variance)))
+            wild = np.array([wild_weights(rows, rows.series, z) for z in each])
+        if corrections.weight_dof and wild.any():
+            dof = np.where(wild, np.minimum(dof, rows.kish), dof)
+        dof, skewness, wild = (np.broadcast_to(x, variance.shape) for x in (dof, skewness, wild))
+        return Uncertainty(variance, dof, fixed, skewness, wild, fixed, is_partial=is_partial)
+
+    def differences(self, scored: Scored, own: Uncertainty, reference: int) -> Together:
+        variance = self._squares(scored, reference)[0]
+        skewness = np.zeros(variance.shape)
+        if scored.codes is None and self.formula.corrections.skewness:
+            factor = np.nan_to_num(1 / scored.scale, nan=1.0)
+            found = stages(scored.scores, self.formula)
+            skewness = skewness_of_differences(found, factor, reference, own.variance, variance)
+        return Together(variance, variance, skewness)
+
+    def covariance(self, statistics: Sequence[Scored]) -> Array:
+        size = sum(each.estimate.size for each in statistics)
+        matrix = np.zeros((size, size))
+        for found in self._shifts(statistics):
+            shifts = np.hstack([x.reshape(len(x), x[:1].size) for x in found])
+            shifts = np.where(np.isfinite(shifts), shifts, 0)
+            matrix += shifts.T @ shifts
+        return matrix
+
+    def without_order(self) -> None:
+        return None
