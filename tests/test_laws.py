@@ -101,7 +101,13 @@ SHARED = [
     for cell in CELLS
     if cell.calibrated and cell.missing == ("reweight" if cell.unfinished else MISSING[cell[:5]])
 ]
-OTHERS, CELLS = CELLS, CELLS + SHARED
+# An agency drew and calibrated these, and left nothing of that but replicate weights.
+REPLICATED = [
+    cell._replace(design="replicated")
+    for cell in CELLS
+    if cell.design == "linear" and cell.missing != "reweight" and not cell.waves
+]
+OTHERS, CELLS = CELLS, CELLS + SHARED + REPLICATED
 
 
 def some_cells(step, start):
@@ -110,7 +116,7 @@ def some_cells(step, start):
     Pass a step prime to 2 and 3.
     """
     cells = []
-    for group in (OTHERS, SHARED):
+    for group in (OTHERS, SHARED, REPLICATED):
         cells += group[start::step]
         for fields in [(0,), *combinations(range(1, len(Cell._fields)), 2)]:
             key = itemgetter(*fields)
@@ -163,8 +169,21 @@ def joined(*parts):
         return pdsyssamp.concat(dict(enumerate(parts)), name="week")
 
 
+def with_replicates(sample, is_jackknife):
+    rows = sample.assign(w=sample["syssamp_weight"]).syssamp.drop_design()
+    if not is_jackknife:
+        rows = rows.join(sample.syssamp.replicate_weights(40))
+        return rows.syssamp.as_survey("w", replicates="repweight_", method="sdr")
+    kept = ~pd.get_dummies(rows["village"], prefix="jk")
+    weights = kept.mul(rows["w"] * kept.shape[1] / (kept.shape[1] - 1), axis=0)
+    return rows.join(weights).syssamp.as_survey("w", replicates="jk_", method="jackknife")
+
+
 @cache
 def drawn(design, strata, clusters, waves, calibrated, seed=5):
+    if design == "replicated":
+        sample = drawn("linear", strata, clusters, waves, calibrated, seed)
+        return with_replicates(sample, is_jackknife=clusters and not calibrated)
     if design == "concat_like":
         return joined(*(drawn("linear", strata, False, False, False, x) for x in (5, 6, 7)))
     if design == "concat":
@@ -216,6 +235,13 @@ def sample_of(cell, **seed):
         is_done = (sample["syssamp_wave"] == 0) | (sample["syssamp_order"] % 2 == 0)
         sample = sample.assign(replies=sample["replies"] & is_done)
     return sample.assign(**sample[["y", "kind"]].where(sample["replies"], axis=0))
+
+
+def named(cell):
+    """A formula other than auto that suits the cell."""
+    if cell.design in ("survey", "concat", "replicated"):
+        return "srs"
+    return "matern" if cell.design == "grid" else "diff"
 
 
 def assert_agree(left, right, columns=NUMBERS, rtol=1e-7):
@@ -336,7 +362,7 @@ def separate_strata_are_independent(cell, sample, ask):
 
 
 def a_covariance_has_the_variances_on_its_diagonal(cell, sample, ask):
-    variance = {"grid": "matern", "survey": "srs", "concat": "srs"}.get(cell.design, "diff")
+    variance = named(cell)
     analysis = open_analysis(sample, read_request(missing=cell.missing), variance, "group")
     variable = read_variable(analysis, "y")
     scored = [each.scored(variable.rows, variable.y.values) for each in (mean, total)]
@@ -361,6 +387,7 @@ def replicates_agree_with_estimate(cell, sample, ask):
     # One sample's ratio is noisy, and that to the variance of five starts is mere noise.
     if cell.design != "repeated" or cell.waves:
         ratios = found["se"].to_numpy() / expected["se"].to_numpy()
+        assert cell.design != "replicated" or ratios == pytest.approx(1)
         assert (ratios > 0.75).all()
         assert (ratios < 1.45).all()
 
@@ -411,7 +438,7 @@ def every_method_raises_a_doubt(cell, sample, ask):
     )
     doubts = {"rare": "few-events"}
     # The rows of a survey have no order, and the other two are listed by their size or by x.
-    if cell.design not in ("survey", "jitter", "guided") and cell.missing != "domain":
+    if cell.design not in ("survey", "replicated", "jitter", "guided") and cell.missing != "domain":
         doubts["stopped"] = "blank-run"
     for col, code in doubts.items():
         options = {"missing": cell.missing}
@@ -507,7 +534,10 @@ LAWS = [
 ]
 SPEAKS_OF = {
     a_failure_rate_equals_a_column_made_by_hand: lambda cell: cell.missing == "domain",
-    separate_strata_are_independent: lambda cell: cell.strata and not cell.calibrated,
+    # Replicates know no strata, and show their independence only on average.
+    separate_strata_are_independent: lambda cell: (
+        cell.strata and not cell.calibrated and cell.design != "replicated"
+    ),
     # A grid has no line for replicates to follow, and is refused.
     replicates_agree_with_estimate: lambda cell: cell.design != "grid",
     a_row_without_answer_or_group_counts_as_dropped: lambda cell: (

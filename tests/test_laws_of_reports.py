@@ -75,7 +75,12 @@ def test_methods_text_tells_of_each_part_what_it_would_alone(cell):
 def test_methods_text_tells_of_what_was_done_and_no_more(cell):
     sample = sample_of(cell)
     text = sample.syssamp.methods_text()
+    if cell.design == "replicated":  # its file does not tell what the agency did
+        assert ("the jackknife" in text) != ("successive difference replication" in text)
+        cell = cell._replace(strata=False, clusters=False, calibrated=False)
     for done, words in (
+        (cell.design == "replicated", "replicate weights"),
+        (cell.design != "replicated", "Taylor"),
         (cell.strata, "2 strata"),
         (cell.strata, "within each stratum"),
         (cell.clusters, "cluster"),

@@ -13,14 +13,10 @@ import pandas as pd
 import pytest
 
 from tests.helpers import said
-from tests.test_laws import CELLS, NUMBERS, assert_agree, frames, sample_of, some_cells
+from tests.test_laws import CELLS, NUMBERS, assert_agree, frames, named, sample_of, some_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::pdsyssamp.SyssampWarning")
 TEST = ["statistic", "dof_num", "dof", "p_value"]
-
-
-def named(cell):
-    return {"grid": "matern", "survey": "srs", "concat": "srs"}.get(cell.design, "diff")
 
 
 @cache
@@ -86,7 +82,8 @@ def fpc_moves_no_estimate_and_raises_the_variance(cell, ask, options):
         default, finite, endless = (question(fpc=x, **options) for x in (None, True, False))
         assert_agree(default, finite, [*NUMBERS, "p_value"])
         assert_agree(endless, finite, ["estimate", "n"])
-        if cell.design == "survey" and question.func != ask.change:  # it was given no N
+        # These were given no N. Any correction in replicate weights stays there.
+        if cell.design in ("survey", "replicated") and question.func != ask.change:
             assert_agree(endless, finite)
         elif not cell.clusters:  # or a noisy first stage takes the place of the second's variance
             assert (endless["se"] > finite["se"]).all()

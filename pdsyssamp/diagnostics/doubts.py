@@ -13,7 +13,7 @@ NARROWER = 0.8  # of the right variance: below this, an interval is a tenth too 
 class Doubt(Enum):
     """What is wrong with an estimate, and its text in the catalogue.
 
-    An estimate is reported under the first that applies.
+    An estimate is reported under the first that applies, and under ``DROPPED`` besides.
     """
 
     NO_DENOMINATOR = "no-estimate/denominator"

@@ -77,7 +77,7 @@ def of_doubts(statistic: Statistic, doubts: Doubts) -> Iterator[Finding | None]:
     told = np.zeros((len(statistic.details), len(variable.rows.domains)), dtype=bool)
     for doubt in filter(doubts.__contains__, Doubt):
         if (marked := doubts[doubt] & ~told).any():
-            told |= marked
+            told |= marked & (doubt is not Doubt.DROPPED)
             everywhere = np.zeros((len(told), len(variable.counts)), dtype=bool)
             everywhere[:, variable.counts > 0] = marked
             finding = _finding(variable, doubt, marked)

@@ -35,6 +35,7 @@ def spread_over(count: int, most: int) -> Array:
 
 def rounding_unit(weights: Array) -> float:
     """The largest of 1, 0.1, ... that all the weights are multiples of; 0 if there is none."""
+    weights = weights[np.abs(weights) < 1e100]
     for decimals in range(7):
         scaled = weights * 10.0**decimals
         slack = np.minimum(2e-7 * np.abs(scaled), 0.25) + 1e-9  # as float32 has moved them

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from tests.helpers import covers, heard, refused, said, warns
+from tests.reference.record import replicated
 
 
 def random_error(values, size):
@@ -469,3 +470,45 @@ def test_period(method, options, remedy):
 
     jittered = days.syssamp.linear(**options, jitter=True, random_state=1)
     assert covers(jittered.syssamp.estimate("sales"), days["sales"].mean())
+
+
+@pytest.mark.parametrize("method", ["sdr", "fay", "jackknife", "bootstrap"])
+def test_replicate_weights(method):
+    """The right standard error is that of the clusters, which the file's replicates stand for."""
+    rows = replicated(method)
+    with warns("replicate-weights", "replicates='rep'"):
+        alone = rows.syssamp.as_survey("w").syssamp.estimate("pay")["se"].item()
+    right = rows.syssamp.as_survey("w", cluster="cluster").syssamp.estimate("pay")["se"].item()
+    survey = rows.syssamp.as_survey("w", replicates="rep", method=method)
+    if method == "jackknife":
+        assert alone < 0.75 * right
+        assert survey.syssamp.estimate("pay")["se"].item() == pytest.approx(right, rel=0.02)
+    few = rows.drop(columns=rows.filter(like="rep").columns[15:])
+    assert said(lambda: few.syssamp.as_survey("w"))[1] == []
+
+
+@pytest.mark.parametrize("mean", [1, 3, 100])
+def test_replicate_weights_are_not_seen_in_a_questionnaire(mean):
+    rng = np.random.RandomState(0)
+    answers = {"q": rng.poisson(mean, (500, 20)), "text": rng.choice(["a", "b"], (500, 20))}
+    rows = pd.concat([pd.DataFrame(x).add_prefix(name) for name, x in answers.items()], axis=1)
+    rows["w"] = rng.uniform(0.7, 1.3, 500) * mean
+    assert said(lambda: rows.syssamp.as_survey("w"))[1] == []
+
+
+def test_replicate_weights_of_another_weight():
+    rows = replicated("fay")
+    right = rows.syssamp.as_survey("w", replicates="rep", method="fay").syssamp["pay"].sum()
+    for other in (rows["w"] / 10, rows["w"] * rows["hours"] / 27):
+        with warns("replicate-weights", "do not vary about 'w'"):
+            survey = rows.assign(w=other).syssamp.as_survey("w", replicates="rep", method="fay")
+        assert survey.syssamp["pay"].sum()["se"].item() > 2 * right["se"].item()
+
+
+def test_replicate_weights_in_rows_of_weight_0():
+    rows, options = replicated("fay").copy(), {"replicates": "rep", "method": "fay"}
+    rows.loc[:9, "w"] = 0
+    with warns("replicate-weights", "is 0 in 10 rows"):
+        found = rows.syssamp.as_survey("w", **options).syssamp.estimate("pay")
+    rows.loc[:9, rows.filter(like="rep").columns] = 0
+    assert found.equals(rows.syssamp.as_survey("w", **options).syssamp.estimate("pay"))

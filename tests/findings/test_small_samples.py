@@ -13,6 +13,7 @@ from scipy import stats
 
 import pdsyssamp
 from tests.helpers import covers, heard, said, warns
+from tests.reference.record import replicated
 
 
 def width(table):
@@ -424,3 +425,15 @@ def test_starred(orders):
 
     low, high = limits(orders.syssamp.linear(n=2500, random_state=1).syssamp.describe("refund"))
     assert 0 < low < truth < high
+
+
+def test_dropped_replicates():
+    """A mean of two clusters varies by half their gap, where no replicate is without both."""
+    rows = replicated("brr").assign(w=1.0, pay=lambda x: x["cluster"] * 1.0 + x["hours"])
+    rows = rows.assign(**np.sign(rows.filter(like="rep")) * 2)
+    survey = rows.syssamp.as_survey("w", replicates="rep", method="brr").syssamp
+    with warns("dropped-replicates", "'pay'", "larger part"):
+        short = survey.estimate("pay", where="cluster in [0, 22]")
+    gap = np.ptp(rows.groupby("cluster")["pay"].mean()[[0, 22]])
+    assert short["se"].item() < 0.8 * gap / 2
+    assert covers(survey.estimate("pay", where="stratum in [0, 11]"), rows["pay"].mean())

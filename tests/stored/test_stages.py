@@ -10,6 +10,7 @@ from pdsyssamp.designs.calibration import Calibration
 from pdsyssamp.designs.fields import Numbering
 from pdsyssamp.designs.growth import Growth
 from pdsyssamp.designs.registry import SCHEMES
+from pdsyssamp.designs.replicate_weights import ReplicateWeights
 from pdsyssamp.designs.stage import Stage
 from pdsyssamp.schemas import sample_schema
 from pdsyssamp.stored.columns import COLUMNS
@@ -80,7 +81,7 @@ def test_a_saved_sample_opens_and_its_seed_draws_the_same_rows(homes, name):
 def test_the_manual_and_the_fixtures_have_every_stored_word():
     manual = (SAVED.parents[3] / "docs/format.md").read_text("utf-8")
     saved = " ".join(path.read_text("utf-8") for path in SAVED.parents[1].rglob("*.csv"))
-    parts = [*SCHEMES.values(), Growth, Stage, Calibration, Numbering]
+    parts = [*SCHEMES.values(), Growth, Stage, Calibration, ReplicateWeights, Numbering]
     words = {*SCHEMES, *COLUMNS, *(word for part in parts for word in (*part.FLAGS, *part.FIELDS))}
     assert [word for word in words if f"`{word}`" not in manual] == []
     assert words - set(re.findall(r"\w+", saved)) == set()

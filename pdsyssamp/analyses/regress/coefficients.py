@@ -141,7 +141,8 @@ def coefficients(variable: Variable, terms: Terms, fitted: Fitted, family: str) 
         else:
             own = [*of_doubts(statistic, doubts)]
             findings += own
-            if not own and by_chance.all() and _has_few_events(variable, y, influence):
+            is_told = any(x is not None and x.sign != Doubt.DROPPED.value for x in own)
+            if not is_told and by_chance.all() and _has_few_events(variable, y, influence):
                 thin.append(name)
         is_untested.append(doubts[Doubt.NO_WIDTH] | doubts[Doubt.NO_INTERVAL])
         results.append(Result.comparable(estimates))
