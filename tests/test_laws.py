@@ -174,7 +174,7 @@ def with_replicates(sample, is_jackknife):
     if not is_jackknife:
         rows = rows.join(sample.syssamp.replicate_weights(40))
         return rows.syssamp.as_survey("w", replicates="repweight_", method="sdr")
-    kept = ~pd.get_dummies(rows["village"], prefix="jk")
+    kept = ~pd.get_dummies(rows.groupby("village").ngroup(), prefix="jk")
     weights = kept.mul(rows["w"] * kept.shape[1] / (kept.shape[1] - 1), axis=0)
     return rows.join(weights).syssamp.as_survey("w", replicates="jk_", method="jackknife")
 

@@ -121,7 +121,11 @@ def _doubts_about_groups(groups: Result, variable: Variable) -> Iterator[Finding
     """What is in doubt about any group's estimate is in doubt about the test."""
     for finding in groups.findings:
         # For a test, a group without an interval is a thin table.
-        if finding.cells and finding.sign not in (*OF_EMPTY_GROUPS, Doubt.NO_INTERVAL.value):
+        if finding.cells and finding.sign not in (
+            *OF_EMPTY_GROUPS,
+            Doubt.NO_INTERVAL.value,
+            "no-interval/replicates",
+        ):
             yield finding.within(Situation.TEST)
     if rows := variable.counts[variable.analysis.domains.keyless].sum():
         yield Finding.of("blank-key/test", variable.column.name, rows=rows)
@@ -138,7 +142,9 @@ def _tested(groups: Result, report: Report, *, has_levels: bool) -> FTest:
         return _NO_TEST
     report.add(*_doubts_about_groups(groups, variable))
     is_unsure = np.isnan(numbers.variance[0, is_filled])
-    if is_unsure.any() or (not has_levels and variable.rows.domains.counts.min() == 1):
+    if variable.has_replicates and not numbers.dof[0, is_filled].all():
+        report.add(Finding.of("thin-table/replicates", label))
+    elif is_unsure.any() or (not has_levels and variable.rows.domains.counts.min() == 1):
         report.add(Finding.of("thin-table/lone", label))
     elif has_levels:
         report.add(_doubt_about_units(variable, values))

@@ -29,6 +29,7 @@ _MANY = 16  # numbered columns; the smallest sets of replicates in use have abou
 _GLANCE = 2000  # rows, by which columns are judged
 _NEARER = 0.8  # one sum of squares must be under this share of another to tell them apart
 _BIASED = 0.15  # of the replicates' squared departures; more in their mean is no chance
+_SAME_SUM = 0.01  # rounding may move the sum of the weights by this share
 
 
 class Replicates(NamedTuple):
@@ -78,7 +79,11 @@ def _with_prefix(frame: pd.DataFrame, prefix: str, weight: Hashable) -> list[Has
     stem, wanted = prefix.strip().casefold().rstrip("0123456789"), prefix.strip().casefold()
     numbered = _numbered(frame, weight)
     found = [x for x in numbered.get(stem, []) if as_text(x).casefold().startswith(wanted)]
-    found = [x for x in found if as_text(x).casefold() != wanted]
+    if any(as_text(x).casefold() == wanted for x in found):
+        raise SyssampError(
+            f"replicates={show(prefix)} names one column. Pass the part before its number, "
+            f"{show(prefix.strip().rstrip('0123456789'))}, or a list of the labels."
+        )
     if len(found) < 2:
         stems = [x for x, own in numbered.items() if len(own) > 1]
         hint = nearest(wanted, stems) or (
@@ -132,7 +137,7 @@ def _read_scale(scale: Any, names: list[Hashable]) -> Array:
         )
     if values.min() < 0 or not values.any():
         raise SyssampError(f"scale must be above 0, or 0 for only some, got {values.min():g}.")
-    return np.array(values[:1] if values.min() == values.max() else values) + 0.0  # no -0
+    return np.asarray((values[:1] if values.min() == values.max() else values) + 0.0)  # no -0
 
 
 class _Likeness(NamedTuple):
@@ -142,7 +147,7 @@ class _Likeness(NamedTuple):
     about_one: float
     about_mean_weight: float
     departures: float  # and the same of a single replicate about the weight, on average
-    replicates: int
+    of_sums: Array  # by replicate: how far the sum of its weights is from that of the weight
     mean: float  # of all the replicate weights
     mean_weight: float
 
@@ -155,7 +160,15 @@ class _Likeness(NamedTuple):
             mean = block.mean(axis=0)
             own, one, even = (((mean - x) ** 2).sum() for x in (weight, 1, weight.mean()))
             departures = ((block - weight) ** 2).sum() / len(block)
-            return _Likeness(own, one, even, departures, len(block), mean.mean(), weight.mean())
+            return _Likeness(
+                own,
+                one,
+                even,
+                departures,
+                block.sum(axis=1) / weight.sum() - 1,
+                mean.mean(),
+                weight.mean(),
+            )
 
     @property
     def ratio(self) -> float:
@@ -168,7 +181,12 @@ class _Likeness(NamedTuple):
     @property
     def vary_about_weight(self) -> bool:
         """By chance, the mean of R replicates has 1/R of their squared departures."""
-        return self.about_weight <= max(_BIASED, 4 / self.replicates) * self.departures
+        count, bias = len(self.of_sums), self.of_sums.mean()
+        if abs(bias) > _SAME_SUM and bias**2 > max(0.5, 1 - count / 64) * np.mean(self.of_sums**2):
+            return False
+        follow_it = _NEARER**2 * self.about_weight < self.about_mean_weight
+        share = max(_BIASED, 4 / count) if follow_it else 1 / count
+        return self.about_weight <= share * self.departures + 1e-12 * self.mean_weight**2
 
     @property
     def are_copies(self) -> bool:
@@ -205,6 +223,16 @@ def _check_likeness(columns: WeightColumns, weight: Hashable, weights: Array) ->
         warn(Finding.of("replicate-weights/zero", weight, rows=rows))
 
 
+def _odd_numbers(columns: WeightColumns, prefix: str, weights: Array) -> Finding | None:
+    """Find that a prefix has missed a column, or caught another, as a main weight numbered 0."""
+    numbers = np.array([int(as_text(x).rstrip(",")[len(prefix.strip()) :]) for x in columns.labels])
+    first = int(numbers[0] > 0 or np.allclose(columns.arrays[0], weights, rtol=1e-4))
+    if (numbers == first + np.arange(len(numbers))).all():
+        return None
+    figures = {"count": len(numbers), "first": columns.labels[0], "last": columns.labels[-1]}
+    return Finding.of("replicate-weights/numbers", **figures)
+
+
 def read_replicates(
     frame: pd.DataFrame, given: Replicates, weight: Hashable, weights: Array
 ) -> tuple[ReplicateWeights, Array]:
@@ -216,6 +244,8 @@ def read_replicates(
     columns = WeightColumns.of(frame, names)
     checksums = _checksums(frame, columns, weights)
     _check_likeness(columns, weight, weights)
+    if isinstance(given.replicates, str):
+        warn(_odd_numbers(columns, given.replicates, weights))
     ilocs = np.flatnonzero(weights)
     unit = columns.unit_with(weights[ilocs], ilocs)
     record = ReplicateWeights(

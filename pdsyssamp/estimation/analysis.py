@@ -12,6 +12,7 @@ from pdsyssamp.core.columns import column, key_codes
 from pdsyssamp.core.errors import SyssampError, show
 from pdsyssamp.core.segments import Array
 from pdsyssamp.core.types import Condition
+from pdsyssamp.designs.base import Trait
 from pdsyssamp.diagnostics.calibration import nonresponse, short_totals
 from pdsyssamp.domains.domains import Domains, read_domains
 from pdsyssamp.domains.membership import undecided
@@ -140,7 +141,7 @@ class Analysis:
     def own_labels(self) -> list[Hashable]:
         """The user's columns, but for any replicate weights."""
         samples = [self.sample] if self.parts is None else [x.sample for x in self.parts.blocks]
-        weights = {x for own in samples if own.replicates for x in own.replicates.columns.labels}
+        weights = {x for own in samples if own.replicates for x in own.replicates.labels}
         return [x for x in without_stored(self.frame.iloc[:0]).columns if x not in weights]
 
     def doubts_about_totals(self) -> list[Finding | None]:
@@ -192,17 +193,6 @@ def _with_parts(analysis: Analysis, parts: Parts) -> Analysis:
     return analysis
 
 
-def _check_replicates(samples: list[Sample], request: Request) -> None:
-    for replicates in filter(None, (each.replicates for each in samples)):
-        if request.reweights:
-            raise SyssampError(
-                "missing='reweight' does not go with replicate weights, which come without the "
-                "strata to reweight in. Pass missing='domain', to estimate for the rows that have "
-                "a value."
-            )
-        replicates.check()
-
-
 def open_analysis(
     frame: pd.DataFrame,
     request: Request,
@@ -219,7 +209,11 @@ def open_analysis(
     """
     parts = read_parts(frame, apart=apart or request.reweights)
     sample = read_sample(frame) if parts is None else parts.stacked()
-    _check_replicates([sample] if parts is None else [x.sample for x in parts.blocks], request)
+    if request.reweights and Trait.REPLICATE_WEIGHTS in sample.scheme.traits:
+        raise SyssampError(
+            "missing='reweight' does not go with replicate weights, which come without the strata "
+            "to reweight in. Pass missing='domain', to estimate for the rows that have a value."
+        )
     formula = formulas.choose(variance, groups, request.as_asked(sample))
     report = Report(sample.scheme.situation)
     report.add(zero_weights(frame, sample.scheme, sample))

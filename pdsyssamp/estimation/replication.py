@@ -62,7 +62,7 @@ class Replication:
         if counted is not None:
             places, domains = rows.places[counted], rows.domains.keep(counted)
             rows = DomainRows(rows.sample, places, domains, rows.weight[counted])
-        return replicated_dof(rows)
+        return replicated_dof(rows, is_auto=self.formula.is_auto)
 
     def _of_random_rows(self, scored: Scored) -> Array:
         """About the variance that as many independent rows would give."""
@@ -75,10 +75,13 @@ class Replication:
         variance, is_partial = self._squares(scored)
         dof = self._dof(scored)
         # Rows that all vary alike equal their own mean in every replicate. A total does vary.
-        if scores.offset is None:
-            variance = np.where((dof == 0) & (scores.held == 1), np.nan, variance)
+        if scores.offset is None and not dof.all():
+            is_alone = (replicated_dof(rows, is_auto=False) == 0) & (scores.held == 1)
+            variance = np.where(is_alone, np.nan, variance)
         # A few clusters may agree by chance. Many do only where the agency has fixed a total.
         fixed = (variance < _CONTROLLED * self._of_random_rows(scored)) & (dof >= FEW) & ~is_partial
+        # Values that happen to agree in a group of fixed size may yet differ in the population.
+        fixed &= (scored.squares > 0) | scored.is_count
         skewness = np.zeros(len(dof))
         if scored.codes is None:
             (stage,) = stages(scores, self.formula)

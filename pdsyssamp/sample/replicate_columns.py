@@ -6,6 +6,7 @@ a checksum of its own weights, which shows an edit whichever rows a filter has l
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,14 +24,20 @@ from pdsyssamp.stored.columns import REPLICATE_CHECK, WEIGHT, Rows
 
 _BLOCK = 2**18  # numbers, which stay in the CPU's cache
 _GLANCE = 256  # rows, which show what the weights were rounded to
+_GOLDEN = 0.6180339887498949
 _DIGITS = 5e-6  # a file that keeps six digits moves a number by at most this share
 _HARMLESS = 0.01  # the share of a variance that rounding the weights afterwards may add to it
-_AGAIN = "call drop_design() and as_survey() again"
+
+
+def spread(numbers: Array, count: Array | int, steps: int) -> Array:
+    """A place in each of some even steps, varied so as not to follow a cycle of the replicates."""
+    low, high = numbers * count // steps, (numbers + 1) * count // steps
+    return np.asarray(low + (numbers**2 * _GOLDEN % 1 * (high - low)).astype(np.int64))
 
 
 def spread_over(count: int, most: int) -> Array:
-    """Places at even steps among so many."""
-    return np.arange(min(count, most)) * count // min(count, most)
+    """Up to ``most`` places among so many."""
+    return spread(np.arange(min(count, most)), count, min(count, most))
 
 
 def rounding_unit(weights: Array) -> float:
@@ -44,13 +51,22 @@ def rounding_unit(weights: Array) -> float:
     return 0.0
 
 
+def _rescaled_unit(weights: Array) -> float:
+    """The same for weights that were rounded and then divided, as when years are pooled."""
+    values = np.unique(weights)
+    gaps = np.diff(values)
+    gap = gaps[gaps > _DIGITS * np.abs(values[1:])].min(initial=np.inf)
+    steps = values / gap
+    return float(gap) if steps.any() and (np.abs(steps - np.round(steps)) < 1e-3).all() else 0.0
+
+
 def _values(series: pd.Series) -> Array:
     """A column's numbers, in their own type where that saves a copy."""
     dtype = getattr(series.dtype, "numpy_dtype", series.dtype)
-    is_numeric = isinstance(dtype, np.dtype) and dtype.kind in "fiu"
-    if is_numeric and (dtype is series.dtype or not series.hasnans):
-        return series.to_numpy(dtype=dtype)
-    return floats(series)
+    if not isinstance(dtype, np.dtype) or dtype.kind not in "fiu":
+        return floats(series)
+    is_plain = dtype is series.dtype or not series.hasnans
+    return series.to_numpy(dtype=dtype) if is_plain else floats(series)
 
 
 @dataclass(frozen=True)
@@ -73,11 +89,11 @@ class WeightColumns:
         return np.array([each[ilocs] for each in self.arrays[some]], dtype=float)
 
     def blocks(
-        self, ilocs: Array, some: slice = slice(None), least: int = 0
+        self, ilocs: Array, some: slice = slice(None), cells: int = 1
     ) -> Iterator[tuple[slice, Array]]:
-        """The weights of rows at rising places, in blocks of ``least`` rows or more."""
+        """The weights of rows at rising places. Sums in many ``cells`` get larger blocks."""
         count = len(self.arrays[some])
-        for part in batches(len(ilocs), count, max(_BLOCK, least * count)):
+        for part in batches(len(ilocs), count, max(_BLOCK, cells * count)):
             own = ilocs[part]
             lie_together = own[-1] - own[0] + 1 == len(own)
             yield part, self.take(slice(own[0], own[-1] + 1) if lie_together else own, some)
@@ -119,7 +135,7 @@ def _labels(frame: pd.DataFrame, record: ReplicateWeights) -> list[Hashable]:
     return labels
 
 
-@dataclass(frozen=True)
+@dataclass
 class ReplicateColumns:
     """A sample's replicate weights. The frame is not read before they are needed."""
 
@@ -127,24 +143,48 @@ class ReplicateColumns:
     record: ReplicateWeights
     rows: Rows
     memo: Memo = field(default_factory=Memo)  # of what is worked out from them
+    _is_checked: bool = False
 
     @cached_property
+    def labels(self) -> list[Hashable]:
+        return _labels(self.frame, self.record)
+
+    @cached_property
+    def _unchecked(self) -> WeightColumns:
+        return WeightColumns.of(self.frame, self.labels)
+
+    @property
     def columns(self) -> WeightColumns:
         """The weights, once they are seen to be those that were declared."""
-        columns = WeightColumns.of(self.frame, _labels(self.frame, self.record))
-        if len(edited := self._edited(columns)):
+        if not self._is_checked:
+            deque(self._checking(1), maxlen=0)
+        return self._unchecked
+
+    def blocks(self, ilocs: Array, some: slice, cells: int) -> Iterator[tuple[slice, Array]]:
+        """Those of ``columns``. A first pass over them all checks them too, which saves a third."""
+        is_all = len(ilocs) == self.rows.strata.total and self.labels[some] == self.labels
+        if is_all and not self._is_checked:
+            return self._checking(cells)
+        return self.columns.blocks(ilocs, some, cells)
+
+    def _checking(self, cells: int) -> Iterator[tuple[slice, Array]]:
+        """Give every block, and raise at the end if some row was edited."""
+        rows, columns = self.rows, self._unchecked
+        assert rows.replicate_check is not None
+        ilocs, order = in_frame_order(rows.source, rows.strata.total)
+        weight, found = rows.weight[order], np.empty(len(ilocs))
+        for part, block in columns.blocks(ilocs, cells=cells):
+            found[part] = columns.checksums(block, weight[part])
+            yield part, block
+        if len(edited := self._edited(ilocs, weight, rows.replicate_check[order], found)):
             raise SyssampError(
                 f"The replicate weights, {WEIGHT} or {REPLICATE_CHECK} of "
                 f"{plural(len(edited), 'row')} (at index {first_few(self.frame.index[edited])}) "
                 "were edited, blanked or coarsely rounded after as_survey(), so the intervals "
                 "would be wrong. Restore them. To change the weights, change the main and the "
-                f"replicate weights alike, and {_AGAIN}."
+                "replicate weights alike, and call drop_design() and as_survey() again."
             )
-        return columns
-
-    def check(self) -> None:
-        """Raise if a column was dropped or edited."""
-        _ = self.columns
+        self._is_checked = True
 
     def _rounded_since(self, columns: WeightColumns) -> float:
         """The unit that a file has rounded the weights to, if that does no harm; else 0."""
@@ -157,16 +197,9 @@ class ReplicateColumns:
         weight = self.rows.weight
         return float(self.record.scale.sum() * unit**2 / 12 / (weight @ weight) * len(weight))
 
-    def _edited(self, columns: WeightColumns) -> Array:
+    def _edited(self, ilocs: Array, weight: Array, stored: Array, found: Array) -> Array:
         """The places of the rows whose checksum is off by more than rounding explains."""
-        rows = self.rows
-        assert rows.replicate_check is not None
-        ilocs, order = in_frame_order(rows.source, rows.strata.total)
-        weight, stored = rows.weight[order], rows.replicate_check[order]
-        found = np.empty(len(ilocs))
-        for part, block in columns.blocks(ilocs):
-            found[part] = columns.checksums(block, weight[part])
-        apart = np.abs(found - stored)
+        columns, apart = self._unchecked, np.abs(found - stored)
         suspects = np.flatnonzero(~(apart <= _DIGITS * len(columns) * weight))
         if not len(suspects):
             return suspects
@@ -184,5 +217,6 @@ class ReplicateColumns:
         Where that would blur their very differences they are exact, as a bootstrap's counts are.
         """
         ilocs = self.rows.ilocs
-        unit = rounding_unit(self.columns.take(ilocs[spread_over(len(ilocs), _GLANCE)]))
+        weights = self.columns.take(ilocs[spread_over(len(ilocs), _GLANCE)])
+        unit = max(rounding_unit(weights), _rescaled_unit(weights))
         return unit if self._noise(unit) < 4 * _HARMLESS else 0.0

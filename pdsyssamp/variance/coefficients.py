@@ -20,6 +20,7 @@ from pdsyssamp.variance.scores import DomainRows, restoring
 
 _FITTED = 1 - 1e-6  # a unit with this leverage has no residual at all
 _UNSEEN = 0.02  # the most of a coefficient's variance that may lie in such units, and be missed
+_FEW_ROWS = 5
 
 
 class Pull(NamedTuple):
@@ -90,6 +91,18 @@ class Leverage:
         return Pull(factor, rules.of_coefficient(variance), spare, is_unseen)
 
 
+def deciding_rows(rows: DomainRows, influence: Array) -> Array | None:
+    """The rows, such as a level's, with at least half the typical influence on a coefficient.
+
+    Where clusters are hidden, the replicate weights of these rows show if they lie in only a few.
+    None if the rows themselves are few, which ``Pull.units`` allows for.
+    """
+    size = np.maximum(np.abs(influence) / np.abs(influence).max(), 1e-100)
+    typical = np.exp(np.average(np.log(size), weights=(rows.weight * size) ** 2))
+    deciding = size >= typical / 2
+    return deciding if deciding.sum() >= _FEW_ROWS else None
+
+
 def of_coefficient(
     found: Uncertainty, pull: Pull, of_model: float | None, formula: Formula
 ) -> Uncertainty:
@@ -102,7 +115,7 @@ def of_coefficient(
     dof = found.dof * pull.spare if of_model is None else np.array([of_model], dtype=float)
     if not formula.is_auto:
         return found._replace(dof=dof)
-    dof = np.maximum(np.minimum(dof, pull.units), np.minimum(found.dof, 1))
+    dof = np.maximum(np.minimum(np.minimum(dof, found.dof), pull.units), np.minimum(found.dof, 1))
     is_unseen = pull.is_unseen & ~found.exact
     return found._replace(
         variance=np.where(is_unseen, np.nan, found.variance), dof=np.where(is_unseen, 0, dof)

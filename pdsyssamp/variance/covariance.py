@@ -72,7 +72,7 @@ class Together(NamedTuple):
 def design_dof(rows: DomainRows, formula: Formula) -> Array:
     """The degrees of freedom that rows have whatever their values; NaN if all are certain."""
     if rows.sample.replicates is not None:
-        return replicated_dof(rows)
+        return replicated_dof(rows, is_auto=formula.is_auto)
     scores = Scores(rows, np.zeros(rows.domains.total), is_share=True)
     return summarise(scores, stages(scores, formula.without_skewness())).dof
 

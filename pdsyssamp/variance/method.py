@@ -33,6 +33,7 @@ class Scored(NamedTuple):
     codes: Array | None = None
     # How far other weights move the estimate, if there is a quicker way to that than ``value``.
     shift: Callable[[OtherWeights], Array] | None = None
+    is_count: bool = False  # whether it is the sum of the weights, whatever the rows hold
 
     @staticmethod
     def of(

@@ -44,7 +44,7 @@ class OtherWeights:
 
     @property
     def _numbers(self) -> range:
-        return range(len(self._replicates.columns))[self.some]
+        return range(len(self._replicates.labels))[self.some]
 
     def within(self, rows: DomainRows, places: Array) -> OtherWeights:
         """The same for more rows, of which only those at these places change their weights."""
@@ -99,7 +99,7 @@ class OtherWeights:
         ilocs, order = in_frame_order(self.own.source, self.own.domains.total)
         terms, cells, count = [x[order] for x in terms], cells[order], len(terms)
         found = np.zeros((count * size, len(self._numbers)))
-        for part, block in self._replicates.columns.blocks(ilocs, self.some, size):
+        for part, block in self._replicates.blocks(ilocs, self.some, size):
             if size == 1:
                 found += [block @ np.ascontiguousarray(x[part]) for x in terms]
                 continue

@@ -164,7 +164,7 @@ def test_separation_names_its_cause_and_ends_without_those_rows(sample):
 
 
 def test_a_fit_that_does_not_converge(sample, monkeypatch):
-    monkeypatch.setattr("pdsyssamp.analyses.regress.fitting._MOST_STEPS", 1)
+    monkeypatch.setattr("pdsyssamp.analyses.regress.fitting.MOST_STEPS", 1)
     with refused("does not converge"):
         sample.syssamp.regress("area ~ rent", family="poisson")
 

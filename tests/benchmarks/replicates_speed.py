@@ -26,12 +26,12 @@ def table():
 
 
 def race(*works):
-    """The least time on the wall of each, in milliseconds, over alternating runs."""
-    times = np.empty((5, len(works)))
-    for run, side in np.ndindex(times.shape):
-        began = time.perf_counter()
+    """Each one's least milliseconds on the wall and on the CPUs, of which svy uses several."""
+    times = np.empty((7, len(works), 2))
+    for run, side in np.ndindex(times.shape[:2]):
+        wall, cpu = time.perf_counter(), time.process_time()
         works[side]()
-        times[run, side] = time.perf_counter() - began
+        times[run, side] = time.perf_counter() - wall, time.process_time() - cpu
     return 1000 * times.min(axis=0)
 
 
@@ -60,7 +60,7 @@ def main():
 
     np.testing.assert_allclose(theirs.mean("y", **options).to_polars()["se"], mean()["se"])
     print(f"The weights take {whole.nbytes / 1e6:.0f} MB.\n")
-    print("| work | ms | MB | peer | its ms | ratio |\n|---|--:|--:|---|--:|--:|")
+    print("| work | ms | MB | peer | its ms | ratio | of CPU time |\n|---|--:|--:|---|--:|--:|--:|")
     for name, work, peer, other in (
         ("a mean", mean, "a vector times the integer matrix", lambda: y @ whole),
         ("a mean", mean, "the same, once the matrix is floats", lambda: y @ floats),
@@ -68,7 +68,8 @@ def main():
         ("50 means", means, "svy `mean(by=)`", lambda: theirs.mean("y", by="group", **options)),
     ):
         own, its = race(work, other)
-        print(f"| {name} | {own:.0f} | {peak(work):.0f} | {peer} | {its:.0f} | {own / its:.2f} |")
+        ratios = " | ".join(f"{each:.2f}" for each in own / its)
+        print(f"| {name} | {own[0]:.0f} | {peak(work):.0f} | {peer} | {its[0]:.0f} | {ratios} |")
 
 
 if __name__ == "__main__":

@@ -70,6 +70,7 @@ def test_a_scale_follows_the_numbers_or_its_own_labels():
         ({"cluster": "cluster"}, "cannot go with cluster"),
         ({"replicates": None}, "method goes with replicates"),
         ({"replicates": "repp"}, "there are none. Did you mean 'rep'"),
+        ({"replicates": "rep1"}, "names one column. Pass the part before its number, 'rep'"),
         ({"replicates": 16}, "takes a list"),
         ({"replicates": ["rep1"]}, "takes 2 to"),
         ({"replicates": ["rep1", "rep1"]}, "each once"),

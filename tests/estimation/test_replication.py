@@ -88,6 +88,63 @@ def test_one_cluster_gives_no_interval():
     assert total["se"].item() == pytest.approx(total["estimate"].item())  # as it is halved or not
 
 
+def post_stratified(rows):
+    cols = rows.filter(like="rep").columns
+    sums = rows.groupby("sector")[["w", *cols]].transform("sum")
+    return rows.assign(**rows[cols] * sums[["w"]].to_numpy() / sums[cols])
+
+
+@pytest.mark.parametrize("method", ["fay", "brr", "jackknife"])
+def test_calibrated_replicates_give_one_cluster_no_interval(method):
+    """The degrees of freedom are those before the calibration. The standard error stays R's."""
+    rows = post_stratified(replicated(method))
+    before, after = declared(method).syssamp, declared(method, rows).syssamp
+    for by in ("cluster", "stratum", "tenure"):
+        expected, found = (
+            quietly(lambda x=x, by=by: x.estimate("pay", by=by)) for x in (before, after)
+        )
+        assert by == "tenure" or found["dof"].equals(expected["dof"])
+        assert (found["dof"] >= expected["dof"]).all()
+    found, codes = said(lambda: after.estimate("pay", where="cluster == 3"))
+    assert "no-interval" in codes
+    assert found["se"].item() == pytest.approx(
+        plain_error(rows.query("cluster == 3"), method, average)
+    )
+    for survey in (before, after):
+        found, codes = said(lambda s=survey: s.regress("pay ~ hours + I(cluster == 3)"))
+        assert "no-interval" in codes
+        assert found["p_value"].isna().tolist() == ["cluster" in term for term in found.index]
+        assert (
+            "thin-table"
+            in said(lambda s=survey: s.association("tenure", s._frame["cluster"] == 3))[1]
+        )
+        found = quietly(lambda s=survey: s.estimate_with(average, where="cluster == 3"))
+        assert np.isnan(found["ci_low"].item())
+
+
+@pytest.mark.parametrize("divisor", [2, 3, 171.3])
+def test_rounded_weights_keep_their_rank_in_other_units(divisor):
+    rows = replicated("fay").round()
+    rows = rows.assign(**rows.filter(regex="^(w|rep)") / divisor)
+    found = declared("fay", rows).syssamp.estimate("pay", "srs", by="stratum")
+    assert (found["dof"] == 1).all()
+
+
+def test_a_cycle_in_the_replicates_lowers_no_degrees_of_freedom():
+    factors = 1 + np.tile(np.random.RandomState(0).normal(0, 0.5, (32, 32)), (256, 1))
+    rows = pd.DataFrame(50 * factors).add_prefix("rep").assign(w=50, pay=np.sin(np.arange(8192)))
+    assert declared("sdr", rows).syssamp.estimate("pay")["dof"].item() == 31
+
+
+def test_a_flag_that_agrees_in_a_controlled_group_is_not_fixed():
+    rows = post_stratified(replicated("fay")).assign(one=1, flag=lambda x: x["sector"] != "shop")
+    survey = declared("fay", rows).syssamp
+    found = survey.estimate("flag", stat="total", where="sector == 'farm'").iloc[0]
+    assert found["ci_low"] < 0.98 * found["estimate"]
+    gaps = survey.contrast("one", "sector", stat="total")
+    np.testing.assert_allclose(gaps["ci_low"], gaps["ci_high"], rtol=1e-9)
+
+
 @pytest.mark.parametrize("zero", [0, 16.0**-65])
 def test_a_replicate_is_left_out_only_where_it_is_undefined(zero):
     rows = replicated("brr").assign(part=lambda x: np.where(x["cluster"].isin([0, 2, 6]), 0, 1))
@@ -98,7 +155,7 @@ def test_a_replicate_is_left_out_only_where_it_is_undefined(zero):
         lambda: survey.estimate_with(average, cols="pay", by="part"),
         lambda: survey.estimate_with(lambda x, w: np.average(x["pay"], weights=w), by="part"),
     ):
-        with warns("dropped-replicates", "in group 0,"):
+        with warns("dropped-replicates", "in group '0',"):
             np.testing.assert_allclose(ask()["se"], expected)
     totals = [plain_error(x, "brr", lambda x, w: w @ x["pay"]) for _, x in rows.groupby("part")]
     np.testing.assert_allclose(survey.estimate("pay", stat="total", by="part")["se"], totals)
@@ -189,10 +246,7 @@ def test_metrics_are_worked_out_afresh():
 
 @pytest.mark.parametrize("digits", [0, 15])
 def test_a_controlled_total_is_no_cause_for_doubt(digits):
-    rows = replicated("fay").copy()
-    cols = rows.filter(like="rep").columns
-    sums = rows.groupby("sector")[["w", *cols]].transform("sum")
-    rows[cols] *= sums[["w"]].to_numpy() / sums[cols]
+    rows = post_stratified(replicated("fay"))
     survey = declared("fay", rows.round(digits)).syssamp
     for found in (
         survey["sector"].value_counts(),
@@ -246,6 +300,7 @@ def test_parts_vary_one_at_a_time(homes):
     ]
     found = mixed.estimate_with(lambda x, w: w @ x["pay"], cols="pay")
     assert found["variance"].item() == pytest.approx(pd.concat(alone)["variance"].sum())
+    assert found["dof"].item() == pytest.approx(12, abs=0.01)  # the drawn part adds next to nothing
 
 
 def test_blocks_and_batches_change_nothing(monkeypatch):

@@ -499,10 +499,24 @@ def test_replicate_weights_are_not_seen_in_a_questionnaire(mean):
 def test_replicate_weights_of_another_weight():
     rows = replicated("fay")
     right = rows.syssamp.as_survey("w", replicates="rep", method="fay").syssamp["pay"].sum()
-    for other in (rows["w"] / 10, rows["w"] * rows["hours"] / 27):
+    for other in (rows["w"] / 10, rows["w"] * 1.1, rows["w"] * rows["hours"] / 27):
         with warns("replicate-weights", "do not vary about 'w'"):
             survey = rows.assign(w=other).syssamp.as_survey("w", replicates="rep", method="fay")
         assert survey.syssamp["pay"].sum()["se"].item() > 2 * right["se"].item()
+
+
+def test_replicate_weights_with_odd_numbers():
+    rows = replicated("fay")
+    cols = rows.filter(like="rep").columns.tolist()
+    right = rows.syssamp.as_survey("w", replicates="rep", method="fay").syssamp.estimate("pay")
+    for odd in (rows.drop(columns="rep1"), rows.drop(columns="rep5"), rows.assign(rep0=rows["w"])):
+        with warns("replicate-weights", "'rep16'", "list"):
+            odd.syssamp.as_survey("w", replicates="rep", method="fay")
+    assert (
+        odd.syssamp.as_survey("w", replicates=cols, method="fay")
+        .syssamp.estimate("pay")
+        .equals(right)
+    )
 
 
 def test_replicate_weights_in_rows_of_weight_0():

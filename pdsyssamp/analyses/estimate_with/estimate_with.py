@@ -40,6 +40,7 @@ class _Replicated(NamedTuple):
     """What the replicates show about each of the function's values."""
 
     variance: Array
+    dof: Array
     has_failed: Array  # whether the sample or some replicate gave no finite value
     is_same: Array  # whether all gave the estimate
     is_partial: Array  # whether some of a survey's own replicates were left out
@@ -101,7 +102,11 @@ def _check_means(variable: Variable, columns: list[pd.Series]) -> Array:
         scored = statistic.score()
         means = set_limits(statistic, scored, method.variances(scored))
         doubts = find_doubts(means, method)
-        is_blind = np.isnan(means.variance) | doubts[Doubt.ONLY_CERTAIN]
+        is_blind = (
+            np.isnan(means.variance)
+            | (variable.has_replicates & (means.uncertainty.dof == 0))
+            | doubts[Doubt.ONLY_CERTAIN]
+        )
         shows_none |= is_blind
         # The replicates show whether a lack of width or the order carries over to the function.
         doubts[Doubt.NO_INTERVAL] = is_blind
@@ -115,7 +120,8 @@ def _check_means(variable: Variable, columns: list[pd.Series]) -> Array:
 def _replicated(varied: Varied, calls: Calls) -> _Replicated:
     """Compare each replicate's values with the sample's. One replicate is held at a time."""
     estimate = calls.estimate
-    squares, failures = np.zeros((2, len(estimate)))
+    runs = Segments([len(varied.scale)]) if varied.runs is None else varied.runs[0]
+    squares, failures = np.zeros((len(runs), len(estimate))), np.zeros(len(estimate))
     is_same = np.ones(len(estimate), dtype=bool)
     numbers = np.flatnonzero(varied.scale).tolist()
     with progress_bar("Replicating", " replicates", len(numbers)) as bar:
@@ -123,7 +129,7 @@ def _replicated(varied: Varied, calls: Calls) -> _Replicated:
             values = calls.values(varied.weights(number), f"replicate {number + 1}")
             failed = ~np.isfinite(values)
             values = np.where(failed, estimate, values)
-            squares += (
+            squares[runs.ids[number]] += (
                 varied.scale[number]
                 * (values - np.where(np.isinf(estimate), np.nan, estimate)) ** 2
             )
@@ -133,16 +139,19 @@ def _replicated(varied: Varied, calls: Calls) -> _Replicated:
     # Our own replicates give every row some weight, so there a failure is the function's.
     has_failed = ~np.isfinite(estimate) | (failures >= (len(numbers) if varied.is_given else 1))
     is_partial = (failures > 0) & ~has_failed
-    variance = np.where(has_failed, np.nan, squares)
-    return _Replicated(variance, has_failed, is_same & (failures == 0) & ~has_failed, is_partial)
+    variance = np.where(has_failed, np.nan, squares.sum(axis=0))
+    dof = varied.dof_of(squares, Segments([*map(len, calls.full)]).ids)
+    return _Replicated(
+        variance, dof, has_failed, is_same & (failures == 0) & ~has_failed, is_partial
+    )
 
 
-def _is_controlled(variable: Variable, calls: Calls, dof: Array) -> Array:
-    """The values that other weights move. If no replicate does, the agency has fixed them."""
+def _depend_on_weights(variable: Variable, calls: Calls) -> Array:
+    """The values that other weights move."""
     weight = variable.rows.weight
     values = calls.values(weight * (1 + np.sin(np.arange(len(weight))) / 2))
     has_moved = ~np.isclose(values, calls.estimate, rtol=1e-10, atol=0)
-    return np.asarray(has_moved & (np.repeat(dof, [*map(len, calls.full)]) >= FEW))
+    return np.asarray(has_moved)
 
 
 def _read(analysis: Analysis, columns: list[Column], name: Hashable, blank: Array) -> Variable:
@@ -160,9 +169,7 @@ def _with_expressions(frame: pd.DataFrame, columns: list[Column]) -> pd.DataFram
     return frame
 
 
-def _table(
-    variable: Variable, calls: Calls, found: _Replicated, dof: Array, shows_none: Array
-) -> pd.DataFrame:
+def _table(variable: Variable, calls: Calls, found: _Replicated, shows_none: Array) -> pd.DataFrame:
     """Lay the values out, and report those that some weights leave undefined or none moves."""
     analysis, counts = variable.analysis, variable.counts
     layout, keys = _Layout.of(calls, counts), analysis.domains.keys
@@ -186,7 +193,7 @@ def _table(
         layout.placed("no-width/replicates", is_same, keys),
         *of_empty_groups(mean.Mean(variable)),
     )
-    estimate, dofs = everywhere(calls.estimate, np.nan), everywhere(dof[own], 0.0)
+    estimate, dofs = everywhere(calls.estimate, np.nan), everywhere(found.dof, 0.0)
     variance = everywhere(np.where(shows_error, found.variance, np.nan), np.nan)
     limits = student(estimate, variance, 0.0, critical(dofs, analysis.request.confidence))
     deff = np.full(len(group), np.nan)
@@ -245,13 +252,14 @@ def estimate_with(
         report.add(*about_totals)
         _read(opened.asking(total.Total), columns, label, blank)  # reports what a sum leaves out
 
-    found, dof = _replicated(varied, calls), varied.dof
+    found = _replicated(varied, calls)
     if varied.is_given and found.is_same.any():
-        found = found._replace(is_same=found.is_same & ~_is_controlled(variable, calls, dof))
+        is_fixed = _depend_on_weights(variable, calls) & (found.dof >= FEW)  # by the agency
+        found = found._replace(is_same=found.is_same & ~is_fixed)
     shows_none = _check_means(variable, values)
     if Trait.ASSUMED_ORDER in rows.sample.scheme.traits:
         unordered = _replicated(vary(analysis, weighted, matrix, trusts=False), calls)
         ratio = divide(found.variance, unordered.variance, 1)
-        if order_narrows(ratio, np.repeat(dof / 2, list(map(len, calls.full))), np.inf).any():
+        if order_narrows(ratio, found.dof / 2, np.inf).any():
             report.add(Finding.of("unconfirmed-order", *(each.name for each in values)))
-    return _table(variable, calls, found, dof, shows_none)
+    return _table(variable, calls, found, shows_none)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array, Segments
+from pdsyssamp.core.segments import Array, Segments, divide
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.replicates import open_replicates, replicate_factors
@@ -24,6 +24,18 @@ class Varied(NamedTuple):
     scale: Array  # by replicate: the factor on its squared difference
     dof: Array  # by domain
     is_given: bool = False  # whether a survey came with the replicates
+    # Where parts vary one at a time: each one's replicates, and its ``dof``.
+    runs: tuple[Segments, Array] | None = None
+
+    def dof_of(self, squares: Array, domain: Array) -> Array:
+        """For each value, given its domain and its variance from each run of replicates."""
+        if self.runs is None:
+            return self.dof[domain]
+        each = self.runs[1][:, domain]
+        parts = (squares**2 / np.maximum(each, 1)).sum(axis=0)
+        return np.asarray(
+            np.minimum(divide(squares.sum(axis=0) ** 2, parts, np.inf), each.sum(axis=0))
+        )
 
 
 _Share = tuple[Varied, Array, Array]  # of one part: the rows that it varies, and their places
@@ -33,7 +45,9 @@ def _of_one_sample(analysis: Analysis, weights: Weights, signs: Signs, trusts: b
     sample = weights.rows.sample
     if sample.replicates is not None:
         given = OtherWeights(weights.rows, slice(None)).weights
-        return Varied(given, sample.replicates.record.scale, replicated_dof(weights.rows), True)
+        return Varied(
+            given, sample.replicates.record.scale, replicated_dof(weights.rows, is_auto=True), True
+        )
     is_unordered = not trusts and Trait.ASSUMED_ORDER in sample.scheme.traits
     replicates = open_replicates(analysis, sample, signs, is_unordered=is_unordered)
     of_step = cache(lambda step: signs.take(sample.strata.total))
@@ -56,7 +70,7 @@ def _of_parts(analysis: Analysis, weights: PartWeights, matrix: Array, trusts: b
     dof = replicate_dof(weights.rows, weights.spare_by_domain, len(matrix))
     built: list[_Share] = []
     given: list[_Share] = []
-    dofs = []
+    of_built, of_given = np.zeros(len(dof)), []
     for piece in weights.pieces:
         is_shared = weights.owners.counts[piece.domains] > 1
         for signs, domains in ((Signs(matrix), ~is_shared), (in_turn, is_shared)):
@@ -65,9 +79,9 @@ def _of_parts(analysis: Analysis, weights: PartWeights, matrix: Array, trusts: b
                 rows = domains[piece.weights.rows.domains.ids]
                 (given if own.is_given else built).append((own, rows, piece.rows[rows]))
                 dof[piece.domains[~is_shared]] = own.dof[~is_shared]
-        dofs.append(own.dof)
-    if given:
-        dof = np.minimum(dof, weights.owners.sum(weights.by_cell(dofs, ())))
+                added = np.bincount(piece.domains, own.dof * domains, len(dof))
+                of_given += [added] * own.is_given
+                of_built += added * (not own.is_given)
     sets = [x for x in (built, *([each] for each in given)) if x]
     runs = Segments([len(each[0][0].scale) for each in sets])
 
@@ -77,7 +91,11 @@ def _of_parts(analysis: Analysis, weights: PartWeights, matrix: Array, trusts: b
             whole[places] = own.weights(number - runs.starts[run])[rows]
         return whole
 
-    return Varied(varied, np.concatenate([each[0][0].scale for each in sets]), dof, bool(given))
+    scale = np.concatenate([each[0][0].scale for each in sets])
+    if not given:
+        return Varied(varied, scale, dof)
+    dofs = np.array([np.minimum(of_built, dof)] * bool(built) + of_given)
+    return Varied(varied, scale, dofs.sum(axis=0), True, (runs, dofs))
 
 
 def vary(analysis: Analysis, weights: Weights, matrix: Array, *, trusts: bool = True) -> Varied:

@@ -26,6 +26,7 @@ from pdsyssamp.findings import Finding
 from pdsyssamp.variance.coefficients import (
     Leverage,
     Pull,
+    deciding_rows,
     of_coefficient,
     without_own_leverage,
 )
@@ -49,6 +50,7 @@ class _Coefficient(Statistic):
     residual: Array  # the score without the weight
     refit: Callable[[Array], Array]  # from other weights to how far they move every coefficient
     place: int  # among those
+    counted: Array | None  # the rows that give it its degrees of freedom, if not all
 
     def _shift(self, other: OtherWeights) -> Array:
         return other.each(self.refit)[:, [self.place]]
@@ -59,7 +61,11 @@ class _Coefficient(Statistic):
         squares = rows.domains.dot(values, self.residual)
         scale = rows.domain_weight / rows.domains.total  # the fit's weights have a mean of 1
         return Scored(
-            np.array([self.estimate]), Scores(rows, values), scale, squares, shift=self._shift
+            np.array([self.estimate]),
+            Scores(rows, values, counted=self.counted),
+            scale,
+            squares,
+            shift=self._shift,
         )
 
 
@@ -113,10 +119,11 @@ def coefficients(variable: Variable, terms: Terms, fitted: Fitted, family: str) 
     leverage = Leverage(rows, fitted.columns, fitted.information, fitted.inverse, formula)
     model_dof = _model_dof(variable, len(fitted.coefficients))
     refit = partial(shifts, fitted, y, family)
+    follows_rows = variable.has_replicates and formula.is_auto
     is_tame = _is_tame(weights)
     is_rare = differing(rows, y, rows.weight) < FEW
     is_fitted = np.abs(fitted.residuals).max() <= 1e-9 * np.ptp(y) + 1e-13 * abs(y[0])
-    results, unseen, thin, is_untested = [], [], [], []
+    results, unseen, thin, partial_terms, is_untested = [], [], [], [], []
     findings: list[Finding | None] = []
     for place, (name, influence) in enumerate(zip(terms.names, fitted.influence, strict=True)):
         pull = leverage.pull(influence)
@@ -126,6 +133,7 @@ def coefficients(variable: Variable, terms: Terms, fitted: Fitted, family: str) 
             residual=fitted.residuals * influence,
             refit=refit,
             place=place,
+            counted=deciding_rows(rows, influence) if follows_rows else None,
         )
         method = _method(variable, pull, is_tame=is_tame)
         # The logit already moves a share's limits away from its rare side.
@@ -136,18 +144,23 @@ def coefficients(variable: Variable, terms: Terms, fitted: Fitted, family: str) 
         by_chance = ~np.asarray(estimates.uncertainty.fixed)
         doubts[Doubt.RARE] = is_rare & by_chance
         doubts[Doubt.NO_WIDTH] |= is_fitted & ~estimates.uncertainty.exact
-        if pull.is_unseen and by_chance.all():
+        is_hidden = variable.has_replicates and not uncertainty.dof.all()
+        if (pull.is_unseen or is_hidden) and by_chance.all():
             unseen.append(name)
         else:
+            partial_terms += [name] * bool(doubts.pop(Doubt.DROPPED).any())
             own = [*of_doubts(statistic, doubts)]
             findings += own
-            is_told = any(x is not None and x.sign != Doubt.DROPPED.value for x in own)
-            if not is_told and by_chance.all() and _has_few_events(variable, y, influence):
+            if not own and by_chance.all() and _has_few_events(variable, y, influence):
                 thin.append(name)
         is_untested.append(doubts[Doubt.NO_WIDTH] | doubts[Doubt.NO_INTERVAL])
         results.append(Result.comparable(estimates))
     report = variable.analysis.report
-    for sign, names in (("no-interval/exact-fit", unseen), ("few-events/term", thin)):
+    for sign, names in (
+        ("no-interval/exact-fit", unseen),
+        ("few-events/term", thin),
+        ("dropped-replicates/term", partial_terms),
+    ):
         report.add(Finding.of(sign, terms.outcome_name, terms=names) if names else None)
     report.add(*findings)
     result = joined(results)

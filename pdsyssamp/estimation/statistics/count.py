@@ -53,7 +53,9 @@ class Count(Statistic):
 
     def score(self) -> Scored:
         rows = self.variable.rows
-        return total.scored(rows, np.ones(rows.domains.total), is_share=True)
+        return total.scored(rows, np.ones(rows.domains.total), is_share=True)._replace(
+            is_count=True
+        )
 
     def _least(self, estimates: Estimates) -> Array:
         """A column with blanks may have some in a domain whose sampled rows show none."""

@@ -76,7 +76,10 @@ class Total(Statistic):
     ESTIMATORS = ("ht", "hajek", "yates")
 
     def score(self) -> Scored:
-        return scored(self.variable.rows, self.variable.y.values, self.variable.is_share)
+        variable = self.variable
+        own = scored(variable.rows, variable.y.values, variable.is_share)
+        is_ones = variable.has_replicates and bool((variable.y.everywhere == 1).all())
+        return own._replace(is_count=is_ones)
 
     def helper(self) -> Statistic | None:
         return mean.Mean(self.variable) if self.variable.is_share.any() else None
@@ -86,7 +89,10 @@ class Total(Statistic):
         if (shares := estimates.helper) is None:
             return estimates
         size, is_share = self.variable.rows.domain_weight, self.variable.is_share
-        share = shares.share_inputs()._replace(size=size)
+        share, varies = shares.share_inputs(), ~np.asarray(estimates.uncertainty.fixed)
+        share = share._replace(
+            size=size, per_row=share.per_row * varies, per_heavy_row=share.per_heavy_row * varies
+        )
         dof, (low, high) = shares.uncertainty.dof, estimates.limits
         if self.variable.corrections.share_limits:
             added = np.maximum(estimates.uncertainty.behind_limits - size**2 * share.variance, 0)

@@ -190,6 +190,11 @@ ENTRIES = (
                 "the intervals may be far too wide",
                 "Name the replicates that belong to this weight, on its scale.",
             ),
+            "numbers": Text(
+                "the prefix gives {count} replicates, from {first:label} to {last:label}",
+                "one may be missing, or be no replicate",
+                "Load them all, or pass a list of the right labels.",
+            ),
             "zero": Text(
                 "{column} is 0 in {rows:#row} whose replicate weights are not",
                 "those are left out of the replicates too",
@@ -206,7 +211,8 @@ ENTRIES = (
         Each replicate's estimate is compared with that of the main weight, so any steady difference
         between the two counts as sampling error. A file may have several sets, such as one for
         people and one for households: take both from the same. If the guide says to divide the
-        weights by some number, divide the replicates too.
+        weights by some number, divide the replicates too. A prefix is in doubt if its numbers have
+        a gap, or if number 0 is a copy of the main weight.
 
         A row whose main weight is 0 is in no estimate, and so in no replicate. R would count it
         there, and give another standard error.

@@ -251,6 +251,11 @@ ENTRIES = (
                 "the interval may be too short",
                 _more_rows("Estimate for a larger part of the sample, or merge rare levels."),
             ),
+            "term": Text(
+                "some replicates give no coefficient for {terms:labels}, and are left out",
+                "the interval may be too short",
+                "Merge rare levels.",
+            ),
             "function": Text(
                 "the function gave no finite {values:labels} in replicates that are left out",
                 "the interval may be too short",
@@ -465,6 +470,11 @@ ENTRIES = (
                 "the table of {column} has a group or level in only {units:#start}",
                 _THIN,
                 _MERGE_EITHER,
+            ),
+            "replicates": Text(
+                "the replicate weights vary all of one group's values of {column} alike",
+                _THIN,
+                _MERGE,
             ),
             "lone": Text(
                 "all of one group's values of {column} come from a single {unit} or start",
