@@ -159,6 +159,7 @@ def heard(work):
     """What a call returns, and its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", "is_categorical_dtype", DeprecationWarning)  # patsy 0.5.3
         result = work()
     foreign = [str(each) for each in caught if not issubclass(each.category, SyssampWarning)]
     assert not foreign, foreign

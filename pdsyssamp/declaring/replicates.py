@@ -14,7 +14,7 @@ from pdsyssamp.core.arguments import is_sequence, option, positive, real, whole
 from pdsyssamp.core.columns import column, finite, labels
 from pdsyssamp.core.columns.spelling import as_text, labels_spelt
 from pdsyssamp.core.errors import SyssampError, first_few, nearest, plural, show
-from pdsyssamp.core.segments import Array
+from pdsyssamp.core.segments import Array, divide
 from pdsyssamp.designs.replicate_weights import (
     METHODS,
     MOST,
@@ -28,7 +28,7 @@ from pdsyssamp.sample.replicate_columns import WeightColumns, spread_over
 _MANY = 16  # numbered columns; the smallest sets of replicates in use have about so many
 _GLANCE = 2000  # rows, by which columns are judged
 _NEARER = 0.8  # one sum of squares must be under this share of another to tell them apart
-_BIASED = 0.15  # of the replicates' squared departures; more in their mean is no chance
+_STEADY = 0.05  # of a row's squared departures; by chance, their mean has 1/R of them
 _SAME_SUM = 0.01  # rounding may move the sum of the weights by this share
 
 
@@ -141,58 +141,53 @@ def _read_scale(scale: Any, names: list[Hashable]) -> Array:
 
 
 class _Likeness(NamedTuple):
-    """Sums of squares over some rows: of each row's mean replicate weight, about something."""
+    """Some rows' replicate weights, with shape (replicates, rows), beside their main weights."""
 
-    about_weight: float
-    about_one: float
-    about_mean_weight: float
-    departures: float  # and the same of a single replicate about the weight, on average
-    of_sums: Array  # by replicate: how far the sum of its weights is from that of the weight
-    mean: float  # of all the replicate weights
-    mean_weight: float
+    block: Array
+    weight: Array
 
     @staticmethod
     def of(columns: WeightColumns, weights: Array) -> _Likeness:
         ilocs = np.flatnonzero(weights)
         ilocs = ilocs[spread_over(len(ilocs), _GLANCE)]
-        block, weight = columns.take(ilocs), weights[ilocs]
-        with np.errstate(all="ignore"):
-            mean = block.mean(axis=0)
-            own, one, even = (((mean - x) ** 2).sum() for x in (weight, 1, weight.mean()))
-            departures = ((block - weight) ** 2).sum() / len(block)
-            return _Likeness(
-                own,
-                one,
-                even,
-                departures,
-                block.sum(axis=1) / weight.sum() - 1,
-                mean.mean(),
-                weight.mean(),
-            )
+        return _Likeness(np.clip(columns.take(ilocs), -1e100, 1e100), weights[ilocs])
+
+    def _apart(self, centre: Array | float) -> float:
+        """The sum of squares of the rows' mean replicate weights about something."""
+        return float(((self.block.mean(axis=0) - centre) ** 2).sum())
 
     @property
     def ratio(self) -> float:
-        return self.mean / self.mean_weight
+        return float(self.block.mean() / self.weight.mean())
 
     @property
     def are_multipliers(self) -> bool:
-        return self.about_one < _NEARER * self.about_weight and 0.4 < self.mean < 2.5
+        is_nearer = self._apart(1) < _NEARER * self._apart(self.weight)
+        return bool(is_nearer and 0.4 < self.block.mean() < 2.5)
+
+    @property
+    def have_its_sum(self) -> bool:
+        sums = self.block.sum(axis=1) / self.weight.sum() - 1
+        is_steady = _steady_share(sums) > max(0.5, 1 - len(sums) / 64)  # chance gives 1/R
+        return not (is_steady and abs(sums.mean()) > _SAME_SUM)
 
     @property
     def vary_about_weight(self) -> bool:
-        """By chance, the mean of R replicates has 1/R of their squared departures."""
-        count, bias = len(self.of_sums), self.of_sums.mean()
-        if abs(bias) > _SAME_SUM and bias**2 > max(0.5, 1 - count / 64) * np.mean(self.of_sums**2):
-            return False
-        follow_it = _NEARER**2 * self.about_weight < self.about_mean_weight
-        share = max(_BIASED, 4 / count) if follow_it else 1 / count
-        return self.about_weight <= share * self.departures + 1e-12 * self.mean_weight**2
+        """Most rows have to, as a Hadamard matrix moves a few the same way in every replicate."""
+        departures = self.block / self.weight - 1
+        shares = _steady_share(np.where(np.abs(departures) < 1e-4, 0, departures))
+        return bool(self.have_its_sum and np.median(shares) <= max(_STEADY, 2 / len(self.block)))
 
     @property
     def are_copies(self) -> bool:
-        follow = self.about_weight < _NEARER * self.about_mean_weight
-        is_even = np.isclose(self.about_weight, self.about_mean_weight, rtol=1e-9)
-        return bool(self.vary_about_weight and abs(self.ratio - 1) < 0.1 and (follow or is_even))
+        follow = self._apart(self.weight) < _NEARER * self._apart(self.weight.mean())
+        is_even = self.weight.min() == self.weight.max()
+        return bool(abs(self.ratio - 1) < 0.1 and (follow or is_even) and self.vary_about_weight)
+
+
+def _steady_share(departures: Array) -> Array:
+    """The share of the squares, along the first axis, that is due to their mean."""
+    return divide(departures.mean(axis=0) ** 2, (departures**2).mean(axis=0))
 
 
 def _checksums(frame: pd.DataFrame, columns: WeightColumns, weights: Array) -> Array:
@@ -216,8 +211,10 @@ def _check_likeness(columns: WeightColumns, weight: Hashable, weights: Array) ->
             f"vary about 1 and not about {show(weight)}. With their labels in a list cols, turn "
             f"them into weights first: df[cols] = df[cols].mul(df[{show(weight)}], axis=0)"
         )
-    if not likeness.vary_about_weight:
-        warn(Finding.of("replicate-weights/unlike", weight, ratio=likeness.ratio))
+    if not likeness.have_its_sum:
+        warn(Finding.of("replicate-weights/scale", weight, ratio=likeness.ratio))
+    elif not likeness.vary_about_weight:
+        warn(Finding.of("replicate-weights/unlike", weight))
     weightless = np.flatnonzero(weights == 0)
     if rows := sum((np.abs(x) > 1e-60).any(axis=0).sum() for _, x in columns.blocks(weightless)):
         warn(Finding.of("replicate-weights/zero", weight, rows=rows))
@@ -226,7 +223,9 @@ def _check_likeness(columns: WeightColumns, weight: Hashable, weights: Array) ->
 def _odd_numbers(columns: WeightColumns, prefix: str, weights: Array) -> Finding | None:
     """Find that a prefix has missed a column, or caught another, as a main weight numbered 0."""
     numbers = np.array([int(as_text(x).rstrip(",")[len(prefix.strip()) :]) for x in columns.labels])
-    first = int(numbers[0] > 0 or np.allclose(columns.arrays[0], weights, rtol=1e-4))
+    first = int(
+        numbers[0] > 0 or np.allclose(columns.arrays[0], weights, 0.05, weights.mean() / 50)
+    )
     if (numbers == first + np.arange(len(numbers))).all():
         return None
     figures = {"count": len(numbers), "first": columns.labels[0], "last": columns.labels[-1]}

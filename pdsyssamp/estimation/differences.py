@@ -57,7 +57,8 @@ def t_values(
     """The t at which each interval reaches 0. Its limits are Student's, unless they are given."""
     t = divide(np.abs(estimate), np.sqrt(variance), np.inf)
     if limits is not None:
-        t = _reaching_zero(limits, np.where(np.isinf(t), _LARGEST_T, np.maximum(t, _LARGEST_T)))
+        # A variance of next to 0 must not make the search so wide that it misses a small t.
+        t = _reaching_zero(limits, np.where(np.isinf(t), _LARGEST_T, np.clip(t, _LARGEST_T, 1e6)))
     elif np.any(skewness):
         t = _reaching_zero(partial(student, estimate, variance, skewness), np.minimum(t, 1e9))
     return np.where(np.isnan(variance), np.nan, np.where(estimate == 0, 0, t))

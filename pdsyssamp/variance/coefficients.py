@@ -91,16 +91,16 @@ class Leverage:
         return Pull(factor, rules.of_coefficient(variance), spare, is_unseen)
 
 
-def deciding_rows(rows: DomainRows, influence: Array) -> Array | None:
+def deciding_rows(rows: DomainRows, influence: Array) -> Array:
     """The rows, such as a level's, with at least half the typical influence on a coefficient.
 
     Where clusters are hidden, the replicate weights of these rows show if they lie in only a few.
-    None if the rows themselves are few, which ``Pull.units`` allows for.
+    All rows count if those are few themselves, which ``Pull.units`` allows for.
     """
-    size = np.maximum(np.abs(influence) / np.abs(influence).max(), 1e-100)
+    size = np.maximum(divide(np.abs(influence), np.abs(influence).max()), 1e-100)
     typical = np.exp(np.average(np.log(size), weights=(rows.weight * size) ** 2))
     deciding = size >= typical / 2
-    return deciding if deciding.sum() >= _FEW_ROWS else None
+    return np.asarray(deciding | (deciding.sum() < _FEW_ROWS))
 
 
 def of_coefficient(

@@ -15,7 +15,7 @@ from pdsyssamp.variance.scores import DomainRows
 _NEGLIGIBLE = 1e-5  # of the length of a column of weights, as in R's degf
 _GROWTH = 4  # of the number of rows that are looked at, from one round to the next
 _MOST_NUMBERS = 2**19
-_FAINT = 0.05  # of a domain's squared departures: so much may come of the agency's calibration
+_FAINT = 0.1  # of a domain's squared departures: so much may come of the agency's calibration
 _TELLING_ROWS = 64  # of a domain; they show whether it varies in fewer ways than
 _FEW_WAYS = 10
 

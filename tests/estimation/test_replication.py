@@ -141,6 +141,13 @@ def test_a_flag_that_agrees_in_a_controlled_group_is_not_fixed():
     survey = declared("fay", rows).syssamp
     found = survey.estimate("flag", stat="total", where="sector == 'farm'").iloc[0]
     assert found["ci_low"] < 0.98 * found["estimate"]
+    counts = survey["flag"].value_counts(where="sector == 'farm'")
+    filtered = survey._frame.query("sector == 'farm'").syssamp["flag"].sum(missing="domain")
+    for other in (counts.iloc[1], filtered.iloc[0]):
+        assert other["ci_low"] == pytest.approx(found["ci_low"])
+    gap = survey.contrast("flag", "sector", stat="total", where="sector != 'shop'").iloc[0]
+    assert gap["ci_low"] > 0
+    assert gap["p_value"] < 0.01
     gaps = survey.contrast("one", "sector", stat="total")
     np.testing.assert_allclose(gaps["ci_low"], gaps["ci_high"], rtol=1e-9)
 
@@ -301,6 +308,22 @@ def test_parts_vary_one_at_a_time(homes):
     found = mixed.estimate_with(lambda x, w: w @ x["pay"], cols="pay")
     assert found["variance"].item() == pytest.approx(pd.concat(alone)["variance"].sum())
     assert found["dof"].item() == pytest.approx(12, abs=0.01)  # the drawn part adds next to nothing
+
+
+def test_a_slope_between_parts_has_about_the_degrees_of_freedom_of_their_contrast():
+    frame = pd.DataFrame({"pay": np.random.RandomState(0).normal(600, 100, 5000)})
+    parts = {"a": declared("fay"), "b": frame.syssamp.linear(n=1000, random_state=0)}
+    both = pdsyssamp.concat(parts).syssamp
+    expected = both.contrast("pay", "part", fpc=True)["dof"].item()
+    assert both.regress("pay ~ part", fpc=True)["dof"].iloc[1] == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize("count", [4, 32, 80])
+def test_our_own_replicates_of_a_few_clusters_raise_no_doubt(count):
+    rows = replicated("fay").query("stratum < 3")[["stratum", "cluster", "w", "pay"]]
+    sample = rows.syssamp.as_survey("w", strata="stratum", cluster="cluster")
+    rows = rows.join(sample.syssamp.replicate_weights(count))
+    assert said(lambda: rows.syssamp.as_survey("w", replicates="repweight_", method="sdr"))[1] == []
 
 
 def test_blocks_and_batches_change_nothing(monkeypatch):

@@ -500,7 +500,7 @@ def test_replicate_weights_of_another_weight():
     rows = replicated("fay")
     right = rows.syssamp.as_survey("w", replicates="rep", method="fay").syssamp["pay"].sum()
     for other in (rows["w"] / 10, rows["w"] * 1.1, rows["w"] * rows["hours"] / 27):
-        with warns("replicate-weights", "do not vary about 'w'"):
+        with warns("replicate-weights", "'w'", "belong to this weight"):
             survey = rows.assign(w=other).syssamp.as_survey("w", replicates="rep", method="fay")
         assert survey.syssamp["pay"].sum()["se"].item() > 2 * right["se"].item()
 
@@ -509,7 +509,11 @@ def test_replicate_weights_with_odd_numbers():
     rows = replicated("fay")
     cols = rows.filter(like="rep").columns.tolist()
     right = rows.syssamp.as_survey("w", replicates="rep", method="fay").syssamp.estimate("pay")
-    for odd in (rows.drop(columns="rep1"), rows.drop(columns="rep5"), rows.assign(rep0=rows["w"])):
+    for odd in (
+        rows.drop(columns="rep1"),
+        rows.drop(columns="rep5"),
+        rows.assign(rep0=rows["w"].round()),
+    ):
         with warns("replicate-weights", "'rep16'", "list"):
             odd.syssamp.as_survey("w", replicates="rep", method="fay")
     assert (

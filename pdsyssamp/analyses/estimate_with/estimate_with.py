@@ -119,7 +119,7 @@ def _check_means(variable: Variable, columns: list[pd.Series]) -> Array:
 
 def _replicated(varied: Varied, calls: Calls) -> _Replicated:
     """Compare each replicate's values with the sample's. One replicate is held at a time."""
-    estimate = calls.estimate
+    estimate = np.where(np.isfinite(calls.estimate), calls.estimate, np.nan)
     runs = Segments([len(varied.scale)]) if varied.runs is None else varied.runs[0]
     squares, failures = np.zeros((len(runs), len(estimate))), np.zeros(len(estimate))
     is_same = np.ones(len(estimate), dtype=bool)
@@ -129,10 +129,7 @@ def _replicated(varied: Varied, calls: Calls) -> _Replicated:
             values = calls.values(varied.weights(number), f"replicate {number + 1}")
             failed = ~np.isfinite(values)
             values = np.where(failed, estimate, values)
-            squares[runs.ids[number]] += (
-                varied.scale[number]
-                * (values - np.where(np.isinf(estimate), np.nan, estimate)) ** 2
-            )
+            squares[runs.ids[number]] += varied.scale[number] * (values - estimate) ** 2
             failures += failed
             is_same &= np.isclose(values, estimate, rtol=1e-10, atol=0)
             bar.update()

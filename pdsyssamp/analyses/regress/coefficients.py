@@ -106,6 +106,17 @@ def _model_dof(variable: Variable, terms: int) -> float | None:
     return of_model(variable.model_dof, terms) if variable.has_replicates else None
 
 
+def _counted(weights: Weights, influence: Array) -> Array:
+    """The rows that decide a coefficient, in each part that has replicate weights."""
+    if not isinstance(weights, PartWeights):
+        is_given = weights.rows.sample.replicates is not None
+        return deciding_rows(weights.rows, influence) if is_given else np.ones(len(influence), bool)
+    counted = np.empty(len(influence), dtype=bool)
+    for piece in weights.pieces:
+        counted[piece.rows] = _counted(piece.weights, influence[piece.rows])
+    return counted
+
+
 def _is_tame(weights: Weights) -> bool:
     if isinstance(weights, PartWeights):
         return all(_is_tame(piece.weights) for piece in weights.pieces)
@@ -133,7 +144,7 @@ def coefficients(variable: Variable, terms: Terms, fitted: Fitted, family: str) 
             residual=fitted.residuals * influence,
             refit=refit,
             place=place,
-            counted=deciding_rows(rows, influence) if follows_rows else None,
+            counted=_counted(weights, influence) if follows_rows else None,
         )
         method = _method(variable, pull, is_tame=is_tame)
         # The logit already moves a share's limits away from its rare side.

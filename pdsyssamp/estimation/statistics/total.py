@@ -78,7 +78,10 @@ class Total(Statistic):
     def score(self) -> Scored:
         variable = self.variable
         own = scored(variable.rows, variable.y.values, variable.is_share)
-        is_ones = variable.has_replicates and bool((variable.y.everywhere == 1).all())
+        # A column of ones counts the rows. A flag may be all ones in a few rows by chance.
+        values = variable.y.everywhere
+        is_whole = len(values) == len(variable.column) and not variable.sample.absent
+        is_ones = variable.has_replicates and is_whole and bool((values == 1).all())
         return own._replace(is_count=is_ones)
 
     def helper(self) -> Statistic | None:

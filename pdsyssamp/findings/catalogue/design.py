@@ -186,8 +186,13 @@ ENTRIES = (
                 "Pass replicates={prefix:label}, with the method= or scale= of the survey's guide.",
             ),
             "unlike": Text(
-                "the replicates do not vary about {column}, and average {ratio:.3g} times it",
+                "the replicates do not vary about {column}",
                 "the intervals may be far too wide",
+                "Name the replicates that belong to this weight.",
+            ),
+            "scale": Text(
+                "the replicates average {ratio:.3g} times {column}",
+                "the intervals of totals may be far too wide",
                 "Name the replicates that belong to this weight, on its scale.",
             ),
             "numbers": Text(
