@@ -128,7 +128,8 @@ class Share(NamedTuple):
             seen = divide(variance, binomial * (binomial > 1e-14))
             return np.where(exact, 0, np.where(seen * clumped < 1e-12, divide(1, clumped), seen))
 
-        heavy = divide(weights.rows.uneven & ~exact & corrections.share_limits, kish)
+        varies = ~(exact | uncertainty.fixed)
+        heavy = divide(weights.rows.uneven & varies & corrections.share_limits, kish)
         own = Share(share, variance, per_row(variance), heavy, np.array(1.0), np.array(0.0))
         if (view := uncertainty.cautious) is not None:
             return own._replace(cautious=Cautious(view.variance, per_row(view.variance), view.dof))

@@ -23,8 +23,9 @@ from pdsyssamp.variance.stages import stages, wild_weights
 from pdsyssamp.weighting.weights import Weights
 
 _MOST_SHIFTS = 2**23  # that are held at a time
-# Of the variance of as many random rows. The agency's raking stops short of exact totals.
-_CONTROLLED = 1e-8
+# Shares of the variance of as many random rows. A total that the agency controls keeps a little,
+# as raking stops short of it and weights are rounded.
+_NONE, _CONVERGED, _MOST_ROUNDING = 1e-10, 1e-8, 0.01
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,17 @@ class Replication:
         squares = scored.squares + (0 if offset is None else offset**2 * rows.domain_weight)
         return np.asarray(squares * rows.domain_weight / rows.domains.counts / scored.scale**2)
 
+    def _is_controlled(self, scored: Scored, variance: Array) -> Array:
+        """Whether a variance is no more than rounding leaves, even by a rare chance."""
+        rows = self.weights.rows
+        replicates = rows.sample.replicates
+        assert replicates is not None
+        noise = replicates.noise(replicates.unit) * (rows.domains.counts / rows.domain_weight) ** 2
+        most = np.clip(20 * noise, _CONVERGED, _MOST_ROUNDING)
+        # Values that happen to agree in a group of fixed size may yet differ in the population.
+        could_vary = (scored.squares > 0) | scored.is_count
+        return np.asarray((variance < most * self._of_random_rows(scored)) & could_vary)
+
     def variances(self, scored: Scored) -> Uncertainty:
         rows, scores, corrections = self.weights.rows, scored.scores, self.formula.corrections
         variance, is_partial = self._squares(scored)
@@ -79,9 +91,8 @@ class Replication:
             is_alone = (replicated_dof(rows, is_auto=False) == 0) & (scores.held == 1)
             variance = np.where(is_alone, np.nan, variance)
         # A few clusters may agree by chance. Many do only where the agency has fixed a total.
-        fixed = (variance < _CONTROLLED * self._of_random_rows(scored)) & (dof >= FEW) & ~is_partial
-        # Values that happen to agree in a group of fixed size may yet differ in the population.
-        fixed &= (scored.squares > 0) | scored.is_count
+        fixed = self._is_controlled(scored, variance) & (dof >= FEW) & ~is_partial
+        exact = fixed & (variance < _NONE * self._of_random_rows(scored))
         skewness = np.zeros(len(dof))
         if scored.codes is None:
             (stage,) = stages(scores, self.formula)
@@ -94,7 +105,7 @@ class Replication:
         if corrections.weight_dof and wild.any():
             dof = np.where(wild, np.minimum(dof, rows.kish), dof)
         dof, skewness, wild = (np.broadcast_to(x, variance.shape) for x in (dof, skewness, wild))
-        return Uncertainty(variance, dof, fixed, skewness, wild, fixed, is_partial=is_partial)
+        return Uncertainty(variance, dof, exact, skewness, wild, fixed, is_partial=is_partial)
 
     def differences(self, scored: Scored, own: Uncertainty, reference: int) -> Together:
         variance = self._squares(scored, reference)[0]

@@ -189,13 +189,17 @@ class ReplicateColumns:
     def _rounded_since(self, columns: WeightColumns) -> float:
         """The unit that a file has rounded the weights to, if that does no harm; else 0."""
         unit = columns.unit_with(self.rows.weight, self.rows.ilocs)
-        is_harmless = self._noise(unit) <= _HARMLESS
+        is_harmless = self._blur(unit) <= _HARMLESS
         return unit if unit > self.record.unit and is_harmless else 0.0
 
-    def _noise(self, unit: float) -> float:
-        """About the share of a variance that comes of rounding the weights to a unit."""
+    def noise(self, unit: float) -> float:
+        """The variance that rounding the replicates to a unit adds to a count, for each row."""
+        return float(self.record.scale.sum() * unit**2 / 12)
+
+    def _blur(self, unit: float) -> float:
+        """About the share of a variance that comes of that."""
         weight = self.rows.weight
-        return float(self.record.scale.sum() * unit**2 / 12 / (weight @ weight) * len(weight))
+        return float(self.noise(unit) * len(weight) / (weight @ weight))
 
     def _edited(self, ilocs: Array, weight: Array, stored: Array, found: Array) -> Array:
         """The places of the rows whose checksum is off by more than rounding explains."""
@@ -219,4 +223,4 @@ class ReplicateColumns:
         ilocs = self.rows.ilocs
         weights = self.columns.take(ilocs[spread_over(len(ilocs), _GLANCE)])
         unit = max(rounding_unit(weights), _rescaled_unit(weights))
-        return unit if self._noise(unit) < 4 * _HARMLESS else 0.0
+        return unit if self._blur(unit) < 4 * _HARMLESS else 0.0

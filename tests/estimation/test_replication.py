@@ -265,9 +265,27 @@ def test_a_controlled_total_is_no_cause_for_doubt(digits):
     ):
         width = (found["ci_high"] - found["ci_low"]) / found["estimate"]
         assert (found["se"] / found["estimate"] < (1e-12 if digits else 2e-3)).all()
-        assert (width < (1e-12 if digits else 0.06)).all()
+        np.testing.assert_allclose(
+            width,
+            2 * special.stdtrit(found["dof"], 0.975) * found["se"] / found["estimate"],
+            atol=1e-12,
+        )
     with warns("no-width"):
         survey.estimate_with(lambda x, w: x["pay"].max(), cols="pay")
+
+
+@pytest.mark.parametrize("digits", [0, 2, 15])
+@pytest.mark.parametrize("method", ["fay", "jackknife"])
+def test_groups_of_one_controlled_size_do_not_differ(method, digits):
+    rows = post_stratified(replicated(method))
+    weights = rows.filter(regex="^(w|rep)").div(
+        rows.groupby("sector")["w"].transform("sum"), axis=0
+    )
+    survey = declared(method, rows.assign(**(weights * 50_000).round(digits), one=1)).syssamp
+    gaps = survey.contrast("one", "sector", stat="total")
+    assert (gaps["p_value"] > 0.05).all()
+    assert (gaps["ci_high"] - gaps["ci_low"] < 5 * gaps["se"] + 1e-6).all()
+    assert (survey.groupby("sector")["pay > 0"].sum()["ci_low"] < 49_500).all()
 
 
 def test_clusters_that_agree_by_chance_fix_nothing():

@@ -14,7 +14,7 @@ from pdsyssamp.estimation.intervals import either
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.estimation.statistics.base import Statistic
-from pdsyssamp.estimation.variable import Variable
+from pdsyssamp.estimation.variable import Values, Variable
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import DomainRows
@@ -64,6 +64,12 @@ def _is_the_size(variable: Variable) -> bool:
     return bool(matches[0] and matches[1:].sum() <= 1)
 
 
+def _is_ones(y: Values) -> bool:
+    """Whether a column is the number 1 in all of a whole sample. A flag may be so by chance."""
+    is_whole = len(y.everywhere) == len(y.column) and not y.rows.sample.absent
+    return bool(is_whole and y.column.dtype.kind in "iuf" and (y.everywhere == 1).all())
+
+
 def counts_by_clusters(sample: Sample) -> bool:
     """Whether a count can be without error only because the sampled clusters are of one size."""
     units = sample.units.pattern
@@ -78,11 +84,7 @@ class Total(Statistic):
     def score(self) -> Scored:
         variable = self.variable
         own = scored(variable.rows, variable.y.values, variable.is_share)
-        # A column of ones counts the rows. A flag may be all ones in a few rows by chance.
-        values = variable.y.everywhere
-        is_whole = len(values) == len(variable.column) and not variable.sample.absent
-        is_ones = variable.has_replicates and is_whole and bool((values == 1).all())
-        return own._replace(is_count=is_ones)
+        return own._replace(is_count=variable.has_replicates and _is_ones(variable.y))
 
     def helper(self) -> Statistic | None:
         return mean.Mean(self.variable) if self.variable.is_share.any() else None
