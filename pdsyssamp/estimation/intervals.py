@@ -123,12 +123,13 @@ class Share(NamedTuple):
         share = np.clip(estimate, 0, 1)
         binomial = share * (1 - share)
         clumped = kish * weights.asked.clumping
+        varies = ~(exact | uncertainty.fixed)
 
         def per_row(variance: Array) -> Array:
             seen = divide(variance, binomial * (binomial > 1e-14))
-            return np.where(exact, 0, np.where(seen * clumped < 1e-12, divide(1, clumped), seen))
+            has_vanished = varies & (seen * clumped < 1e-12)
+            return np.where(exact, 0, np.where(has_vanished, divide(1, clumped), seen))
 
-        varies = ~(exact | uncertainty.fixed)
         heavy = divide(weights.rows.uneven & varies & corrections.share_limits, kish)
         own = Share(share, variance, per_row(variance), heavy, np.array(1.0), np.array(0.0))
         if (view := uncertainty.cautious) is not None:

@@ -25,7 +25,7 @@ from pdsyssamp.weighting.weights import Weights
 _MOST_SHIFTS = 2**23  # that are held at a time
 # Shares of the variance of as many random rows. A total that the agency controls keeps a little,
 # as raking stops short of it and weights are rounded.
-_NONE, _CONVERGED, _MOST_ROUNDING = 1e-10, 1e-8, 0.01
+_NONE, _CONVERGED, _MOST_ROUNDING = 1e-20, 1e-8, 0.01
 
 
 @dataclass(frozen=True)

@@ -88,9 +88,9 @@ def test_one_cluster_gives_no_interval():
     assert total["se"].item() == pytest.approx(total["estimate"].item())  # as it is halved or not
 
 
-def post_stratified(rows):
+def post_stratified(rows, by="sector"):
     cols = rows.filter(like="rep").columns
-    sums = rows.groupby("sector")[["w", *cols]].transform("sum")
+    sums = rows.groupby(by)[["w", *cols]].transform("sum")
     return rows.assign(**rows[cols] * sums[["w"]].to_numpy() / sums[cols])
 
 
@@ -137,7 +137,7 @@ def test_a_cycle_in_the_replicates_lowers_no_degrees_of_freedom():
 
 
 def test_a_flag_that_agrees_in_a_controlled_group_is_not_fixed():
-    rows = post_stratified(replicated("fay")).assign(one=1, flag=lambda x: x["sector"] != "shop")
+    rows = post_stratified(replicated("fay")).assign(flag=lambda x: x["sector"] != "shop")
     survey = declared("fay", rows).syssamp
     found = survey.estimate("flag", stat="total", where="sector == 'farm'").iloc[0]
     assert found["ci_low"] < 0.98 * found["estimate"]
@@ -148,8 +148,6 @@ def test_a_flag_that_agrees_in_a_controlled_group_is_not_fixed():
     gap = survey.contrast("flag", "sector", stat="total", where="sector != 'shop'").iloc[0]
     assert gap["ci_low"] > 0
     assert gap["p_value"] < 0.01
-    gaps = survey.contrast("one", "sector", stat="total")
-    np.testing.assert_allclose(gaps["ci_low"], gaps["ci_high"], rtol=1e-9)
 
 
 @pytest.mark.parametrize("zero", [0, 16.0**-65])
@@ -274,18 +272,19 @@ def test_a_controlled_total_is_no_cause_for_doubt(digits):
         survey.estimate_with(lambda x, w: x["pay"].max(), cols="pay")
 
 
-@pytest.mark.parametrize("digits", [0, 2, 15])
+@pytest.mark.parametrize("digits", [0, 2, 4, 15])
 @pytest.mark.parametrize("method", ["fay", "jackknife"])
 def test_groups_of_one_controlled_size_do_not_differ(method, digits):
-    rows = post_stratified(replicated(method))
-    weights = rows.filter(regex="^(w|rep)").div(
-        rows.groupby("sector")["w"].transform("sum"), axis=0
-    )
-    survey = declared(method, rows.assign(**(weights * 50_000).round(digits), one=1)).syssamp
-    gaps = survey.contrast("one", "sector", stat="total")
-    assert (gaps["p_value"] > 0.05).all()
-    assert (gaps["ci_high"] - gaps["ci_low"] < 5 * gaps["se"] + 1e-6).all()
-    assert (survey.groupby("sector")["pay > 0"].sum()["ci_low"] < 49_500).all()
+    cells = ["sector", "tenure"]
+    rows = post_stratified(replicated(method), cells)
+    weights = rows.filter(regex="^(w|rep)").div(rows.groupby(cells)["w"].transform("sum"), axis=0)
+    survey = declared(method, rows.assign(**(weights * 50_000).round(digits))).syssamp
+    gaps = survey.contrast("tenure == 'own'", "sector", stat="total")
+    assert (gaps["p_value"] > 0.01).all()
+    assert (gaps["ci_high"] - gaps["ci_low"] < 7 * gaps["se"] + 1e-6).all()
+    shares = survey.contrast("tenure", "sector", stat="proportion")
+    assert (shares["ci_high"] - shares["ci_low"] < 7 * shares["se"] + 1e-10).all()
+    assert (survey.groupby("sector")["1 * (pay > 0)"].sum()["ci_low"] < 99_000).all()
 
 
 def test_clusters_that_agree_by_chance_fix_nothing():

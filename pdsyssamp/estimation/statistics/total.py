@@ -14,7 +14,7 @@ from pdsyssamp.estimation.intervals import either
 from pdsyssamp.estimation.limits import Estimates
 from pdsyssamp.estimation.statistics import mean
 from pdsyssamp.estimation.statistics.base import Statistic
-from pdsyssamp.estimation.variable import Values, Variable
+from pdsyssamp.estimation.variable import Variable
 from pdsyssamp.sample.sample import Sample
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.scores import DomainRows
@@ -64,12 +64,6 @@ def _is_the_size(variable: Variable) -> bool:
     return bool(matches[0] and matches[1:].sum() <= 1)
 
 
-def _is_ones(y: Values) -> bool:
-    """Whether a column is the number 1 in all of a whole sample. A flag may be so by chance."""
-    is_whole = len(y.everywhere) == len(y.column) and not y.rows.sample.absent
-    return bool(is_whole and y.column.dtype.kind in "iuf" and (y.everywhere == 1).all())
-
-
 def counts_by_clusters(sample: Sample) -> bool:
     """Whether a count can be without error only because the sampled clusters are of one size."""
     units = sample.units.pattern
@@ -82,9 +76,7 @@ class Total(Statistic):
     ESTIMATORS = ("ht", "hajek", "yates")
 
     def score(self) -> Scored:
-        variable = self.variable
-        own = scored(variable.rows, variable.y.values, variable.is_share)
-        return own._replace(is_count=variable.has_replicates and _is_ones(variable.y))
+        return scored(self.variable.rows, self.variable.y.values, self.variable.is_share)
 
     def helper(self) -> Statistic | None:
         return mean.Mean(self.variable) if self.variable.is_share.any() else None
@@ -95,9 +87,8 @@ class Total(Statistic):
             return estimates
         size, is_share = self.variable.rows.domain_weight, self.variable.is_share
         share, varies = shares.share_inputs(), ~np.asarray(estimates.uncertainty.fixed)
-        share = share._replace(
-            size=size, per_row=share.per_row * varies, per_heavy_row=share.per_heavy_row * varies
-        )
+        own = {x: getattr(share, x) * varies for x in ("variance", "per_row", "per_heavy_row")}
+        share = share._replace(size=size, **own)  # a fixed total owes nothing to its share's error
         dof, (low, high) = shares.uncertainty.dof, estimates.limits
         if self.variable.corrections.share_limits:
             added = np.maximum(estimates.uncertainty.behind_limits - size**2 * share.variance, 0)
