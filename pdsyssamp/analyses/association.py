@@ -119,13 +119,10 @@ def _means(variable: Variable, dofs: Array, report: Report) -> FTest:
 
 def _doubts_about_groups(groups: Result, variable: Variable) -> Iterator[Finding]:
     """What is in doubt about any group's estimate is in doubt about the test."""
+    # For a test, a group without an interval is a thin table.
+    passed_over = (*OF_EMPTY_GROUPS, Doubt.NO_INTERVAL.value, "no-interval/replicates")
     for finding in groups.findings:
-        # For a test, a group without an interval is a thin table.
-        if finding.cells and finding.sign not in (
-            *OF_EMPTY_GROUPS,
-            Doubt.NO_INTERVAL.value,
-            "no-interval/replicates",
-        ):
+        if finding.cells and finding.sign not in passed_over:
             yield finding.within(Situation.TEST)
     if rows := variable.counts[variable.analysis.domains.keyless].sum():
         yield Finding.of("blank-key/test", variable.column.name, rows=rows)

@@ -198,9 +198,8 @@ def _paired(estimates: Estimates, reference: int) -> _Paired:
     together = Together(*(np.delete(each, reference, axis=-1).ravel() for each in of_all))
     is_welch = analysis.formula.corrections.contrast_dof
     shared = variable.pooled_dof if variable.has_replicates else None
-    if is_welch and all(
-        x is None for x in (variable.sample.clusters, analysis.formula.groups, shared)
-    ):
+    has_units = variable.sample.clusters is not None or analysis.formula.groups is not None
+    if is_welch and not has_units and shared is None:
         return _Paired(together, None)
     if is_welch:  # groups may share clusters, starts or replicates, which Welch's rule counts twice
         most = np.delete(most_dof(variable.rows, reference, analysis.formula), reference)

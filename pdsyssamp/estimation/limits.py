@@ -65,11 +65,8 @@ def set_limits(statistic: Statistic, scored: Scored, uncertainty: Uncertainty) -
     limits = own.limits
     if variable.corrections.certain_limits and (unsettled := variable.shows_only_certain).any():
         limits = either(unsettled, (np.array(np.nan), np.array(np.nan)), limits)
-    if np.any(
-        is_fixed := own.uncertainty.fixed
-    ):  # a calibration leaves these no error but rounding
+    is_fixed = np.asarray(own.uncertainty.fixed)
+    if is_fixed.any():  # a calibration leaves these no error but rounding
         margin = np.nan_to_num(t * np.sqrt(np.where(is_fixed, own.variance, 0)))
-        limits = either(
-            np.asarray(is_fixed), (own.estimate - margin, own.estimate + margin), limits
-        )
+        limits = either(is_fixed, (own.estimate - margin, own.estimate + margin), limits)
     return own if limits is own.limits else replace(own, limits=limits)

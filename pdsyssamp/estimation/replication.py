@@ -46,7 +46,8 @@ class Replication:
                 return
             with np.errstate(all="ignore"):
                 found = [x.shifts(OtherWeights(rows, some)) for x in statistics]
-                yield [(x.T * root[some])[..., root[some] > 0].T for x in found]
+                found = [(x.T * root[some])[..., root[some] > 0].T for x in found]
+            yield found
 
     def _squares(self, scored: Scored, reference: int | None = None) -> tuple[Array, Array]:
         """The variances, or those less a reference domain, and whether a replicate was left out."""
@@ -71,7 +72,7 @@ class Replication:
         squares = scored.squares + (0 if offset is None else offset**2 * rows.domain_weight)
         return np.asarray(squares * rows.domain_weight / rows.domains.counts / scored.scale**2)
 
-    def _is_controlled(self, scored: Scored, variance: Array) -> Array:
+    def _is_controlled(self, scored: Scored, variance: Array, random: Array) -> Array:
         """Whether a variance is no more than rounding leaves, even by a rare chance."""
         rows = self.weights.rows
         replicates = rows.sample.replicates
@@ -80,19 +81,19 @@ class Replication:
         most = np.clip(20 * noise, _CONVERGED, _MOST_ROUNDING)
         # Values that happen to agree in a group of fixed size may yet differ in the population.
         could_vary = (scored.squares > 0) | scored.is_count
-        return np.asarray((variance < most * self._of_random_rows(scored)) & could_vary)
+        return np.asarray((variance < most * random) & could_vary)
 
     def variances(self, scored: Scored) -> Uncertainty:
         rows, scores, corrections = self.weights.rows, scored.scores, self.formula.corrections
         variance, is_partial = self._squares(scored)
-        dof = self._dof(scored)
+        dof, random = self._dof(scored), self._of_random_rows(scored)
         # Rows that all vary alike equal their own mean in every replicate. A total does vary.
         if scores.offset is None and not dof.all():
             is_alone = (replicated_dof(rows, is_auto=False) == 0) & (scores.held == 1)
             variance = np.where(is_alone, np.nan, variance)
         # A few clusters may agree by chance. Many do only where the agency has fixed a total.
-        fixed = self._is_controlled(scored, variance) & (dof >= FEW) & ~is_partial
-        exact = fixed & (variance < _NONE * self._of_random_rows(scored))
+        fixed = self._is_controlled(scored, variance, random) & (dof >= FEW) & ~is_partial
+        exact = fixed & (variance < _NONE * random)
         skewness = np.zeros(len(dof))
         if scored.codes is None:
             (stage,) = stages(scores, self.formula)

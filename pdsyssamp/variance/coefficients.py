@@ -20,7 +20,7 @@ from pdsyssamp.variance.scores import DomainRows, restoring
 
 _FITTED = 1 - 1e-6  # a unit with this leverage has no residual at all
 _UNSEEN = 0.02  # the most of a coefficient's variance that may lie in such units, and be missed
-_FEW_ROWS = 5
+_FEW_ROWS = 5  # fewer have a low rank by their number alone, and tell nothing of clusters
 
 
 class Pull(NamedTuple):

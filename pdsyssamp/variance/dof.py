@@ -98,7 +98,8 @@ def of_unequal_clusters(dof: Array, evenness: Array) -> Array:
 def of_both_stages(variances: list[Array], dofs: list[Array], *, is_limited: bool) -> Array:
     """Add the degrees of freedom of the drawn clusters and of the rows in certain clusters.
 
-    If ``is_limited``, the sum is at most Satterthwaite's figure for the two variances.
+    It serves for any independent terms. If ``is_limited``, the sum is at most Satterthwaite's
+    figure for their variances.
     """
     dof = np.nansum(dofs, axis=0)
     if is_limited:

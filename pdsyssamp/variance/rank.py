@@ -16,8 +16,8 @@ _NEGLIGIBLE = 1e-5  # of the length of a column of weights, as in R's degf
 _GROWTH = 4  # of the number of rows that are looked at, from one round to the next
 _MOST_NUMBERS = 2**19
 _FAINT = 0.1  # of a domain's squared departures: so much may come of the agency's calibration
-_TELLING_ROWS = 64  # of a domain; they show whether it varies in fewer ways than
-_FEW_WAYS = 10
+_FEW_WAYS = 10  # with more degrees of freedom than this, faint ones hardly change a limit
+_TELLING_ROWS = 64  # of a domain, which are enough to show that it varies in so few ways
 
 
 def _picked(rows: DomainRows, domains: Array, numbers: Array, width: int) -> tuple[Array, Array]:
@@ -47,14 +47,17 @@ def _of_many_rows(
     """The same for the weights of up to ``width`` rows, which need not fit in one block."""
     count = len(replicates.labels)
     numbers = np.arange(min(width, rows.domains.counts[domains].max()))
-    gram = np.zeros((len(domains), count, count)) if len(numbers) > count else None
+
+    def block(some: Array) -> Array:
+        places, exists = _picked(rows, domains, some, width)
+        return np.asarray(_weights(replicates, rows, places) * exists)
+
+    if len(numbers) <= count:
+        return _squared_singular_values(block(numbers))
+    gram = np.zeros((len(domains), count, count))
     for part in batches(len(numbers), len(domains) * count, max(_MOST_NUMBERS, count**2)):
-        places, exists = _picked(rows, domains, numbers[part], width)
-        block = _weights(replicates, rows, places) * exists
-        if gram is None:
-            return _squared_singular_values(block)
-        gram += block.transpose(1, 0, 2) @ block.transpose(1, 2, 0)
-    assert gram is not None
+        own = block(numbers[part])
+        gram += own.transpose(1, 0, 2) @ own.transpose(1, 2, 0)
     return np.asarray(np.linalg.eigvalsh(gram))
 
 

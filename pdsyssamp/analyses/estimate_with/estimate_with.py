@@ -147,8 +147,7 @@ def _depend_on_weights(variable: Variable, calls: Calls) -> Array:
     """The values that other weights move."""
     weight = variable.rows.weight
     values = calls.values(weight * (1 + np.sin(np.arange(len(weight))) / 2))
-    has_moved = ~np.isclose(values, calls.estimate, rtol=1e-10, atol=0)
-    return np.asarray(has_moved)
+    return np.asarray(~np.isclose(values, calls.estimate, rtol=1e-10, atol=0))
 
 
 def _read(analysis: Analysis, columns: list[Column], name: Hashable, blank: Array) -> Variable:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdsyssamp.core.segments import Array, Segments, divide
+from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.replicates import open_replicates, replicate_factors
+from pdsyssamp.variance.dof import of_both_stages
 from pdsyssamp.variance.other_weights import OtherWeights
 from pdsyssamp.variance.rank import replicated_dof
 from pdsyssamp.variance.replicates import Signs, replicate_dof
@@ -31,14 +32,10 @@ class Varied(NamedTuple):
         """For each value, given its domain and its variance from each run of replicates."""
         if self.runs is None:
             return self.dof[domain]
-        each = self.runs[1][:, domain]
-        parts = (squares**2 / np.maximum(each, 1)).sum(axis=0)
-        return np.asarray(
-            np.minimum(divide(squares.sum(axis=0) ** 2, parts, np.inf), each.sum(axis=0))
-        )
+        return of_both_stages([*squares], [*self.runs[1][:, domain]], is_limited=True)
 
 
-_Share = tuple[Varied, Array, Array]  # of one part: the rows that it varies, and their places
+_OfPart = tuple[Varied, Array, Array]  # of one part: the rows that it varies, and their places
 
 
 def _of_one_sample(analysis: Analysis, weights: Weights, signs: Signs, trusts: bool) -> Varied:
@@ -68,8 +65,8 @@ def _of_parts(analysis: Analysis, weights: PartWeights, matrix: Array, trusts: b
     """
     blocks, in_turn = analysis.of_blocks(), Signs(matrix)
     dof = replicate_dof(weights.rows, weights.spare_by_domain, len(matrix))
-    built: list[_Share] = []
-    given: list[_Share] = []
+    built: list[_OfPart] = []
+    given: list[_OfPart] = []
     of_built, of_given = np.zeros(len(dof)), []
     for piece in weights.pieces:
         is_shared = weights.owners.counts[piece.domains] > 1
