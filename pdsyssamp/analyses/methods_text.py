@@ -247,7 +247,7 @@ def _from_replicates(record: ReplicateWeights) -> Iterator[str]:
         f"was multiplied by {scale}, and these were added (Wolter 2007)."
     )
     most = "" if record.repdof is None else f", and at most {record.most_dof:,}"
-    yield f"The degrees of freedom were the rank of the replicate weights less 1{most}."
+    yield f"The degrees of freedom were at most the replicate weights' rank less 1{most}."
 
 
 def _unknown_selection(sample: Sample) -> Iterator[str]:
