@@ -451,7 +451,8 @@ class SyssampAccessor(DrawingMethods[pd.DataFrame]):
             How the R replicates were made. The scale is then 4/R, 1/R, 4/R (Fay's factor of 0.5),
             (R - 1)/R or 1/(R - 1). Confirm it in the survey's guide.
         scale : number, or one for each replicate, optional
-            The factor on each replicate's squared difference from the estimate.
+            The factor on each replicate's squared difference from the estimate. A mapping or a
+            labelled Series is matched to the replicates' labels.
         dof : int, optional
             The most degrees of freedom, if the survey's guide gives fewer than the replicates show.
 

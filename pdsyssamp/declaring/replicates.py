@@ -30,6 +30,8 @@ _GLANCE = 2000  # rows, by which columns are judged
 _NEARER = 0.8  # one sum of squares must be under this share of another to tell them apart
 _STEADY = 0.05  # of a row's squared departures; by chance, their mean has 1/R of them
 _SAME_SUM = 0.01  # rounding may move the sum of the weights by this share
+_OTHER_SUM = 0.5  # a replicate moves it by more only where one cluster has most of the weight
+_STRAY = 10  # times as far as the median replicate moves it
 
 
 class Replicates(NamedTuple):
@@ -121,12 +123,19 @@ def _read_labels(frame: pd.DataFrame, given: Any, weight: Hashable) -> list[Hash
     return labels_spelt(frame, [*map(as_text, found)])
 
 
+def _has_labels(scale: Any) -> bool:
+    return isinstance(scale, pd.Series) and not scale.index.equals(pd.RangeIndex(len(scale)))
+
+
 def _read_scale(scale: Any, names: list[Hashable]) -> Array:
     """One number, or one for each replicate where they differ."""
     if isinstance(scale, Mapping | pd.Series) and {*scale.keys()} >= {*names}:
         scale = [*map(dict(scale.items()).get, names)]
-    elif isinstance(scale, Mapping):
-        raise SyssampError(f"scale as a mapping needs a number for each of {first_few(names)}.")
+    elif isinstance(scale, Mapping) or _has_labels(scale):
+        raise SyssampError(
+            f"scale with labels needs a number for each of {first_few(names)}. Use those labels, "
+            "or pass a list in the order of the replicates."
+        )
     if not is_sequence(scale):
         return np.array([positive("scale", scale)], dtype=float)
     values = np.array([real("scale", each) for each in scale], dtype=float)
@@ -202,6 +211,17 @@ def _checksums(frame: pd.DataFrame, columns: WeightColumns, weights: Array) -> A
     return found
 
 
+def _stray(columns: WeightColumns, weight: Hashable, weights: Array) -> Finding | None:
+    """Find a column whose sum is far from that of the weight, while the others' are near it."""
+    ratios = np.array([each.sum(dtype=float) for each in columns.arrays]) / weights.sum()
+    apart = np.abs(ratios - 1)
+    worst = int(apart.argmax())
+    if apart[worst] <= max(_OTHER_SUM, _STRAY * np.median(apart)):
+        return None
+    figures = {"stray": columns.labels[worst], "ratio": ratios[worst]}
+    return Finding.of("replicate-weights/stray", weight, **figures)
+
+
 def _check_likeness(columns: WeightColumns, weight: Hashable, weights: Array) -> None:
     likeness = _Likeness.of(columns, weights)
     names = columns.labels
@@ -211,7 +231,9 @@ def _check_likeness(columns: WeightColumns, weight: Hashable, weights: Array) ->
             f"vary about 1 and not about {show(weight)}. With their labels in a list cols, turn "
             f"them into weights first: df[cols] = df[cols].mul(df[{show(weight)}], axis=0)"
         )
-    if not likeness.have_its_sum:
+    if stray := _stray(columns, weight, weights):
+        warn(stray)
+    elif not likeness.have_its_sum:
         warn(Finding.of("replicate-weights/scale", weight, ratio=likeness.ratio))
     elif not likeness.vary_about_weight:
         warn(Finding.of("replicate-weights/unlike", weight))

@@ -99,7 +99,7 @@ class ReplicateWeights(Stored):
 
     @property
     def most_dof(self) -> int:
-        most = len(self.labels) - 1
+        most = min(len(self.labels) - 1, int(np.count_nonzero(self.scale)))
         return most if self.repdof is None else min(most, int(self.repdof[0]))
 
     @property

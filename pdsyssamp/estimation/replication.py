@@ -18,7 +18,6 @@ from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.method import Scored
 from pdsyssamp.variance.other_weights import OtherWeights
 from pdsyssamp.variance.rank import replicated_dof
-from pdsyssamp.variance.scores import DomainRows
 from pdsyssamp.variance.stages import stages, wild_weights
 from pdsyssamp.weighting.weights import Weights
 
@@ -59,13 +58,6 @@ class Replication:
             kept, count = kept + is_defined.sum(axis=0), count + len(apart)
         return np.where(kept > 0, variance, np.nan), np.asarray(kept < count)
 
-    def _dof(self, scored: Scored) -> Array:
-        rows, counted = self.weights.rows, scored.scores.counted
-        if counted is not None:
-            places, domains = rows.places[counted], rows.domains.keep(counted)
-            rows = DomainRows(rows.sample, places, domains, rows.weight[counted])
-        return replicated_dof(rows, is_auto=self.formula.is_auto)
-
     def _of_random_rows(self, scored: Scored) -> Array:
         """About the variance that as many independent rows would give."""
         rows, offset = self.weights.rows, scored.scores.offset
@@ -86,7 +78,8 @@ class Replication:
     def variances(self, scored: Scored) -> Uncertainty:
         rows, scores, corrections = self.weights.rows, scored.scores, self.formula.corrections
         variance, is_partial = self._squares(scored)
-        dof, random = self._dof(scored), self._of_random_rows(scored)
+        dof = replicated_dof(rows, scores.counted, is_auto=self.formula.is_auto)
+        random = self._of_random_rows(scored)
         # Rows that all vary alike equal their own mean in every replicate. A total does vary.
         if scores.offset is None and not dof.all():
             is_alone = (replicated_dof(rows, is_auto=False) == 0) & (scores.held == 1)

@@ -20,7 +20,7 @@ from pdsyssamp.variance.scores import DomainRows, restoring
 
 _FITTED = 1 - 1e-6  # a unit with this leverage has no residual at all
 _UNSEEN = 0.02  # the most of a coefficient's variance that may lie in such units, and be missed
-_FEW_ROWS = 5  # fewer have a low rank by their number alone, and tell nothing of clusters
+_MOSTLY_FITTED = 0.8  # the rows that decide a slope are only most of their cluster
 
 
 class Pull(NamedTuple):
@@ -52,6 +52,7 @@ class Leverage:
     ) -> None:
         self._rows = rows
         self._formula = formula
+        self._columns, self._inverse = columns, inverse
         self._information = self._of_units = information
         self._units: Segments | None = None
         self._by_chance = rows.by_chance
@@ -90,17 +91,16 @@ class Leverage:
         is_unseen = bool(unseen > _UNSEEN * variance.sum())
         return Pull(factor, rules.of_coefficient(variance), spare, is_unseen)
 
+    def absorbs(self, influence: Array, places: Array) -> bool:
+        """Whether the fit absorbs an error that the rows at these places share, and it matters.
 
-def deciding_rows(rows: DomainRows, influence: Array) -> Array:
-    """The rows, such as a level's, with at least half the typical influence on a coefficient.
-
-    Where clusters are hidden, the replicate weights of these rows show if they lie in only a few.
-    All rows count if those are few themselves, which ``Pull.units`` allows for.
-    """
-    size = np.maximum(divide(np.abs(influence), np.abs(influence).max()), 1e-100)
-    typical = np.exp(np.average(np.log(size), weights=(rows.weight * size) ** 2))
-    deciding = size >= typical / 2
-    return np.asarray(deciding | (deciding.sum() < _FEW_ROWS))
+        That is their leverage along their own influence. It is near 1 for a term of their own.
+        """
+        part = self._information * influence**2
+        variance = part * self._rows.weight
+        along = self._columns[:, places] @ (self._information * influence)[places]
+        is_fitted = along @ self._inverse @ along > _MOSTLY_FITTED * part[places].sum()
+        return bool(is_fitted and variance[places].sum() > _UNSEEN * variance.sum())
 
 
 def of_coefficient(

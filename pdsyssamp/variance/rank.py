@@ -104,8 +104,11 @@ def _without_faint(replicates: ReplicateColumns, rows: DomainRows, dof: Array) -
     return dof
 
 
-def replicated_dof(rows: DomainRows, *, is_auto: bool) -> Array:
-    """For each domain of a sample that has replicate weights."""
+def replicated_dof(rows: DomainRows, counted: Array | None = None, *, is_auto: bool) -> Array:
+    """For each domain of a sample that has replicate weights, from all rows or the ``counted``."""
+    if counted is not None:
+        places, domains = rows.places[counted], rows.domains.keep(counted)
+        rows = DomainRows(rows.sample, places, domains, rows.weight[counted])
     replicates = rows.sample.replicates
     assert replicates is not None
     dof = replicates.memo("dof", lambda: _dof(replicates, rows), rows)

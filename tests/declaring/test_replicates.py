@@ -56,7 +56,7 @@ def test_a_scale_follows_the_numbers_or_its_own_labels():
     rows = replicated("scale")
     expected = means(declared(rows, method=None, scale=SCALE))
     labelled = pd.Series(SCALE, rows.filter(like="rep").columns)[::-1]
-    for scale in (SCALE, labelled, labelled.to_dict()):
+    for scale in (SCALE, pd.Series(SCALE), labelled, labelled.to_dict()):
         assert_same(means(declared(rows.sort_index(axis=1), method=None, scale=scale)), expected)
 
 
@@ -82,6 +82,8 @@ def test_a_scale_follows_the_numbers_or_its_own_labels():
         ({"method": None, "scale": [1, 1]}, "2 numbers for 16 replicates"),
         ({"method": None, "scale": [-1] + [1] * 15}, "above 0"),
         ({"method": None, "scale": {"rep1": 1}}, "a number for each"),
+        ({"method": None, "scale": pd.Series(1.0, range(16, 0, -1))}, "a number for each"),
+        ({"method": None, "scale": pd.Series(1.0, [x.upper() for x in COLS])}, "or pass a list"),
         ({"dof": 0}, "dof must be a whole number"),
     ],
 )

@@ -327,6 +327,66 @@ def test_parts_vary_one_at_a_time(homes):
     assert found["dof"].item() == pytest.approx(12, abs=0.01)  # the drawn part adds next to nothing
 
 
+def two_years(method, is_calibrated):
+    rows = post_stratified(replicated(method)) if is_calibrated else replicated(method)
+    later = rows.assign(pay=rows["pay"].to_numpy()[::-1], hours=rows["hours"] + 0.5)
+    parts = {1: declared(method, rows), 2: declared(method, later)}
+    return quietly(lambda: pdsyssamp.concat(parts, name="year"))
+
+
+@pytest.mark.parametrize("is_calibrated", [False, True])
+@pytest.mark.parametrize("method", ["fay", "brr", "jackknife"])
+@pytest.mark.parametrize(
+    ("model", "level", "where"),
+    [
+        ("pay ~ hours + level", "cluster == 3 and year == 1", None),
+        ("pay ~ C(year) * level", "cluster == 3", None),
+        ("pay ~ level", "year == 2", "cluster == 3"),
+        ("pay ~ level", "year == 2", "cluster == 3 or year == 2"),
+        ("pay ~ hours + level", "cluster == 3", None),
+        ("pay ~ hours + level", "cluster == 3 or (year == 2 and stratum < 4)", None),
+    ],
+)
+def test_other_parts_lend_a_lone_cluster_no_interval(method, is_calibrated, model, level, where):
+    """A term has an interval where it would have one if the clusters were named."""
+    both = two_years(method, is_calibrated).assign(level=lambda x: x.eval(level))
+    named = both.syssamp.drop_design().syssamp.as_survey("w", strata="year", cluster="cluster")
+    expected = quietly(lambda: named.syssamp.regress(model, where=where))["ci_low"].isna()
+    found, codes = said(lambda: both.syssamp.regress(model, where=where))
+    assert found["ci_low"].isna().equals(expected)
+    assert found["p_value"].isna().equals(expected)
+    assert ("no-interval" in codes) == expected.any()
+
+
+@pytest.mark.parametrize("years", [[1], [1, 2]])
+@pytest.mark.parametrize("count", [2, 3, 4, 13])
+def test_a_level_of_few_rows_has_the_degrees_of_freedom_of_its_clusters(years, count):
+    both = two_years("fay", is_calibrated=False).query("year in @years")
+    first = both[both["year"] == 1]
+    together = both.assign(level=both.index.isin(first.query("cluster == 3").index[:count]))
+    for model in ["pay ~ level"] + ["pay ~ hours * level"] * (count > 4):
+        found, codes = said(lambda model=model: together.syssamp.regress(model))
+        assert "no-interval" in codes
+        assert found["p_value"].isna().tolist() == ["level" in term for term in found.index]
+    apart = both.assign(level=both.index.isin(first.drop_duplicates("stratum").index[:count]))
+    found = quietly(lambda: apart.syssamp.regress("pay ~ level"))["dof"].iloc[1]
+    # A second year adds its own to those of the reference level.
+    assert 1 <= found <= (count - 1 if years == [1] else count)
+
+
+@pytest.mark.parametrize("where", ["cluster == 3", "stratum == 1", "year == 2", "hours > 0"])
+def test_a_function_of_parts_has_the_degrees_of_freedom_of_their_mean(where):
+    both = two_years("fay", is_calibrated=False).syssamp
+    expected = quietly(lambda: both.estimate("pay", where=where))[["se", "dof"]]
+    found = quietly(lambda: both.estimate_with(average, where=where))[["se", "dof"]]
+    np.testing.assert_allclose(found, expected)
+
+
+def test_two_squares_have_two_degrees_of_freedom():
+    survey = replicated("fay").syssamp.as_survey("w", replicates="rep", scale=[1, 1] + [0] * 14)
+    assert quietly(lambda: survey.syssamp.estimate("pay"))["dof"].item() == 2
+
+
 def test_a_slope_between_parts_has_about_the_degrees_of_freedom_of_their_contrast():
     frame = pd.DataFrame({"pay": np.random.RandomState(0).normal(600, 100, 5000)})
     parts = {"a": declared("fay"), "b": frame.syssamp.linear(n=1000, random_state=0)}

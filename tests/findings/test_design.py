@@ -523,6 +523,16 @@ def test_replicate_weights_with_odd_numbers():
     )
 
 
+@pytest.mark.parametrize("method", ["fay", "brr", "jackknife"])
+def test_replicate_weights_with_a_stray_column(method):
+    rows, options = replicated(method), {"replicates": "rep", "method": method}
+    right = rows.syssamp.as_survey("w", **options).syssamp["pay"].sum()["se"].item()
+    for stray in (0, 1, rows["rep3"] * 100):
+        with warns("replicate-weights", "'rep3' sums to", "no replicate"):
+            survey = rows.assign(rep3=stray).syssamp.as_survey("w", **options)
+        assert said(survey.syssamp["pay"].sum)[0]["se"].item() > 2 * right
+
+
 def test_replicate_weights_in_rows_of_weight_0():
     rows, options = replicated("fay").copy(), {"replicates": "rep", "method": "fay"}
     rows.loc[:9, "w"] = 0

@@ -12,7 +12,7 @@ from pdsyssamp.core.segments import Array, Segments
 from pdsyssamp.designs.base import Trait
 from pdsyssamp.estimation.analysis import Analysis
 from pdsyssamp.estimation.replicates import open_replicates, replicate_factors
-from pdsyssamp.variance.dof import of_both_stages
+from pdsyssamp.variance.dof import over_strata
 from pdsyssamp.variance.other_weights import OtherWeights
 from pdsyssamp.variance.rank import replicated_dof
 from pdsyssamp.variance.replicates import Signs, replicate_dof
@@ -32,7 +32,9 @@ class Varied(NamedTuple):
         """For each value, given its domain and its variance from each run of replicates."""
         if self.runs is None:
             return self.dof[domain]
-        return of_both_stages([*squares], [*self.runs[1][:, domain]], is_limited=True)
+        owners = Segments(np.full(len(domain), len(squares)))
+        each = np.maximum(self.runs[1][:, domain], 1)
+        return over_strata(owners, squares.T.ravel(), each.T.ravel(), self.dof[domain])
 
 
 _OfPart = tuple[Varied, Array, Array]  # of one part: the rows that it varies, and their places
@@ -92,7 +94,8 @@ def _of_parts(analysis: Analysis, weights: PartWeights, matrix: Array, trusts: b
     if not given:
         return Varied(varied, scale, dof)
     dofs = np.array([np.minimum(of_built, dof)] * bool(built) + of_given)
-    return Varied(varied, scale, dofs.sum(axis=0), True, (runs, dofs))
+    most = np.maximum(dofs.sum(axis=0), weights.owners.counts - 1)
+    return Varied(varied, scale, most, True, (runs, dofs))
 
 
 def vary(analysis: Analysis, weights: Weights, matrix: Array, *, trusts: bool = True) -> Varied:

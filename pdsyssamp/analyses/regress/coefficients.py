@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from pdsyssamp.analyses.regress.deciding import deciding_rows
 from pdsyssamp.analyses.regress.fitting import Fitted
 from pdsyssamp.analyses.regress.refitting import shifts
 from pdsyssamp.analyses.regress.terms import Terms
@@ -26,7 +27,6 @@ from pdsyssamp.findings import Finding
 from pdsyssamp.variance.coefficients import (
     Leverage,
     Pull,
-    deciding_rows,
     of_coefficient,
     without_own_leverage,
 )
@@ -106,17 +106,6 @@ def _model_dof(variable: Variable, terms: int) -> float | None:
     return of_model(variable.model_dof, terms) if variable.has_replicates else None
 
 
-def _counted(weights: Weights, influence: Array) -> Array:
-    """The rows that decide a coefficient, in each part that has replicate weights."""
-    if not isinstance(weights, PartWeights):
-        is_given = weights.rows.sample.replicates is not None
-        return deciding_rows(weights.rows, influence) if is_given else np.ones(len(influence), bool)
-    counted = np.empty(len(influence), dtype=bool)
-    for piece in weights.pieces:
-        counted[piece.rows] = _counted(piece.weights, influence[piece.rows])
-    return counted
-
-
 def _is_tame(weights: Weights) -> bool:
     if isinstance(weights, PartWeights):
         return all(_is_tame(piece.weights) for piece in weights.pieces)
@@ -138,18 +127,22 @@ def coefficients(variable: Variable, terms: Terms, fitted: Fitted, family: str) 
     findings: list[Finding | None] = []
     for place, (name, influence) in enumerate(zip(terms.names, fitted.influence, strict=True)):
         pull = leverage.pull(influence)
+        deciding = deciding_rows(weights, leverage, influence) if follows_rows else None
         statistic = _Coefficient(
             variable,
             estimate=fitted.coefficients[place],
             residual=fitted.residuals * influence,
             refit=refit,
             place=place,
-            counted=_counted(weights, influence) if follows_rows else None,
+            counted=deciding.counted if deciding else None,
         )
         method = _method(variable, pull, is_tame=is_tame)
         # The logit already moves a share's limits away from its rare side.
         scored = statistic.score()._replace(needs_skewness=family != "binomial")
-        uncertainty = of_coefficient(method.variances(scored), pull, model_dof, formula)
+        found = method.variances(scored)
+        if deciding and deciding.is_hidden:
+            found = found._replace(dof=np.zeros(1))
+        uncertainty = of_coefficient(found, pull, model_dof, formula)
         estimates = set_limits(statistic, scored, uncertainty)
         doubts = find_doubts(estimates, method)
         by_chance = ~np.asarray(estimates.uncertainty.fixed)

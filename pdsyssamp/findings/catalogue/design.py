@@ -195,6 +195,11 @@ ENTRIES = (
                 "the intervals of totals may be far too wide",
                 "Name the replicates that belong to this weight, on its scale.",
             ),
+            "stray": Text(
+                "{stray:label} sums to {ratio:.3g} times {column}, unlike most replicates",
+                "it may be no replicate, and the intervals far too wide",
+                "Pass a list of the right labels.",
+            ),
             "numbers": Text(
                 "the prefix gives {count} replicates, from {first:label} to {last:label}",
                 "one may be missing, or be no replicate",
@@ -217,7 +222,9 @@ ENTRIES = (
         between the two counts as sampling error. A file may have several sets, such as one for
         people and one for households: take both from the same. If the guide says to divide the
         weights by some number, divide the replicates too. A prefix is in doubt if its numbers have
-        a gap, or if number 0 is a copy of the main weight.
+        a gap, or if number 0 is a copy of the main weight. One column is in doubt if its sum is
+        off by over half while most are close. A true jackknife does that only where one cluster
+        has most of the weight, as after a narrow filter.
 
         A row whose main weight is 0 is in no estimate, and so in no replicate. R would count it
         there, and give another standard error.

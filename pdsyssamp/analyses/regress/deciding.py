@@ -1,0 +1,52 @@
+"""The rows that decide a coefficient, whose replicate weights show if they lie in few clusters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pdsyssamp.core.segments import Array, divide
+from pdsyssamp.variance.coefficients import Leverage
+from pdsyssamp.variance.rank import replicated_dof
+from pdsyssamp.variance.scores import DomainRows
+from pdsyssamp.weighting.parts import PartWeights
+from pdsyssamp.weighting.weights import Weights
+
+_FEW_ROWS = 5  # fewer have a low rank by their number alone, which ``Pull.units`` allows for
+
+
+class Deciding(NamedTuple):
+    counted: Array  # the rows that give the coefficient its degrees of freedom
+    is_hidden: bool  # whether it rests on one cluster, whose error no replicate can show
+
+
+def _replicated_parts(weights: Weights) -> Iterator[tuple[DomainRows, Array]]:
+    """The rows of each part that has replicate weights, and their places among all the rows."""
+    places = np.arange(weights.rows.domains.total)
+    parts = [(weights.rows, places)]
+    if isinstance(weights, PartWeights):
+        parts = [(piece.weights.rows, places[piece.rows]) for piece in weights.pieces]
+    return (part for part in parts if part[0].sample.replicates is not None)
+
+
+def _most_telling(rows: DomainRows, influence: Array) -> Array:
+    """The rows, such as a level's, with at least half the typical influence."""
+    size = np.maximum(divide(np.abs(influence), np.abs(influence).max()), 1e-100)
+    typical = np.exp(np.average(np.log(size), weights=(rows.weight * size) ** 2))
+    return np.asarray(size >= typical / 2)
+
+
+def deciding_rows(weights: Weights, leverage: Leverage, influence: Array) -> Deciding:
+    """For the coefficient whose column of XA⁻¹ is ``influence``. Each part has its own."""
+    counted, is_hidden = np.ones(len(influence), dtype=bool), False
+    for rows, places in _replicated_parts(weights):
+        telling = _most_telling(rows, influence[places])
+        # Few rows count only where the term is their own. ``Pull`` already judges a single one.
+        is_own = telling.sum() > 1 and leverage.absorbs(influence, places[telling])
+        if is_own or telling.sum() >= _FEW_ROWS:
+            counted[places] = telling
+        if is_own and not replicated_dof(rows, telling, is_auto=True).any():
+            is_hidden = True
+    return Deciding(counted, is_hidden)
