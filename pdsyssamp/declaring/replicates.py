@@ -129,6 +129,12 @@ def _has_labels(scale: Any) -> bool:
 
 def _read_scale(scale: Any, names: list[Hashable]) -> Array:
     """One number, or one for each replicate where they differ."""
+    if isinstance(scale, pd.Series) and scale.index.has_duplicates:
+        repeated = scale.index[scale.index.duplicated()].unique()
+        raise SyssampError(
+            f"scale has several numbers for {first_few(repeated)}. Give each replicate one, or "
+            "pass a list in the order of the replicates."
+        )
     if isinstance(scale, Mapping | pd.Series) and {*scale.keys()} >= {*names}:
         scale = [*map(dict(scale.items()).get, names)]
     elif isinstance(scale, Mapping) or _has_labels(scale):

@@ -97,9 +97,14 @@ class ReplicateWeights(Stored):
             return np.broadcast_to(self.repscale[0], count)
         return np.full(count, METHODS[str(self.repmethod)].scale(count))
 
+    @cached_property
+    def counted(self) -> Array:
+        """The places of the replicates whose scale is above 0."""
+        return np.flatnonzero(self.scale)
+
     @property
     def most_dof(self) -> int:
-        most = min(len(self.labels) - 1, int(np.count_nonzero(self.scale)))
+        most = max(len(self.counted) - 1, 1)
         return most if self.repdof is None else min(most, int(self.repdof[0]))
 
     @property

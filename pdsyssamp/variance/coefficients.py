@@ -40,6 +40,23 @@ def without_own_leverage(formula: Formula) -> Formula:
     return replace(formula, corrections=corrections)
 
 
+def _fitted_within(clusters: Segments, columns: Array, information: Array, inverse: Array) -> Array:
+    """The patterns within single clusters that a model fits exactly, with shape (patterns, rows).
+
+    Such is a cluster's mean, or a level or slope that no other cluster has. They are orthonormal
+    for rows scaled by the root of their information, and no more than the model has terms.
+    """
+    values, vectors = np.linalg.eigh(inverse)
+    scaled = (vectors * np.sqrt(np.maximum(values, 0))).T @ columns * np.sqrt(information)
+    found = [np.zeros((0, clusters.total))]
+    for cluster in np.flatnonzero(clusters.sum(np.einsum("ji,ji->i", scaled, scaled)) > _FITTED):
+        own = slice(clusters.starts[cluster], clusters.starts[cluster] + clusters.counts[cluster])
+        _, roots, patterns = np.linalg.svd(scaled[:, own], full_matrices=False)
+        found.append(np.zeros(((roots**2 > _FITTED).sum(), clusters.total)))
+        found[-1][:, own] = patterns[roots**2 > _FITTED]
+    return np.vstack(found)
+
+
 class Leverage:
     """The pull of one domain's sampling units on a weighted fit.
 
@@ -60,6 +77,9 @@ class Leverage:
             self._units = units = rows.units[0]
             self._of_units = units.sum(information)
             self._by_chance = None if rows.by_chance is None else rows.by_chance[units.starts]
+            self._fitted = _fitted_within(units, columns, information, inverse)
+            by_chance = rows.weight if rows.by_chance is None else rows.weight * rows.by_chance
+            self._fitted_weight = self._fitted**2 @ by_chance
             columns = np.add.reduceat(columns * information, units.starts, axis=1) / self._of_units
         # A cluster's leverage is that of its mean row.
         self._leverage = self._of_units * np.einsum("ji,ji->i", inverse @ columns, columns)
@@ -81,8 +101,11 @@ class Leverage:
             leverage = between * leverage + (1 - between) * part / part.sum()
         if self._by_chance is not None:
             variance = variance * self._by_chance
-        is_fitted = self._leverage > _FITTED
-        unseen = (variance if units is None else variance * between)[is_fitted].sum()
+        if units is None:
+            unseen = variance[self._leverage > _FITTED].sum()
+        else:
+            along = self._fitted @ (np.sqrt(self._information) * influence)
+            unseen = along**2 @ self._fitted_weight
         factor: Array | float = 1.0
         if self._formula.behind_limits().corrections.row_leverage:
             factor = restoring(leverage)

@@ -31,8 +31,10 @@ def _picked(rows: DomainRows, domains: Array, numbers: Array, width: int) -> tup
 
 
 def _weights(replicates: ReplicateColumns, rows: DomainRows, places: Array) -> Array:
-    """With shape (replicates, domains, rows)."""
-    return replicates.columns.take(places if rows.source is None else rows.source[places])
+    """With shape (replicates, domains, rows). Those of scale 0 show nothing, and are left out."""
+    block = replicates.columns.take(places if rows.source is None else rows.source[places])
+    counted = replicates.record.counted
+    return block if len(counted) == len(block) else block[counted]
 
 
 def _squared_singular_values(block: Array) -> Array:
@@ -45,7 +47,7 @@ def _of_many_rows(
     replicates: ReplicateColumns, rows: DomainRows, domains: Array, width: int
 ) -> Array:
     """The same for the weights of up to ``width`` rows, which need not fit in one block."""
-    count = len(replicates.labels)
+    count = len(replicates.record.counted)
     numbers = np.arange(min(width, rows.domains.counts[domains].max()))
 
     def block(some: Array) -> Array:
@@ -62,7 +64,7 @@ def _of_many_rows(
 
 
 def _dof(replicates: ReplicateColumns, rows: DomainRows) -> Array:
-    counts, count = rows.domains.counts, len(replicates.columns)
+    counts, count = rows.domains.counts, len(replicates.record.counted)
     # Rounding to a unit u gives a matrix singular values of up to about u(√n + √R)/2.
     least = np.maximum(
         replicates.unit * (np.sqrt(counts) + np.sqrt(count)) / 2,

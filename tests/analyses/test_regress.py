@@ -48,6 +48,23 @@ def test_auto_restores_residuals_as_hc3_does_and_counts_the_rows_that_decide(hom
     np.testing.assert_allclose(survey["se"], fit.HC0_se * np.sqrt(60 / 59))
 
 
+@pytest.mark.parametrize(
+    ("model", "rows"), [("y ~ x + level", 1), ("y ~ x + level", 3), ("y ~ x * level", 10)]
+)
+def test_a_term_within_one_cluster_has_no_interval(model, rows):
+    """The fit leaves that cluster no residual for the term. A second cluster gives it some."""
+    rng = np.random.RandomState(0)
+    frame = pd.DataFrame({"x": rng.normal(size=200), "y": rng.normal(size=200)})
+    frame = frame.assign(psu=frame.index // 10, w=rng.uniform(1, 3, 200))
+    survey = frame.syssamp.as_survey("w", cluster="psu")
+    for clusters in (1, 2):
+        level = (frame["psu"] < clusters) & (frame.index % 10 < rows)
+        found, codes = said(lambda x=level: survey.assign(level=x).syssamp.regress(model))
+        expected = [clusters == 1 and "level" in term for term in found.index]
+        assert found["p_value"].isna().tolist() == expected
+        assert ("no-interval" in codes) == any(expected)
+
+
 def test_a_slope_within_clusters_does_not_pay_for_the_clusters_own_terms(homes):
     frame, listing = streets(homes)
     first = frame.syssamp.linear(n=16, random_state=0)

@@ -84,6 +84,7 @@ def test_a_scale_follows_the_numbers_or_its_own_labels():
         ({"method": None, "scale": {"rep1": 1}}, "a number for each"),
         ({"method": None, "scale": pd.Series(1.0, range(16, 0, -1))}, "a number for each"),
         ({"method": None, "scale": pd.Series(1.0, [x.upper() for x in COLS])}, "or pass a list"),
+        ({"method": None, "scale": pd.Series(1.0, [*COLS, "rep1"])}, "several numbers for 'rep1'"),
         ({"dof": 0}, "dof must be a whole number"),
     ],
 )

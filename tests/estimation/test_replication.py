@@ -340,6 +340,9 @@ def two_years(method, is_calibrated):
     ("model", "level", "where"),
     [
         ("pay ~ hours + level", "cluster == 3 and year == 1", None),
+        ("pay ~ hours * level", "cluster == 3 and year == 1", None),
+        ("pay ~ hours + level", "cluster == 3 and year == 1 and hours > 42", None),
+        ("pay ~ hours + level", "cluster == 3 and year == 1 and hours > 45", None),
         ("pay ~ C(year) * level", "cluster == 3", None),
         ("pay ~ level", "year == 2", "cluster == 3"),
         ("pay ~ level", "year == 2", "cluster == 3 or year == 2"),
@@ -382,9 +385,26 @@ def test_a_function_of_parts_has_the_degrees_of_freedom_of_their_mean(where):
     np.testing.assert_allclose(found, expected)
 
 
-def test_two_squares_have_two_degrees_of_freedom():
-    survey = replicated("fay").syssamp.as_survey("w", replicates="rep", scale=[1, 1] + [0] * 14)
-    assert quietly(lambda: survey.syssamp.estimate("pay"))["dof"].item() == 2
+@pytest.mark.parametrize("by", [None, "stratum", "tenure"])
+@pytest.mark.parametrize("method", ["fay", "jackknife"])
+def test_replicates_of_scale_0_count_as_dropped(method, by):
+    rows = replicated(method)
+    cols = rows.filter(like="rep").columns
+    scale = [0] * 7 + [0.5] * (len(cols) - 7)
+    found, expected = (
+        said(lambda x=x: rows.syssamp.as_survey("w", **x).syssamp.estimate("pay", by=by))[0]
+        for x in ({"replicates": cols, "scale": scale}, {"replicates": cols[7:], "scale": 0.5})
+    )
+    numbers = ["se", "ci_low", "dof"]
+    np.testing.assert_allclose(found[numbers], expected[numbers])
+
+
+@pytest.mark.parametrize("counts", [(2, 2), (4, 4), (3, 1), (12, 4)])
+def test_one_cluster_in_each_of_two_parts_gives_one_degree_of_freedom(counts):
+    both = two_years("fay", is_calibrated=False)
+    rank = both.groupby(["year", "cluster"]).cumcount()
+    both["level"] = (both["cluster"] == 3) & (rank < np.take(counts, both["year"] - 1))
+    assert quietly(lambda: both.syssamp.regress("pay ~ level"))["dof"].iloc[1] == 1
 
 
 def test_a_slope_between_parts_has_about_the_degrees_of_freedom_of_their_contrast():

@@ -14,7 +14,7 @@ from pdsyssamp.variance.scores import DomainRows
 from pdsyssamp.weighting.parts import PartWeights
 from pdsyssamp.weighting.weights import Weights
 
-_FEW_ROWS = 5  # fewer have a low rank by their number alone, which ``Pull.units`` allows for
+_FEW_ROWS = 5  # fewer may be mere outliers, whose low rank should not cost a term its interval
 
 
 class Deciding(NamedTuple):
@@ -43,9 +43,10 @@ def deciding_rows(weights: Weights, leverage: Leverage, influence: Array) -> Dec
     counted, is_hidden = np.ones(len(influence), dtype=bool), False
     for rows, places in _replicated_parts(weights):
         telling = _most_telling(rows, influence[places])
-        # Few rows count only where the term is their own. ``Pull`` already judges a single one.
+        # ``Pull`` already judges a single row.
         is_own = telling.sum() > 1 and leverage.absorbs(influence, places[telling])
-        if is_own or telling.sum() >= _FEW_ROWS:
+        # Several parts keep a degree of freedom, however few rows each has.
+        if is_own or telling.sum() >= _FEW_ROWS or len(places) < len(influence):
             counted[places] = telling
         if is_own and not replicated_dof(rows, telling, is_auto=True).any():
             is_hidden = True

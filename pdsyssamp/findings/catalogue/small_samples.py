@@ -215,9 +215,9 @@ ENTRIES = (
                 _WIDER_PART,
             ),
             "exact-fit": Text(
-                "the model fits a lone row or cluster exactly",
+                "part of the model rests on a lone row or cluster",
                 "no error shows for {terms:labels}",
-                "Merge rare levels.",
+                "Merge rare levels, or take the log of a skewed predictor.",
             ),
             "function": Text(
                 "the function gave no finite {values:labels} under some weights",
@@ -238,7 +238,8 @@ ENTRIES = (
         single clusters. In `estimate_with`, a replicate without a finite value leaves no interval.
 
         A survey's replicate weights show no variation within one of its hidden clusters. So a group
-        that lies in one has no degrees of freedom, however many rows it has.
+        that lies in one has no degrees of freedom, however many rows it has. Nor has a slope that
+        one such cluster's extreme values decide.
         """,
     ),
     Entry(
