@@ -19,6 +19,7 @@ from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.scores import DomainRows, restoring
 
 _FITTED = 1 - 1e-6  # a unit with this leverage has no residual at all
+_NEARLY_FITTED = 0.99  # one with this keeps too little of it for ``restoring`` to bring back
 _UNSEEN = 0.02  # the most of a coefficient's variance that may lie in such units, and be missed
 _MOSTLY_FITTED = 0.8  # the rows that decide a slope are only most of their cluster
 
@@ -29,7 +30,7 @@ class Pull(NamedTuple):
     factor: Array | float  # on each row's score
     units: float  # the effective number of sampling units that decide the coefficient
     spare: float  # the share of the degrees of freedom that the fit leaves it
-    is_unseen: bool  # whether it rests on units that the model fits exactly
+    is_unseen: bool  # whether it rests on units that the model fits exactly, or nearly
 
 
 def without_own_leverage(formula: Formula) -> Formula:
@@ -111,7 +112,8 @@ class Leverage:
             factor = restoring(leverage)
             factor = factor if units is None else np.repeat(factor, units.counts)
         spare = rules.spare_of_coefficient(variance, leverage)
-        is_unseen = bool(unseen > _UNSEEN * variance.sum())
+        faint = variance[leverage > _NEARLY_FITTED].sum()
+        is_unseen = bool(unseen > _UNSEEN * variance.sum() or faint > variance.sum() / 2)
         return Pull(factor, rules.of_coefficient(variance), spare, is_unseen)
 
     def absorbs(self, influence: Array, places: Array) -> bool:

@@ -235,11 +235,13 @@ ENTRIES = (
 
         In `regress`, a level with one row or cluster is fitted exactly, so the limits of its term
         are NaN, or too short under a named formula. Merge rare levels, or drop the terms that name
-        single clusters. In `estimate_with`, a replicate without a finite value leaves no interval.
+        single clusters. A slope is in the same case if one row or cluster has over 99% of the
+        predictor's variation. In `estimate_with`, a replicate without a finite value leaves no
+        interval.
 
         A survey's replicate weights show no variation within one of its hidden clusters. So a group
         that lies in one has no degrees of freedom, however many rows it has. Nor has a slope that
-        one such cluster's extreme values decide.
+        its extreme values decide.
         """,
     ),
     Entry(
