@@ -19,7 +19,7 @@ from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.scores import DomainRows, restoring
 
 _FITTED = 1 - 1e-6  # a unit with this leverage has no residual at all
-_NEARLY_FITTED = 0.99  # one with this keeps too little of it for ``restoring`` to bring back
+_NEARLY_FITTED = 0.998  # with this, so little is left that a 5% test rejects about twice as often
 _UNSEEN = 0.02  # the most of a coefficient's variance that may lie in such units, and be missed
 _MOSTLY_FITTED = 0.8  # the rows that decide a slope are only most of their cluster
 
@@ -112,19 +112,27 @@ class Leverage:
             factor = restoring(leverage)
             factor = factor if units is None else np.repeat(factor, units.counts)
         spare = rules.spare_of_coefficient(variance, leverage)
-        faint = variance[leverage > _NEARLY_FITTED].sum()
-        is_unseen = bool(unseen > _UNSEEN * variance.sum() or faint > variance.sum() / 2)
+        is_unseen = bool(unseen > _UNSEEN * variance.sum()) or self._is_faint(influence, variance)
         return Pull(factor, rules.of_coefficient(variance), spare, is_unseen)
 
-    def absorbs(self, influence: Array, places: Array) -> bool:
-        """Whether the fit absorbs an error that the rows at these places share, and it matters.
+    def _is_faint(self, influence: Array, variance: Array) -> bool:
+        """Whether one unit has most of the variance, and keeps next to none of its residual."""
+        unit, units = int(variance.argmax()), self._units
+        if variance[unit] <= variance.sum() / 2:
+            return False
+        places = np.array([unit]) if units is None else np.flatnonzero(units.ids == unit)
+        return self._along(influence, places) > _NEARLY_FITTED
 
-        That is their leverage along their own influence. It is near 1 for a term of their own.
-        """
-        part = self._information * influence**2
-        variance = part * self._rows.weight
-        along = self._columns[:, places] @ (self._information * influence)[places]
-        is_fitted = along @ self._inverse @ along > _MOSTLY_FITTED * part[places].sum()
+    def _along(self, influence: Array, places: Array) -> float:
+        """Some rows' leverage along their own influence. It is near 1 for a term of their own."""
+        weighted = self._information[places] * influence[places]
+        pulled = self._columns[:, places] @ weighted
+        return float(divide(pulled @ self._inverse @ pulled, weighted @ influence[places]))
+
+    def absorbs(self, influence: Array, places: Array) -> bool:
+        """Whether the fit absorbs an error that these rows share, and whether that matters."""
+        variance = self._information * influence**2 * self._rows.weight
+        is_fitted = self._along(influence, places) > _MOSTLY_FITTED
         return bool(is_fitted and variance[places].sum() > _UNSEEN * variance.sum())
 
 

@@ -66,14 +66,14 @@ def test_a_term_within_one_cluster_has_no_interval(model, rows):
 
 
 @pytest.mark.parametrize(("cluster", "rows"), [("psu", 10), ("psu", 1), (None, 1)])
-@pytest.mark.parametrize("elsewhere", [1e-3, 0.1])
+@pytest.mark.parametrize("elsewhere", [1e-3, 2e-3, 4e-3, 0.1])
 def test_a_slope_that_one_unit_all_but_decides_has_no_interval(cluster, rows, elsewhere):
     rng = np.random.RandomState(0)
     x = np.resize([1.0, -1.0], 200) * np.where(np.arange(200) < rows, 1, elsewhere)
     frame = pd.DataFrame({"x": x, "y": rng.normal(size=200), "psu": np.arange(200) // 10})
     survey = frame.syssamp.as_survey(cluster=cluster)
     found, codes = said(lambda: survey.syssamp.regress("y ~ x"))
-    is_decided = rows / (x @ x) > 0.99
+    is_decided = rows / (x @ x) > 0.998
     assert found["p_value"].isna().tolist() == [False, is_decided]
     assert ("no-interval" in codes) == is_decided
 

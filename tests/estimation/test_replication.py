@@ -399,6 +399,17 @@ def test_replicates_of_scale_0_count_as_dropped(method, by):
     np.testing.assert_allclose(found[numbers], expected[numbers])
 
 
+@pytest.mark.parametrize("years", [[1], [1, 2]])
+@pytest.mark.parametrize("others", [[3], [-2] * 5, [2] * 7, [1] * 12])
+def test_a_slope_in_one_cluster_has_no_interval_though_one_row_stands_out(years, others):
+    both = two_years("fay", is_calibrated=False).query("year in @years")
+    both = both.assign(x=np.sin(np.arange(len(both))) / 1000)
+    both.loc[both.query("cluster == 3").index[: len(others) + 1], "x"] = [10.0, *others]
+    found, codes = said(lambda: both.syssamp.regress("pay ~ x"))
+    assert found["p_value"].isna().tolist() == [False, True]
+    assert "no-interval" in codes
+
+
 @pytest.mark.parametrize("counts", [(2, 2), (4, 4), (3, 1), (12, 4)])
 def test_one_cluster_in_each_of_two_parts_gives_one_degree_of_freedom(counts):
     both = two_years("fay", is_calibrated=False)

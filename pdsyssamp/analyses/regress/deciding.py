@@ -31,23 +31,27 @@ def _replicated_parts(weights: Weights) -> Iterator[tuple[DomainRows, Array]]:
     return (part for part in parts if part[0].sample.replicates is not None)
 
 
-def _most_telling(rows: DomainRows, influence: Array) -> Array:
-    """The rows, such as a level's, with at least half the typical influence."""
+def _most_telling(rows: DomainRows, influence: Array) -> list[Array]:
+    """The rows, such as a level's, with at least half the typical influence.
+
+    Then the same, made up to two rows and to a few with the next most influential.
+    """
     size = np.maximum(divide(np.abs(influence), np.abs(influence).max()), 1e-100)
     typical = np.exp(np.average(np.log(size), weights=(rows.weight * size) ** 2))
-    return np.asarray(size >= typical / 2)
+    ranks = np.maximum(len(size) - np.array([1, 2, _FEW_ROWS]), 0)
+    return [size >= min(typical / 2, least) for least in np.partition(size, ranks)[ranks]]
 
 
 def deciding_rows(weights: Weights, leverage: Leverage, influence: Array) -> Deciding:
     """For the coefficient whose column of XA⁻¹ is ``influence``. Each part has its own."""
     counted, is_hidden = np.ones(len(influence), dtype=bool), False
     for rows, places in _replicated_parts(weights):
-        telling = _most_telling(rows, influence[places])
-        # ``Pull`` already judges a single row.
-        is_own = telling.sum() > 1 and leverage.absorbs(influence, places[telling])
-        # Several parts keep a degree of freedom, however few rows each has.
-        if is_own or telling.sum() >= _FEW_ROWS or len(places) < len(influence):
+        telling, two, few = _most_telling(rows, influence[places])
+        sets = [two] if two.sum() == few.sum() else [two, few]
+        own = [each for each in sets if leverage.absorbs(influence, places[each])]
+        is_hidden |= any(not replicated_dof(rows, each, is_auto=True).any() for each in own)
+        if len(places) < len(influence):  # several parts keep a degree of freedom in any case
             counted[places] = telling
-        if is_own and not replicated_dof(rows, telling, is_auto=True).any():
-            is_hidden = True
+        else:
+            counted[places] = own[0] if own else few
     return Deciding(counted, is_hidden)
