@@ -235,8 +235,8 @@ ENTRIES = (
 
         In `regress`, a level with one row or cluster is fitted exactly, so the limits of its term
         are NaN, or too short under a named formula. Merge rare levels, or drop the terms that name
-        single clusters. A slope is in the same case if one row or cluster has nearly all of the
-        predictor's variation. In `estimate_with`, a replicate without a finite value leaves no
+        single clusters. A slope can lose its limits too, if one row or cluster has nearly all of
+        the predictor's variation. In `estimate_with`, a replicate without a finite value leaves no
         interval.
 
         A survey's replicate weights show no variation within one of its hidden clusters. So a group
