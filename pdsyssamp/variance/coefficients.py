@@ -19,8 +19,8 @@ from pdsyssamp.variance.formulas import Formula
 from pdsyssamp.variance.scores import DomainRows, restoring
 
 _FITTED = 1 - 1e-6  # a unit with this leverage has no residual at all
-_NEARLY_FITTED = 0.998  # with this, so little is left that a 5% test rejects about twice as often
 _UNSEEN = 0.02  # the most of a coefficient's variance that may lie in such units, and be missed
+_NEARLY_FITTED = 0.998  # a row with this leverage makes a 5% test reject about twice as often
 _MOSTLY_FITTED = 0.8  # the rows that decide a slope are only most of their cluster
 
 
